@@ -1,0 +1,1 @@
+"""Onboard estimation from sensor packets."""

@@ -1,0 +1,1 @@
+"""One spacecraft's orbit: anomalies, elements, frames and propagation."""

@@ -1,0 +1,1 @@
+"""Planners. Each fills the same burn table."""

@@ -1,0 +1,85 @@
+"""The burn table that every planner fills, kept in order of time."""
+
+import numpy as np
+
+from gnc.jit import compiled, inlined
+from gnc.vector import Record, Vec, load, norm, store
+
+MAX_BURNS = 64
+
+MAIN, TRIM, HOLD, AVOID = range(1, 5)
+"""A burn's family: planned, correcting, holding the final orbit, or avoiding a collision."""
+
+BURN = np.dtype(
+    [
+        ("t_s", "f8"),  # the burn's middle
+        ("dv_m_s", "f8", 3),  # on the chaser's own TAN axes
+        ("range_if_missed_m", "f8"),
+        ("label", "i8"),
+    ],
+    align=True,
+)
+
+TABLE = np.dtype([("count", "i8"), ("burns", BURN, MAX_BURNS)], align=True)
+
+
+@inlined
+def label(family: int, number: int, part: int) -> int:
+    """A burn's name as one number. `part` counts the pieces of a split burn from 0."""
+    return family << 24 | part << 12 | number
+
+
+RETRY = 1 << 20
+"""Added to a label for each new attempt at a burn that did not fire."""
+
+
+def burn_name(code: int) -> str:
+    """A label as text: "M3", its second piece "M3.2", a second attempt "M3-retry1"."""
+    attempt, part = code >> 20 & 0xF, code >> 12 & 0xFF
+    name = f"{'?MTHA'[code >> 24 if 0 < code >> 24 <= AVOID else 0]}{code & 0xFFF}"
+    return name + (f".{part + 1}" if part else "") + (f"-retry{attempt}" if attempt else "")
+
+
+@compiled
+def _copy(burn: Record, source: Record) -> None:
+    burn.t_s, burn.label = source.t_s, source.label
+    burn.range_if_missed_m = source.range_if_missed_m
+    store(burn.dv_m_s, load(source.dv_m_s))
+
+
+@compiled
+def add_burn(table: Record, t: float, dv: Vec, code: int) -> bool:
+    """Insert a burn by its time. False if the table is full."""
+    if table.count >= MAX_BURNS:
+        return False
+    place = table.count
+    while place > 0 and table.burns[place - 1].t_s > t:
+        _copy(table.burns[place], table.burns[place - 1])
+        place -= 1
+    burn = table.burns[place]
+    burn.t_s, burn.label, burn.range_if_missed_m = t, code, 0.0
+    store(burn.dv_m_s, dv)
+    table.count += 1
+    return True
+
+
+@compiled
+def remove_burn(table: Record, index: int) -> None:
+    table.count -= 1
+    for k in range(index, table.count):
+        _copy(table.burns[k], table.burns[k + 1])
+
+
+@compiled
+def number_burns(table: Record, first: int) -> None:
+    """Name the burns M`first`, M`first + 1` and so on."""
+    for k in range(table.count):
+        table.burns[k].label = label(MAIN, first + k, 0)
+
+
+@compiled
+def total_dv(table: Record) -> float:
+    total = 0.0
+    for k in range(table.count):
+        total += norm(load(table.burns[k].dv_m_s))
+    return total

@@ -1,0 +1,117 @@
+"""What crosses the flight code's boundary. The wire format and the C header follow from these.
+
+Units are SI, vectors are inertial unless named otherwise, and times count from t = 0. "Relative"
+means the chaser less the target. No record has padding.
+"""
+
+import numpy as np
+
+MAX_FORBIDDEN = 8
+
+GOAL_NONE, GOAL_STATE, GOAL_RELATIVE_ORBIT, GOAL_ORBIT = range(4)
+START_BEST, START_GIVEN, START_EQUAL_BURNS, START_LEAST_ECCENTRICITY = range(4)
+
+PARAMETERS = np.dtype(
+    [
+        # The central body. Its pole is the z axis.
+        ("mu_m3_s2", "f8"),
+        ("radius_m", "f8"),
+        ("j2", "f8"),  # zero for a two-body model
+        ("unmodelled_m_s2", "f8"),  # the size of the relative drag and solar pressure
+        # The target's mean orbit at t = 0, on which the planners keep time.
+        ("a_m", "f8"),
+        ("e", "f8"),
+        ("mean_motion_rad_s", "f8"),
+        ("mean_anomaly_rad", "f8"),
+        ("periapsis", "f8", 3),  # a unit vector
+        ("normal", "f8", 3),  # a unit vector
+        ("apse_rate_rad_s", "f8"),
+        ("node_rate_rad_s", "f8"),
+        # What the ground expects at t = 0, and how far off it may be.
+        ("own_state", "f8", 6),
+        ("relative_state", "f8", 6),
+        ("c_sigma_m", "f8", 6),
+        # The goal.
+        ("goal", "i8"),  # GOAL_*
+        ("goal_c_m", "f8", 6),  # the C elements on arrival
+        ("goal_anomaly_rad", "f8"),  # the target's on arrival, unwrapped
+        ("goal_state", "f8", 6),  # for GOAL_ORBIT, a state at t = 0 on that orbit
+        ("hold_orbits", "i8"),
+        # Guidance.
+        ("strategy", "i8"),  # gnc.status.Strategy
+        ("step_s", "f8"),
+        ("first_burn_s", "f8"),
+        ("drift_orbits", "i8"),  # zero leaves the choice to the planner
+        ("impulses", "i8"),
+        ("revolutions", "i8"),
+        ("start_rule", "i8"),  # START_*
+        ("start_anomaly_rad", "f8"),
+        ("max_burn_m_s", "f8"),  # zero for no limit
+        ("dead_band_m", "f8"),
+        ("forbidden_count", "i8"),
+        ("forbidden_s", "f8", 2 * MAX_FORBIDDEN),  # from, to, from, to...
+        # Safety.
+        ("keep_out_m", "f8"),
+        ("horizon_s", "f8"),
+        ("sigma_multiple", "f8"),
+        # Thrusters.
+        ("acceleration_m_s2", "f8"),  # at t = 0; zero for impulses
+        ("exhaust_speed_m_s", "f8"),  # zero for a constant mass
+        ("min_burn_m_s", "f8"),
+        ("magnitude_sigma", "f8"),
+        ("pointing_sigma_rad", "f8"),  # about each of the two axes across the burn
+        # Sensors.
+        ("perfect_sensors", "i8"),  # 1: packets carry the exact state, and no filter runs
+        ("bearing_sigma_rad", "f8"),
+        ("bearing_bias_rad", "f8"),  # the biases are sizes to allow for, not corrections
+        ("range_sigma", "f8"),
+        ("range_bias", "f8"),
+        ("gnss_position_sigma_m", "f8"),
+        ("gnss_velocity_sigma_m_s", "f8"),
+    ],
+    align=True,
+)
+
+HAS_GNSS, HAS_BEARING, HAS_RANGE, HAS_RELATIVE_VELOCITY, FIRING = (1 << bit for bit in range(5))
+
+SENSORS = np.dtype(
+    [
+        ("tick", "u4"),  # measurements hold at t = tick × step_s
+        ("flags", "u4"),  # HAS_*, and FIRING while a burn goes on past t
+        ("own_state", "f8", 6),  # GNSS
+        ("bearing", "f8", 3),  # the unit vector from the chaser to the target
+        ("range_m", "f8"),
+        ("relative_velocity_m_s", "f8", 3),  # from perfect sensors only
+        # What the thruster drive has fired since t = 0, by valve time and commanded direction.
+        # These are running totals, so a lost packet loses nothing.
+        ("fired_m_s", "f8", 3),
+        ("fired_at_s", "f8"),  # the middle of the latest step's firing
+    ],
+    align=True,
+)
+
+COMMAND = np.dtype(
+    [
+        ("tick", "u4"),
+        ("label", "u4"),  # the burn's, see gnc.planning.table; zero for no burn, with all else zero
+        ("start_s", "f8"),  # when to open the valve, within the step that follows
+        ("dv_m_s", "f8", 3),
+    ],
+    align=True,
+)
+
+TELEMETRY = np.dtype(
+    [
+        ("phase", "u2"),  # gnc.status.Phase
+        ("status", "u2"),  # gnc.status.Status
+        ("events", "u4"),  # gnc.status.Event, this tick's
+        ("clearance_m", "f8"),  # the guaranteed least range of the present coast
+        ("arrival_s", "f8"),  # as now planned; zero without a plan
+        ("relative_position_m", "f8", 3),  # as estimated
+        ("sigma_tan_m", "f4", 3),  # of that estimate, on the target's TAN axes
+        ("rejected", "u4"),  # measurements rejected so far
+    ],
+    align=True,
+)
+
+OUTPUT = np.dtype([("command", COMMAND), ("telemetry", TELEMETRY)], align=True)

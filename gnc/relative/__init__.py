@@ -1,0 +1,1 @@
+"""Relative motion: the C elements and their linear model."""

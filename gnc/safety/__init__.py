@@ -1,0 +1,1 @@
+"""The crossing test and the safety monitor."""

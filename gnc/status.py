@@ -1,0 +1,71 @@
+"""The names of phases, events and outcomes. Their numbers are part of the wire format."""
+
+from enum import IntEnum, IntFlag
+
+
+class Strategy(IntEnum):
+    COAST = 0
+    DRIFT = 1
+    OUT_OF_PLANE = 2
+    COTANGENTIAL = 3
+    N_IMPULSE = 4
+    OPTIMAL = 5
+
+
+class Phase(IntEnum):
+    """What the sequencer is doing. M1 to M5 are the coasts that lead to those burns."""
+
+    COAST = 0
+    M1 = 1
+    M2 = 2
+    M3 = 3
+    M4 = 4
+    M5 = 5
+    TRANSFER = 6
+    """Between the burns of a strategy other than "drift"."""
+    APPROACH = 7
+    """From the last planned burn to arrival."""
+    HOLD = 8
+    AVOID = 9
+    ARRIVED = 10
+    ABORTED = 11
+
+
+class Status(IntEnum):
+    """Why a plan failed or a run was aborted. `sim.reasons` puts each into words."""
+
+    OK = 0
+    WORKING = 1
+    """A job that is spread over ticks has not finished."""
+    DRIFTING_AWAY = 2
+    TOO_CLOSE = 3
+    NO_CONNECTION = 4
+    UNREACHABLE = 5
+    BURN_TOO_LARGE = 6
+    TOO_MANY_BURNS = 7
+    NOT_COPLANAR = 8
+    FORBIDDEN_START = 9
+    NOT_CONVERGED = 10
+    NO_SAFE_PLAN = 11
+    BURN_VETOED = 12
+    UNSAFE_COAST = 13
+    THRUSTERS_FAILED = 14
+    NO_NAVIGATION = 15
+
+
+class Event(IntFlag):
+    """What happened in one tick. Compiled code needs `.value` to combine them."""
+
+    PLANNED = 1
+    REPLANNED = 2
+    BURN_COMMANDED = 4
+    BURN_ENDED = 8
+    BURN_MISSED = 16
+    BURN_OFF_NOMINAL = 32
+    BURN_HELD = 64
+    BURN_VETOED = 128
+    COAST_UNSAFE = 256
+    MEASUREMENT_REJECTED = 512
+    FILTER_RESET = 1024
+    ARRIVED = 2048
+    ABORTED = 4096

@@ -1,0 +1,1 @@
+"""The wire: packets, transports, the flight computer and the export to C."""

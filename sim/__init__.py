@@ -1,0 +1,1 @@
+"""The ground: scenarios, the truth, the loop, campaigns and reports."""
