@@ -1,0 +1,118 @@
+"""In-plane transfers in the linear model (PN III).
+
+`dc` is the final less the initial C elements, in metres. The transfers reach its first three; C4
+follows from them. Burns are in m/s on TAN axes, and a single number is a tangential burn.
+"""
+
+import math
+
+from gnc.jit import compiled, inlined
+from gnc.orbit.kepler import Ellipse
+from gnc.relative.linear import delta_a
+from gnc.safety.crossing import amplitude, crossing_anomalies
+from gnc.trig import atan2, next_pass, sincos
+from gnc.vector import Six, Vec
+
+_NO_CHANGE_M = 1e-9
+
+
+@inlined
+def _speed_per_metre(orbit: Ellipse, cos_anomaly: float) -> float:
+    """V / 2p: the burn for each metre of PN's p ΔV*."""
+    e = orbit.e
+    eta2 = 1.0 - e * e
+    return 0.5 * orbit.n * math.sqrt((1.0 + e * (e + 2.0 * cos_anomaly)) / eta2) / eta2
+
+
+@compiled
+def cotangential(orbit: Ellipse, anomaly: float, dc: Six) -> tuple[float, float, float]:
+    """The transfer angle in (0, 2π) and both burns, starting at `anomaly`: PN (11), (12), (16).
+
+    No change gives (π, 0, 0), and a start where the orbits touch gives (π, the one burn, 0).
+    No transfer starts where they cross: the result is then (π, +∞, −∞).
+    """
+    size = abs(dc[0]) + amplitude(dc)
+    if size <= _NO_CHANGE_M:
+        return math.pi, 0.0, 0.0
+    s, c = sincos(anomaly)
+    p1, p2 = dc[0] + dc[1] * c + dc[2] * s, dc[1] * s - dc[2] * c
+    if not abs(p1) > 1e-14 * size:
+        if abs(p2) <= 2e-7 * size:
+            return math.pi, _speed_per_metre(orbit, c) * dc[0], 0.0
+        return math.pi, math.inf, -math.inf
+    angle = 2.0 * atan2(abs(p1), p2 if p1 > 0.0 else -p2)
+    second = 0.5 * (p1 * p1 + p2 * p2) / p1
+    return (
+        angle,
+        _speed_per_metre(orbit, c) * (dc[0] - second),
+        _speed_per_metre(orbit, sincos(anomaly + angle)[1]) * second,
+    )
+
+
+@compiled
+def far_point(dc: Six) -> float:
+    """PN's α (29), in [0, 2π). It and α + π are the starts farthest from the crossings."""
+    return next_pass(atan2(dc[2], dc[1]), 0.0)
+
+
+@compiled
+def far_point_transfer(orbit: Ellipse, dc: Six, which: int) -> tuple[float, float, float]:
+    """The first alternative for orbits that cross, PN (32): the start and two burns, π apart.
+
+    `which` is 0 to start at α and 1 to start at α + π. Both use the same two places and burns.
+    """
+    sign = 1.0 if which == 0 else -1.0
+    anomaly = next_pass(far_point(dc) + (0.0 if which == 0 else math.pi), 0.0)
+    c, cm = sincos(anomaly)[1], sign * amplitude(dc)
+    return (
+        anomaly,
+        0.5 * _speed_per_metre(orbit, c) * (dc[0] - cm),
+        0.5 * _speed_per_metre(orbit, -c) * (dc[0] + cm),
+    )
+
+
+@compiled
+def crossing_burn(orbit: Ellipse, dc: Six, which: int) -> tuple[float, Vec]:
+    """The second alternative, PN (35) and (38): the anomaly of crossing 0 or 1, and one burn there.
+
+    It reaches `dc` only if `crosses(dc)`.
+    """
+    e = orbit.e
+    first, second = crossing_anomalies(dc)
+    anomaly = first if which == 0 else second
+    s, c = sincos(anomaly)
+    gain = _speed_per_metre(orbit, c) / (1.0 + e * (e + 2.0 * c))
+    along = (1.0 + e * e) * dc[0] - 2.0 * e * dc[1]
+    inward = 2.0 * (1.0 + e * c) * (dc[1] * s - dc[2] * c)
+    return anomaly, (gain * along, 0.0, gain * inward)
+
+
+@compiled
+def tangent_burn(orbit: Ellipse, dc: Six) -> tuple[float, float]:
+    """The third alternative, PN (39) and (40): where the orbits touch, in [0, 2π), and the burn.
+
+    It reaches `dc` only if |ΔC1| = ΔCm.
+    """
+    sign = -1.0 if dc[0] > 0.0 else 1.0
+    anomaly = next_pass(atan2(sign * dc[2], sign * dc[1]), 0.0)
+    return anomaly, _speed_per_metre(orbit, sincos(anomaly)[1]) * dc[0]
+
+
+@compiled
+def fuel_lower_bound(orbit: Ellipse, dc: Six, duration: float) -> float:
+    """The least Δv in m/s with which any burns could make the in-plane change `dc`, PN (19).
+
+    ΔC4 is what is wanted beyond coasting, within `duration` seconds; zero leaves it free. The
+    paper counts only the drift that a burn starts. Its direct effect on C4 is counted here too,
+    or the bound would not hold for short durations.
+    """
+    e, n = orbit.e, orbit.n
+    eta2 = 1.0 - e * e
+    eta = math.sqrt(eta2)
+    de_x = e * dc[0] - dc[1]
+    c4_per_burn = 3.0 * (1.0 + e) * duration / eta2 + 2.0 * eta / (n * (1.0 - e))
+    return max(
+        n * eta * abs(delta_a(e, dc)) / (2.0 * (1.0 + e)),
+        abs(dc[3]) / c4_per_burn,
+        n * math.sqrt((de_x * de_x + dc[2] * dc[2]) / (4.0 - 3.0 * e * e)) / eta2,
+    )
