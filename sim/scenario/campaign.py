@@ -1,0 +1,63 @@
+"""The tables that a Monte Carlo campaign reads: what varies, and what is required."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sim.scenario import fields as f
+
+
+class Vary(f.Table):
+    """One key drawn at random in each case. The numbers are in the unit that the key names."""
+
+    key: f.Text
+    """Any numeric key, such as "thrusters.thrust_n" or "goal.point_m[0]"."""
+    law: Annotated[Literal["normal", "uniform"], f.ANY_CASE]
+    """The distribution."""
+    mean: f.Number | None = None
+    """The normal law's mean; the scenario's value by default."""
+    sigma: Annotated[f.Number, Field(ge=0)] | None = None
+    """The normal law's standard deviation."""
+    low: f.Number | None = None
+    """The uniform law's least value."""
+    high: f.Number | None = None
+    """The uniform law's greatest value."""
+
+
+class Sweep(f.Table):
+    """One key stepped through a list: case K takes values[K % len(values)]."""
+
+    key: f.Text
+    """Any numeric key, such as "target.e"."""
+    values: Annotated[tuple[f.Number, ...], Field(min_length=1, max_length=10000)]
+    """Its values, in the unit that the key names."""
+
+
+class Dispersions(f.Table):
+    """What differs from case to case, besides the noise of sensors and thrusters."""
+
+    c_sigma_m: tuple[f.Distance, f.Distance, f.Distance, f.Distance, f.Distance, f.Distance] = (
+        0.0,
+    ) * 6
+    """The standard deviations of the chaser's C1 to C6 at t = 0."""
+    vary: Annotated[tuple[Vary, ...], Field(max_length=64)] = ()
+    sweep: Sweep | None = None
+
+
+class Requirement(f.Table):
+    """A claim that a campaign is to prove: on a metric with a limit, or on the outcome."""
+
+    name: f.Text = "requirement"
+    """Its name in the verdicts; by default it says what is required."""
+    metric: Annotated[Literal["miss_m", "min_range_m", "total_dv_m_s"], f.ANY_CASE] | None = None
+    """The result that is limited."""
+    below: f.Number | None = None
+    """The metric must be under this."""
+    above: f.Number | None = None
+    """The metric must be over this."""
+    outcome: Annotated[Literal["arrived", "safe"], f.ANY_CASE] | None = None
+    """The run must arrive, or must stay out of the keep-out sphere."""
+    probability: Annotated[f.Number, Field(gt=0, lt=1)]
+    """The least chance with which it must hold."""
+    confidence: Annotated[f.Number, Field(gt=0, lt=1)] = 0.95
+    """The confidence with which that chance must be shown."""

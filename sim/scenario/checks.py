@@ -1,0 +1,178 @@
+"""What must hold between the values of a scenario whose keys are each in range."""
+
+import math
+import re
+from typing import Any
+
+from sim.scenario import keys
+from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
+from sim.scenario.model import Goal, Scenario
+from sim.scenario.writer import to_tables
+
+_GOALS_OF = {
+    "drift": ("safe_orbit", "formation"),
+    "optimal": ("safe_orbit", "state", "orbit", "formation"),
+    "out_of_plane": ("state", "safe_orbit", "formation"),
+    "cotangential": ("orbit",),
+    "n_impulse": ("orbit",),
+}
+
+
+def _periapsis(scenario: Scenario, table: str, a_m: float, e: float) -> None:
+    if a_m * (1 - e) <= scenario.body.radius_m:
+        raise BadKeyError(
+            (table, "a_m"),
+            f"with e = {e:g} puts the periapsis inside the body: {a_m * (1 - e) / 1e3:.6g} km from "
+            f"the centre, where the radius is {scenario.body.radius_m / 1e3:.7g} km",
+        )
+
+
+def _body(scenario: Scenario) -> None:
+    body, truth = scenario.body, scenario.truth
+    atmosphere = ("density_kg_m3", "density_altitude_m", "scale_height_m")
+    needed: list[tuple[str, str, str]] = []
+    if body.name.lower() != "earth":
+        needed += [("body", key, "a body other than Earth") for key in ("mu_m3_s2", "radius_m")]
+    if not body.is_earth:
+        for force, table, names in (
+            ("j2", "body", ("j2", "radius_m")),
+            ("drag", "body", ("rotation_rad_s",)),
+            ("drag", "truth", atmosphere),
+            ("srp", "truth", ("sun_direction",)),
+        ):
+            if force in truth.forces:
+                needed += [(table, key, f'"{force}" at a body other than Earth') for key in names]
+    if any(getattr(truth, key) is not None for key in atmosphere):
+        needed += [("truth", key, "an exponential atmosphere") for key in atmosphere]
+    for table, key, whose in needed:
+        if key not in getattr(scenario, table).model_fields_set:
+            raise BadKeyError((table, key), f"is missing: {whose} needs it")
+    if truth.sun_direction is not None and not 1e-100 < math.hypot(*truth.sun_direction) < 1e100:
+        raise BadKeyError(("truth", "sun_direction"), "must be a vector with a length")
+
+
+def _goal(scenario: Scenario, goal: Goal) -> None:
+    strategy, target = scenario.guidance.strategy, scenario.target
+    if goal.kind not in _GOALS_OF[strategy]:
+        kinds = " or ".join(f'"{kind}"' for kind in _GOALS_OF[strategy])
+        problem = f'"{goal.kind}" does not go with strategy = "{strategy}", which takes {kinds}'
+        raise BadKeyError(("goal", "kind"), problem)
+    if goal.kind == "orbit":
+        _periapsis(scenario, "goal", goal.a_m or target.a_m, target.e if goal.e is None else goal.e)
+    # "out_of_plane" leaves the motion in the plane as it is, so its goal is not a place.
+    for key in ("point_m", "position_m", "radius_m") if strategy != "out_of_plane" else ():
+        place = getattr(goal, key)
+        distance = math.hypot(*place) if isinstance(place, tuple) else place
+        if distance is not None and distance < scenario.safety.keep_out_m:
+            raise BadKeyError(
+                ("goal", key),
+                f"is {distance:.6g} m from the target, inside the keep-out sphere of "
+                f"{scenario.safety.keep_out_m:g} m (safety.keep_out_m)",
+            )
+    start, end = target.true_anomaly_rad % math.tau, goal.true_anomaly_rad
+    timed = strategy in ("optimal", "out_of_plane") and goal.revolution == 0
+    if timed and end is not None and end < math.tau and end % math.tau <= start:
+        raise BadKeyError(
+            ("goal", "revolution"),
+            f"= 0 puts the arrival, at {math.degrees(end):g}°, no later than the start, at "
+            f"{math.degrees(start):g}°",
+        )
+
+
+def _guidance(scenario: Scenario) -> None:
+    strategy = scenario.guidance.strategy
+    if strategy == "coast":
+        return
+    if scenario.goal is None:
+        raise BadKeyError(("goal",), f'is missing: strategy = "{strategy}" needs it')
+    _goal(scenario, scenario.goal)
+    if scenario.guidance.forbidden_s and strategy != "optimal":
+        problem = f'is for strategy = "optimal" only; "{strategy}" might burn in those times'
+        raise BadKeyError(("guidance", "forbidden_s"), problem)
+
+
+def _faults(scenario: Scenario) -> None:
+    guidance = scenario.guidance
+    most = {"drift": 5, "n_impulse": guidance.impulses * guidance.revolutions}
+    for k, fault in enumerate(scenario.faults):
+        if fault.burn is None:
+            continue
+        name = re.fullmatch(r"([MTHA])([1-9][0-9]{0,3})(\.[1-9][0-9]{0,2})?", fault.burn)
+        if not name:
+            problem = f"must name a burn such as M4, M3.2, T1, H1 or A1, not {brief(fault.burn)}"
+            raise BadKeyError(("faults", k, "burn"), problem)
+        last = most.get(guidance.strategy)
+        if last and name[1] == "M" and int(name[2]) > last:
+            problem = f'is {fault.burn}, but "{guidance.strategy}" has only M1 to M{last}'
+            raise BadKeyError(("faults", k, "burn"), problem)
+
+
+def _requirements(scenario: Scenario) -> None:
+    for k, requirement in enumerate(scenario.requirements):
+        limited = requirement.below is not None or requirement.above is not None
+        if requirement.outcome is None and not (requirement.metric and limited):
+            problem = "needs a metric with a limit (below or above), or an outcome"
+            raise BadKeyError(("requirements", k), problem)
+        if requirement.outcome is not None and limited:
+            raise BadKeyError(("requirements", k, "outcome"), "takes no limit (below or above)")
+
+
+def check(scenario: Scenario) -> None:
+    """Raise for the first thing that does not fit."""
+    _body(scenario)
+    _periapsis(scenario, "target", scenario.target.a_m, scenario.target.e)
+    if scenario.chaser.a_m is not None and scenario.chaser.e is not None:
+        _periapsis(scenario, "chaser", scenario.chaser.a_m, scenario.chaser.e)
+    _guidance(scenario)
+    _faults(scenario)
+    _requirements(scenario)
+
+
+def number_at(tables: dict[str, Any], key: keys.Key) -> float | None:
+    """The number at a key, in the key's unit; None if the scenario leaves it out."""
+    value: Any = tables
+    if key.field == "mass_kg" and key.path[0] != "target":
+        return tables.get("thrusters", tables["chaser"])["mass_kg"]
+    for part in key.path:
+        if isinstance(part, int) and isinstance(value, list) and part < len(value):
+            value = value[part]
+        elif isinstance(part, str) and isinstance(value, dict):
+            value = value.get(part)
+        elif value is not None or isinstance(part, int):
+            raise BadKeyError(key.spelled, "is not in this scenario")
+    if isinstance(value, list):
+        raise BadKeyError(key.spelled, f"is a list; name one entry, as in {key.spelled[-1]}[0]")
+    if not keys.is_numeric(key.model, key.field):
+        raise BadKeyError(key.spelled, "is not a number")
+    return None if value is None else value / key.factor
+
+
+def check_dispersions(scenario: Scenario) -> None:
+    """Raise unless each varied key is a number of this scenario, varied once."""
+    dispersions, tables = scenario.dispersions, to_tables(scenario)
+    varied: list[tuple[KeyPath, Any]] = [
+        (("dispersions", "vary", k), vary) for k, vary in enumerate(dispersions.vary)
+    ]
+    if dispersions.sweep:
+        varied.append((("dispersions", "sweep"), dispersions.sweep))
+    seen = set()
+    for path, entry in varied:
+        try:
+            key = keys.parse_key(entry.key)
+            value = number_at(tables, key)
+        except BadKeyError as error:
+            problem = f"cannot be varied: {dotted(error.path)} {error.problem}"
+            raise BadKeyError((*path, "key"), problem) from None
+        quantity = ("chaser", "mass_kg") if key.path == ("thrusters", "mass_kg") else key.path
+        if quantity in seen:
+            raise BadKeyError((*path, "key"), f"varies {entry.key} a second time")
+        seen.add(quantity)
+        if entry is dispersions.sweep:
+            continue
+        if keys.is_whole(key.model, key.field):
+            problem = f"is {entry.key}, a whole number, which only [dispersions.sweep] can vary"
+            raise BadKeyError((*path, "key"), problem)
+        if entry.law == "normal" and entry.mean is None and value is None:
+            raise BadKeyError((*path, "mean"), f"is missing: the scenario gives no {entry.key}")
+        if entry.law == "uniform" and entry.high < entry.low:
+            raise BadKeyError((*path, "high"), f"must be at least low, {entry.low:g}")

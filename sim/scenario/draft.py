@@ -1,0 +1,149 @@
+"""A scenario before validation: plain tables in SI units, and where each value came from."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from sim.scenario import keys, syntax
+from sim.scenario.errors import BadKeyError, KeyPath, ScenarioError, brief, dotted, nearest
+from sim.scenario.fields import Table
+from sim.scenario.model import Scenario
+
+_LIMITS = {"gt": "more than", "ge": "at least", "lt": "less than", "le": "at most"}
+_TYPES = {
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "finite_number": "a finite number",
+    "string_type": "text in quotes",
+    "string_unicode": "valid text",
+    "string_too_short": "some text",
+    "string_too_long": "at most 1000 characters long",
+    "tuple_type": "a list in [brackets]",
+    "model_type": "a table",
+}
+_SAME_MASS: dict[KeyPath, str] = {
+    ("chaser", "mass_kg"): "thrusters",
+    ("thrusters", "mass_kg"): "chaser",
+}
+
+
+class Draft:
+    """Tables keyed by the model's names. Errors name keys as the user spelled them."""
+
+    def __init__(self, label: str, text: str = "") -> None:
+        self.label = label
+        self.tables: dict[str, Any] = {}
+        self._text = text
+        self._spelled: dict[KeyPath, KeyPath] = {}
+        self._factors: dict[KeyPath, float] = {}
+        self._set_by: dict[KeyPath, str] = {}
+
+    def read(self, raw: Mapping[str, Any]) -> None:
+        """Take the tables as parsed from the text."""
+        self.tables = self._table(raw, Scenario, (), ())
+
+    def _table(self, raw: Any, model: type[Table], path: KeyPath, spelled: KeyPath) -> Any:
+        self._spelled[path] = spelled
+        if isinstance(raw, list):
+            return [self._table(x, model, (*path, k), (*spelled, k)) for k, x in enumerate(raw)]
+        if not isinstance(raw, Mapping):
+            return raw
+        table: dict[str, Any] = {}
+        for key, value in raw.items():
+            field, factor = keys.lookup(model, key, path)
+            here = (*path, field)
+            if field in table:
+                first = self._spelled[here][-1]
+                self._spelled[here] = (*spelled, key)
+                raise BadKeyError(here, f"and {first} are the same quantity; give only one")
+            self._spelled[here], self._factors[here] = (*spelled, key), factor
+            if inner := keys.subtable(model, field):
+                table[field] = self._table(value, inner, here, (*spelled, key))
+            else:
+                table[field] = keys.scaled(value, factor)
+        return table
+
+    def set(self, key: keys.Key, value: Any, origin: str) -> None:
+        """Replace one value, given in the key's unit. None removes it."""
+        self._set_by[key.path] = origin
+        if inner := keys.subtable(key.model, key.field):
+            value = self._table(value, inner, key.path, key.spelled)
+        else:
+            value = keys.scaled(value, key.factor)
+        self._spelled[key.path], self._factors[key.path] = key.spelled, key.factor
+        holder: Any = self.tables
+        for depth, part in enumerate(key.path):
+            last = depth == len(key.path) - 1
+            if isinstance(part, int):
+                # One past the end adds an entry to a list of tables.
+                if isinstance(holder, list) and part == len(holder) and (inner or not last):
+                    holder.append({})
+                if not isinstance(holder, list) or part >= len(holder):
+                    raise BadKeyError(key.path, "is not an entry of a list in this scenario")
+            elif not isinstance(holder, dict):
+                raise BadKeyError(key.path, f"needs an index, as in {key.path[depth - 1]}[0]")
+            elif not last:
+                holder.setdefault(part, [] if isinstance(key.path[depth + 1], int) else {})
+            if not last:
+                holder = holder[part]
+        holder[key.path[-1]] = value
+        if value is None:
+            del holder[key.path[-1]]
+        if isinstance(other := self.tables.get(_SAME_MASS.get(key.path, "")), dict):
+            other.pop("mass_kg", None)
+
+    def error(self, fault: BadKeyError) -> ScenarioError:
+        """The message for a fault, with its file, line and key."""
+        path = fault.path
+        prefixes = [path[:end] for end in range(len(path), -1, -1)]
+        known = next((p for p in prefixes if p in self._spelled), ())
+        rest = path[len(known) :]
+        if rest and isinstance(rest[-1], str) and fault.problem.startswith(("is missing", "must")):
+            rest = (*rest[:-1], keys.usual_key(str(path[0]), rest[-1]))
+        spelled = (*self._spelled.get(known, ()), *rest)
+        place = next((self._set_by[p] for p in prefixes if p in self._set_by), None)
+        if place is None:
+            lines = syntax.key_lines(self._text)
+            found = (lines.get(spelled[:end]) for end in range(len(spelled), 0, -1))
+            place = next((f"line {line}" for line in found if line), "")
+        where = f"{self.label}, {place}" if place else self.label
+        return ScenarioError(f"{where}: {dotted(spelled)} {fault.problem}".replace(":  ", ": "))
+
+    def validated(self, model: type[Table], tables: Any, path: KeyPath = ()) -> Any:
+        """`tables` as a `model`, or the first thing wrong with their types and ranges."""
+        try:
+            return model.model_validate(tables)
+        except ValidationError as errors:
+            error = errors.errors()[0]
+        path = (*path, *error["loc"])
+        kind, value, context = error["type"], error["input"], error.get("ctx", {})
+        prefixes = (path[:end] for end in range(len(path), 0, -1))
+        factor = next((self._factors[p] for p in prefixes if p in self._factors), 1.0)
+        if limit := next((name for name in _LIMITS if name in context), None):
+            problem = f"must be {_LIMITS[limit]} {context[limit] / factor:g}"
+            problem += f", not {value / factor:.12g}"
+            if path[-1] == "e":
+                problem += ": it is the eccentricity of an elliptic orbit"
+        elif kind == "missing" and isinstance(path[-1], int):
+            path, problem = path[:-1], f"has too few numbers: only {len(value)}"
+        elif kind == "missing":
+            problem = "is missing"
+        elif kind == "too_long":
+            problem = f"has too many entries: {len(value)}, where {context['max_length']} fit"
+            if context["max_length"] <= 6:
+                problem += " (is there a decimal comma?)"
+        elif kind == "too_short":
+            problem = "must not be empty"
+        elif kind == "literal_error":
+            slip = nearest(str(value), re.findall(r"'(\w+)'", context["expected"]), 0.6)
+            problem = f"must be {context['expected']}, not {brief(value)}"
+            problem += f"; did you mean '{slip}'?" if slip else ""
+        elif kind == "tuple_type" and isinstance(value, dict):
+            problem = f"is a list of tables: head each one [[{dotted(path)}]]"
+        elif kind in _TYPES:
+            problem = f"must be {_TYPES[kind]}, not {brief(value)}"
+        else:
+            problem = str(context.get("error", error["msg"]))
+        raise BadKeyError(path, problem)

@@ -1,0 +1,50 @@
+"""The kinds of value that a scenario holds, with their ranges. All are in SI units."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Table(BaseModel):
+    """One table of a scenario. An attribute's docstring is its description in the JSON Schema."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _in_order(window: tuple[float, float]) -> tuple[float, float]:
+    if window[1] <= window[0]:
+        raise ValueError("must be [from, to], with from before to")
+    return window
+
+
+ANY_CASE = BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
+WHOLE = BeforeValidator(_whole)
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Text = Annotated[str, Field(strict=True, min_length=1, max_length=1000)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Eccentricity = Annotated[Number, Field(ge=0, lt=1)]
+Angle = Annotated[Number, Field(ge=-math.radians(36000), le=math.radians(36000))]
+Inclination = Annotated[Number, Field(ge=0, le=math.pi)]
+AngleSigma = Annotated[Number, Field(ge=0, le=math.pi / 2)]
+Size = Annotated[Number, Field(gt=0, le=1e13)]
+Distance = Annotated[Number, Field(ge=0, le=1e9)]
+Offset = Annotated[Number, Field(ge=-1e9, le=1e9)]
+Speed = Annotated[Number, Field(ge=0, le=1e5)]
+Rate = Annotated[Number, Field(ge=-1e5, le=1e5)]
+Time = Annotated[Number, Field(ge=0, le=1e10)]
+Duration = Annotated[Number, Field(gt=0, le=1e10)]
+Frequency = Annotated[Number, Field(gt=0, le=1e6)]
+Mass = Annotated[Number, Field(gt=0, le=1e9)]
+Position = tuple[Offset, Offset, Offset]
+Velocity = tuple[Rate, Rate, Rate]
+Windows = Annotated[
+    tuple[Annotated[tuple[Time, Time], AfterValidator(_in_order)], ...], Field(max_length=8)
+]
+Frame = Annotated[Literal["tan", "lvlh", "rtn"], ANY_CASE]

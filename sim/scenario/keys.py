@@ -1,0 +1,149 @@
+"""Keys as users spell them: letter case, units and dotted paths."""
+
+import functools
+import math
+import re
+import typing
+from typing import Any, NamedTuple
+
+from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
+from sim.scenario.fields import Table
+from sim.scenario.model import Chaser, Scenario, Target
+
+_OTHER_UNITS = (
+    ("_m", "_km", 1e3),
+    ("_m_s", "_km_s", 1e3),
+    ("_m3_s2", "_km3_s2", 1e9),
+    ("_rad", "_deg", math.pi / 180),
+    ("_rad_s", "_deg_s", math.pi / 180),
+)
+_UNIT = re.compile(r"(_(k?m[23]?|rad|deg|s2?|kg|n|hz))+$")
+_USUALLY_KM = {"a_m", "mu_m3_s2", "density_altitude_m", "scale_height_m"}
+
+FILE_KEYS = ("file", "object")
+"""Keys of [target] and [chaser] that loading turns into elements."""
+
+
+class Spelling(NamedTuple):
+    field: str
+    factor: float  # from the key's unit to SI
+
+
+@functools.cache
+def spellings(model: type[Table]) -> dict[str, Spelling]:
+    """Every key that a table accepts."""
+    found = {}
+    for name in model.model_fields:
+        found[name] = Spelling(name, 1.0)
+        for si, other, factor in _OTHER_UNITS:
+            if name.endswith(si):
+                found[name.removesuffix(si) + other] = Spelling(name, factor)
+    if model in (Target, Chaser):
+        found |= {key: Spelling(key, 1.0) for key in FILE_KEYS}
+    return found
+
+
+def usual_key(table: str, field: str) -> str:
+    """The spelling that the manual uses: degrees for angles, kilometres for orbits and bodies."""
+    if field in _USUALLY_KM or (table, field) == ("body", "radius_m"):
+        return re.sub(r"_m(3_s2)?$", r"_km\1", field)
+    return re.sub(r"_rad$", "_deg", field)
+
+
+def _leaves(annotation: Any) -> list[Any]:
+    inner = typing.get_args(annotation)
+    return [annotation, *(leaf for part in inner for leaf in _leaves(part))]
+
+
+@functools.cache
+def subtable(model: type[Table], field: str) -> type[Table] | None:
+    """The model of the table, or of each table in the list, that a field holds."""
+    if field not in model.model_fields:
+        return None
+    leaves = _leaves(model.model_fields[field].annotation)
+    return next((t for t in leaves if type(t) is type(Table) and issubclass(t, Table)), None)
+
+
+def is_whole(model: type[Table], field: str) -> bool:
+    return int in _leaves(model.model_fields[field].annotation)
+
+
+def is_numeric(model: type[Table], field: str) -> bool:
+    known = model.model_fields.get(field)
+    return known is not None and any(t in (int, float) for t in _leaves(known.annotation))
+
+
+def scaled(value: Any, factor: float) -> Any:
+    """`value` with its numbers multiplied. Anything else is left for validation to refuse."""
+    if isinstance(value, list | tuple):
+        return [scaled(item, factor) for item in value]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return value
+    if isinstance(value, int) and abs(value) > 1e300:
+        return math.inf
+    return value if factor == 1.0 else value * factor
+
+
+def _homes(key: str, model: type[Table], path: str) -> list[str]:
+    """The tables in which `key` would be right."""
+    found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
+    for field in model.model_fields:
+        if inner := subtable(model, field):
+            found += _homes(key, inner, f"{path}.{field}".lstrip("."))
+    return found
+
+
+def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
+    """What a user's key stands for, in the table at `parent`."""
+    known, lower = spellings(model), key.strip().lower()
+    if lower in known:
+        return known[lower]
+    stem = _UNIT.sub("", lower)
+    united = [k for k in known if k != _UNIT.sub("", k) in (stem, stem.rpartition("_")[0])]
+    slip = nearest(lower, known, 0.8)
+    if united and all(_UNIT.sub("", k) == lower for k in united):
+        problem = f"needs its unit: write {' or '.join(united)}"
+    elif united and not slip:
+        problem = f"is not a known key; did you mean {' or '.join(united)}?"
+    elif not slip and (homes := _homes(lower, Scenario, "")):
+        problem = f"is not a key of this table; it belongs in {' or '.join(homes)}"
+    else:
+        table = str(parent[0]) if parent else ""
+        usual = [usual_key(table, field) for field in model.model_fields]
+        slip = slip or nearest(lower, usual)
+        hint = f"did you mean {slip}?" if slip else f"the keys here are {', '.join(usual)}"
+        problem = f"is not a known key; {hint}"
+    raise BadKeyError((*parent, key[:80]), problem)
+
+
+class Key(NamedTuple):
+    """A dotted key such as "goal.point_km[0]", resolved."""
+
+    path: KeyPath  # by the model's names
+    spelled: KeyPath
+    factor: float
+    model: type[Table]  # of the table that holds the field
+    field: str
+
+
+@functools.lru_cache(maxsize=256)
+def parse_key(text: str) -> Key:
+    """Resolve a dotted key, as --set and [dispersions] take them."""
+    if not re.fullmatch(r"\w+(\[\d{1,6}\])*(\.\w+(\[\d{1,6}\])*)*", text.strip()):
+        raise BadKeyError((), f"{brief(text)} is not a key; write one such as target.e")
+    path: list[str | int] = []
+    spelled: list[str | int] = []
+    inner: type[Table] | None = Scenario
+    for name, index in re.findall(r"(\w+)|\[(\d+)\]", text):
+        if index:
+            path.append(int(index))
+            spelled.append(int(index))
+            continue
+        if inner is None:
+            raise BadKeyError((*path, name), f"is not a key: {dotted(tuple(path))} is not a table")
+        model = inner
+        field, factor = lookup(model, name, tuple(path))
+        inner = subtable(model, field)
+        path.append(field)
+        spelled.append(name)
+    return Key(tuple(path), tuple(spelled), factor, model, field)

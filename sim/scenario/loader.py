@@ -1,0 +1,155 @@
+"""From a file, a built-in's name or another scenario to a validated scenario."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from sim.scenario import checks, forms, keys, syntax
+from sim.scenario.builtin import builtin_names, builtin_path
+from sim.scenario.campaign import Requirement
+from sim.scenario.draft import Draft
+from sim.scenario.errors import BadKeyError, ScenarioError, brief, dotted, nearest
+from sim.scenario.model import FORMAT_VERSION, Scenario
+from sim.scenario.text import read_text
+from sim.scenario.writer import to_tables
+
+
+def _find(source: str | os.PathLike[str]) -> tuple[Path, str]:
+    """The file that `source` means, and what to call it in messages."""
+    name = os.fspath(source)
+    builtin = builtin_path(name)
+    # A folder of results may well have the name of the built-in scenario that it came from.
+    if os.path.exists(name) and not (builtin and os.path.isdir(name)):
+        return Path(name), name
+    if builtin:
+        return builtin, builtin.stem
+    slip = nearest(Path(name).stem, builtin_names(), 0.7)
+    hint = f"did you mean {slip}?" if slip else "`coelliptic examples` lists those"
+    raise ScenarioError(f"{name}: no such file, and no built-in scenario of that name; {hint}")
+
+
+def _override(draft: Draft, assignment: str) -> None:
+    """Apply one "key=value". The value is TOML, but text needs no quotes and "none" removes."""
+    name, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals or not text:
+        raise ScenarioError(f"--set {brief(assignment)}: write key=value, such as target.e=0.2")
+    try:
+        key = keys.parse_key(name)
+    except BadKeyError as error:
+        raise ScenarioError(f"--set: {dotted(error.path)} {error.problem}") from None
+    value: Any = None
+    if text.lower() != "none":
+        wordy = not keys.is_numeric(key.model, key.field) and text[0] not in "\"'{"
+        if wordy and (text[0] != "[" or key.field in ("name", "file", "object")):
+            value = text
+        else:
+            # The shell has usually taken the quotes out of ["j2", "drag"].
+            if wordy and re.fullmatch(r"\[[\w\s,]*\]", text):
+                text = re.sub(r"\w+", r'"\g<0>"', text)
+            try:
+                (value,) = syntax.parse(f"{key.spelled[-1]} = {text}", "--set").values()
+            except ScenarioError as error:
+                raise ScenarioError(str(error).replace("--set, line 1", "--set")) from None
+            except ValueError:
+                raise ScenarioError(f"--set {brief(assignment)}: give one value") from None
+    draft.set(key, value, "--set")
+
+
+def _resolve_epoch(tables: dict[str, Any]) -> None:
+    epoch = tables.get("epoch")
+    try:
+        if isinstance(epoch, datetime):
+            tables["epoch"] = epoch.replace(tzinfo=epoch.tzinfo or UTC).astimezone(UTC)
+        elif isinstance(epoch, date):
+            tables["epoch"] = datetime(epoch.year, epoch.month, epoch.day, tzinfo=UTC)
+        elif epoch is not None:
+            tables["epoch"] = datetime.fromisoformat(str(epoch))
+            _resolve_epoch(tables)
+    except (ValueError, OverflowError):
+        problem = f"must be a date such as 2026-03-01T12:00:00Z, not {brief(epoch)}"
+        raise BadKeyError(("epoch",), problem) from None
+
+
+def _named(requirement: Requirement) -> Requirement:
+    if "name" in requirement.model_fields_set:
+        return requirement
+    if requirement.below is not None:
+        name = f"{requirement.metric} below {requirement.below:g}"
+    elif requirement.above is not None:
+        name = f"{requirement.metric} above {requirement.above:g}"
+    else:
+        name = str(requirement.outcome)
+    return requirement.model_copy(update={"name": name})
+
+
+def _finish(draft: Draft) -> Scenario:
+    forms.complete(draft.tables)
+    scenario: Scenario = draft.validated(Scenario, draft.tables)
+    checks.check(scenario)
+    chaser, thrusters = scenario.chaser, scenario.thrusters
+    if thrusters is not None:
+        if "mass_kg" in chaser.model_fields_set and chaser.mass_kg != thrusters.mass_kg:
+            problem = "and chaser.mass_kg are the same quantity; give only one"
+            raise BadKeyError(("thrusters", "mass_kg"), problem)
+        chaser = chaser.model_copy(update={"mass_kg": thrusters.mass_kg})
+    requirements = tuple(map(_named, scenario.requirements))
+    return scenario.model_copy(update={"chaser": chaser, "requirements": requirements})
+
+
+def _check_version(raw: dict[str, Any]) -> None:
+    """A newer format is refused as such, before any of its new keys is."""
+    for key, version in raw.items():
+        given = key.lower() == "format_version" and type(version) in (int, float)
+        if given and version > FORMAT_VERSION:
+            problem = f"is {brief(version)}, but this coelliptic reads up to {FORMAT_VERSION}"
+            raise BadKeyError((key,), f"{problem}; upgrade it")
+
+
+def load(source: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scenario:
+    """Read a scenario file, or the built-in scenario of that name.
+
+    Each override is a "key=value", as --set takes it. Raises ScenarioError.
+    """
+    path, label = _find(source)
+    text = read_text(path, syntax.MAX_BYTES)
+    raw = syntax.parse(text, label)
+    draft = Draft(label, text)
+    try:
+        _check_version(raw)
+        draft.read(raw)
+        for assignment in [overrides] if isinstance(overrides, str) else overrides:
+            _override(draft, assignment)
+        _check_version(draft.tables)
+        draft.tables.setdefault("name", path.stem.encode(errors="replace").decode())
+        _resolve_epoch(draft.tables)
+        scenario = _finish(draft)
+        checks.check_dispersions(scenario)
+    except BadKeyError as fault:
+        raise draft.error(fault) from None
+    return scenario
+
+
+def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
+    """The scenario with some numbers changed, each given in the unit that its key names."""
+    draft = Draft(scenario.name)
+    draft.tables = to_tables(scenario)
+    try:
+        for key, value in values.items():
+            draft.set(keys.parse_key(key), float(value), "")
+        return _finish(draft)
+    except BadKeyError as fault:
+        raise draft.error(fault) from None
+
+
+def value_of(scenario: Scenario, key: str) -> float:
+    """The number at a key such as "target.i_deg", in the unit that the key names."""
+    try:
+        value = checks.number_at(to_tables(scenario), keys.parse_key(key))
+    except BadKeyError as fault:
+        raise Draft(scenario.name).error(fault) from None
+    if value is None:
+        raise ScenarioError(f"{scenario.name}: {key} has no value in this scenario")
+    return value

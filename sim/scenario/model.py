@@ -1,0 +1,207 @@
+"""A resolved scenario. Attributes are in SI units, whichever units the file used."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sim.scenario import fields as f
+from sim.scenario.campaign import Dispersions, Requirement
+from sim.scenario.world import Fault, Link, Sensors, Thrusters, Truth
+
+FORMAT_VERSION = 1
+_EARTH_MU_M3_S2 = 398600.4418e9
+
+
+class Body(f.Table):
+    """The central body. Its pole is the inertial z axis."""
+
+    name: f.Text = "Earth"
+    """The body's name, as orbit files give it. Any but Earth needs its own constants."""
+    mu_m3_s2: Annotated[f.Number, Field(ge=1e-3, le=1e21)] = _EARTH_MU_M3_S2
+    """The gravitational parameter."""
+    radius_m: f.Size = 6378137.0
+    """The equatorial radius."""
+    j2: Annotated[f.Number, Field(ge=-0.5, le=0.5)] = 1.08262668e-3
+    """The oblateness coefficient. It acts only if truth.forces has "j2"."""
+    rotation_rad_s: Annotated[f.Number, Field(ge=-1, le=1)] = 7.292115e-5
+    """The rate at which the atmosphere turns."""
+
+    @property
+    def is_earth(self) -> bool:
+        """Whether Earth's atmosphere, frames and view of the Sun apply."""
+        return self.name.lower() == "earth" and abs(self.mu_m3_s2 / _EARTH_MU_M3_S2 - 1) < 0.01
+
+
+class Spacecraft(f.Table):
+    mass_kg: f.Mass = 200.0
+    """The mass at t = 0."""
+    area_m2: Annotated[f.Number, Field(ge=0, le=1e6)] = 1.0
+    """The cross-section, for drag and solar pressure."""
+    drag_coefficient: Annotated[f.Number, Field(ge=0, le=100)] = 2.2
+    """The drag coefficient."""
+    reflectivity: Annotated[f.Number, Field(ge=0, le=10)] = 1.3
+    """The solar pressure coefficient."""
+
+
+class Target(Spacecraft):
+    """The passive spacecraft, by its osculating elements at t = 0."""
+
+    a_m: f.Size
+    """The semi-major axis."""
+    e: f.Eccentricity
+    """The eccentricity."""
+    i_rad: f.Inclination = 0.0
+    """The inclination."""
+    raan_rad: f.Angle = 0.0
+    """The right ascension of the ascending node."""
+    argp_rad: f.Angle = 0.0
+    """The argument of periapsis."""
+    true_anomaly_rad: f.Angle = 0.0
+    """The true anomaly at t = 0."""
+
+
+class Chaser(Spacecraft):
+    """The guided spacecraft at t = 0, in one of four forms. The other forms' keys are None."""
+
+    delta_a_m: f.Offset | None = None
+    """The co-elliptic orbit's semi-major axis less the target's."""
+    along_track_m: f.Offset | None = None
+    """The along-track element C4 on the co-elliptic orbit; negative is behind."""
+    c_m: tuple[f.Offset, f.Offset, f.Offset, f.Offset, f.Offset, f.Offset] | None = None
+    """The relative elements C1 to C6."""
+    frame: f.Frame | None = None
+    """The target's frame in which the position and velocity are given."""
+    position_m: f.Position | None = None
+    """The position relative to the target."""
+    velocity_m_s: f.Velocity | None = None
+    """The relative velocity, as seen in the rotating frame."""
+    a_m: f.Size | None = None
+    """The chaser's own osculating semi-major axis."""
+    e: f.Eccentricity | None = None
+    """Its eccentricity."""
+    i_rad: f.Inclination | None = None
+    """Its inclination."""
+    raan_rad: f.Angle | None = None
+    """Its right ascension of the ascending node."""
+    argp_rad: f.Angle | None = None
+    """Its argument of periapsis."""
+    true_anomaly_rad: f.Angle | None = None
+    """Its true anomaly at t = 0."""
+
+    @property
+    def form(self) -> Literal["coelliptic", "c", "cartesian", "elements"]:
+        """Which attributes give the start."""
+        if self.c_m is not None:
+            return "c"
+        if self.position_m is not None:
+            return "cartesian"
+        return "coelliptic" if self.a_m is None else "elements"
+
+
+class Goal(f.Table):
+    """Where the chaser is to arrive. Keys of the other kinds keep their defaults."""
+
+    kind: Annotated[Literal["safe_orbit", "state", "orbit", "formation"], f.ANY_CASE]
+    """What sort of goal this is."""
+    true_anomaly_rad: f.Angle | None = None
+    """The target's true anomaly on arrival."""
+    revolution: Annotated[int, Field(strict=True, ge=0, le=1000), f.WHOLE] | None = None
+    """The target's periapsis passages before arrival; by default the first chance."""
+    tolerance_m: Annotated[f.Distance, Field(gt=0)] = 2.0
+    """The largest miss that counts as "arrived"; 10 m by default for an "orbit"."""
+    hold_orbits: Annotated[int, Field(strict=True, ge=0, le=1000), f.WHOLE] = 0
+    """For how many orbits the goal is held after arrival; 1 by default for a "formation"."""
+    point_m: f.Position | None = None
+    """The safe orbit's alignment point, on TAN axes."""
+    delta_a_m: f.Offset = 0.0
+    """The safe orbit's semi-major axis less the target's; it drifts unless this is zero."""
+    amplitude_ratio: Annotated[f.Number, Field(ge=-1000, le=1000)] = 1.0
+    """The safe orbit's out-of-plane amplitude over its in-plane one."""
+    phase_rad: f.Angle = 0.0
+    """The phase of the safe orbit's out-of-plane motion, or the place on the formation."""
+    frame: f.Frame = "tan"
+    """The target's frame in which the state is given."""
+    position_m: f.Position | None = None
+    """The position relative to the target."""
+    velocity_m_s: f.Velocity = (0.0, 0.0, 0.0)
+    """The relative velocity, as seen in the rotating frame."""
+    a_m: f.Size | None = None
+    """The orbit's semi-major axis; the target's by default."""
+    e: f.Eccentricity | None = None
+    """The orbit's eccentricity; the target's by default."""
+    i_rad: f.Inclination | None = None
+    """The orbit's inclination; the target's by default."""
+    raan_rad: f.Angle | None = None
+    """The orbit's right ascension of the ascending node; the target's by default."""
+    argp_rad: f.Angle | None = None
+    """The orbit's argument of periapsis; the target's by default."""
+    radius_m: Annotated[f.Distance, Field(gt=0)] | None = None
+    """The formation's radius."""
+    family: Annotated[Literal["eccentricity", "anomaly"], f.ANY_CASE] = "eccentricity"
+    """The difference that makes the formation: Fontdecaba's set 1 or set 2."""
+
+
+class Guidance(f.Table):
+    """How the goal is reached."""
+
+    strategy: Annotated[
+        Literal["drift", "coast", "out_of_plane", "cotangential", "n_impulse", "optimal"],
+        f.ANY_CASE,
+    ] = "drift"
+    """The planner."""
+    step_s: Annotated[f.Number, Field(gt=0, le=86400)] = 1.0
+    """The flight code's step."""
+    first_burn_s: f.Time = 0.0
+    """No burn comes before this time."""
+    drift_orbits: Annotated[int, Field(strict=True, ge=1, le=200), f.WHOLE] | None = None
+    """Whole orbits on the drift orbit, for "drift"; by default the planner chooses."""
+    impulses: Annotated[int, Field(strict=True, ge=3, le=360), f.WHOLE] = 36
+    """Chances to burn in each revolution, for "n_impulse"."""
+    revolutions: Annotated[int, Field(strict=True, ge=1, le=20), f.WHOLE] = 3
+    """Revolutions of feedback, for "n_impulse"."""
+    max_burn_m_s: Annotated[f.Speed, Field(gt=0)] | None = None
+    """The largest single burn."""
+    dead_band_m: f.Distance | None = None
+    """A predicted miss under this is not corrected; automatic by default."""
+    forbidden_s: f.Windows = ()
+    """[from, to] times without burns, for "optimal"."""
+    start: Annotated[Literal["best", "equal_burns", "least_eccentricity"], f.ANY_CASE] = "best"
+    """How "cotangential" chooses where its transfer starts."""
+    start_rad: f.Angle | None = None
+    """The chaser's true anomaly at which "cotangential" starts, in place of `start`."""
+
+
+class Safety(f.Table):
+    """What the monitor guards."""
+
+    keep_out_m: f.Distance = 0.0
+    """The radius of the sphere around the target; 0 turns the monitor's veto off."""
+    horizon_orbits: Annotated[f.Number, Field(gt=0, le=50)] = 3.0
+    """How far ahead a coast must stay clear."""
+    sigma_multiple: Annotated[f.Number, Field(ge=0, le=100)] = 3.0
+    """How many standard deviations of uncertainty come off the clearance."""
+
+
+class Scenario(f.Table):
+    """Everything that defines a run, but for its seed."""
+
+    format_version: Annotated[int, Field(strict=True, ge=1), f.WHOLE] = FORMAT_VERSION
+    """The version of the scenario format."""
+    name: f.Text
+    """The name in results and reports; the file's by default."""
+    epoch: datetime = datetime(2000, 1, 1, 12, tzinfo=UTC)
+    """The date at t = 0, in UTC; by default that of the target's file."""
+    body: Body = Body()
+    target: Target
+    chaser: Chaser
+    goal: Goal | None = None
+    guidance: Guidance = Guidance()
+    safety: Safety = Safety()
+    truth: Truth = Truth()
+    thrusters: Thrusters | None = None
+    sensors: Sensors | None = None
+    dispersions: Dispersions = Dispersions()
+    faults: Annotated[tuple[Fault, ...], Field(max_length=16)] = ()
+    link: Link = Link()
+    requirements: Annotated[tuple[Requirement, ...], Field(max_length=64)] = ()

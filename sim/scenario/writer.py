@@ -1,0 +1,62 @@
+"""A resolved scenario as plain tables, and as TOML that loads back to the same bits."""
+
+import re
+from datetime import datetime
+from typing import Any
+
+from sim.scenario import forms, keys
+from sim.scenario.fields import Table
+from sim.scenario.model import Scenario
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Table):
+        return {key: _plain(item) for key, item in vars(value).items() if item is not None}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def to_tables(scenario: Scenario) -> dict[str, Any]:
+    """Every key that applies to the scenario, in SI units."""
+    tables = _plain(scenario)
+    forms.prune(tables)
+    return tables
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, str):
+        escaped = re.sub(r'["\\]', r"\\\g<0>", value)
+        unseen = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"
+        return '"' + re.sub(unseen, lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
+    return value.isoformat() if isinstance(value, datetime) else repr(value)
+
+
+def _assignment(model: type[Table], table: str, field: str, value: Any) -> str:
+    """One line, in the usual unit if that gives back the same bits."""
+    usual = keys.usual_key(table, field)
+    if usual != field:
+        factor = keys.spellings(model)[usual].factor
+        for short in (float(f"{value / factor:.12g}"), value / factor):
+            if short * factor == value:
+                return f"{usual} = {short!r}"
+    return f"{field} = {_literal(value)}"
+
+
+def _lines(model: type[Table], name: str, table: dict[str, Any]) -> list[str]:
+    own, below = [], []
+    for field, value in table.items():
+        inner, path = keys.subtable(model, field), f"{name}.{field}".lstrip(".")
+        if inner is None:
+            own.append(_assignment(model, name, field, value))
+        elif isinstance(value, dict):
+            below += ["", f"[{path}]", *_lines(inner, path, value)]
+        else:
+            for entry in value:
+                below += ["", f"[[{path}]]", *_lines(inner, path, entry)]
+    return own + below
+
+
+def dumps(scenario: Scenario) -> str:
+    """The scenario as TOML with every default written out. It needs no other file."""
+    return "\n".join(_lines(Scenario, "", to_tables(scenario))) + "\n"
