@@ -25,26 +25,35 @@ def _speed_per_metre(orbit: Ellipse, cos_anomaly: float) -> float:
 
 
 @compiled
+def split_change(anomaly: float, change: Vec) -> tuple[float, float, float]:
+    """The angle φ, and k1 and k2, that solve PN (7) by (11), (12) and (16).
+
+    Each tangential burn adds k (1, −cos ϑ, −sin ϑ) to `change`; they are at `anomaly` and φ later.
+    """
+    s, c = sincos(anomaly)
+    size = abs(change[0]) + abs(change[1]) + abs(change[2])
+    p1, p2 = change[0] + change[1] * c + change[2] * s, change[1] * s - change[2] * c
+    if not abs(p1) > 1e-14 * size:
+        return (
+            (math.pi, change[0], 0.0) if abs(p2) <= 2e-7 * size else (math.pi, math.inf, -math.inf)
+        )
+    second = 0.5 * (p1 * p1 + p2 * p2) / p1
+    return 2.0 * atan2(abs(p1), p2 if p1 > 0.0 else -p2), change[0] - second, second
+
+
+@compiled
 def cotangential(orbit: Ellipse, anomaly: float, dc: Six) -> tuple[float, float, float]:
-    """The transfer angle in (0, 2π) and both burns, starting at `anomaly`: PN (11), (12), (16).
+    """The transfer angle in (0, 2π) and both burns, starting at `anomaly`.
 
     No change gives (π, 0, 0), and a start where the orbits touch gives (π, the one burn, 0).
     No transfer starts where they cross: the result is then (π, +∞, −∞).
     """
-    size = abs(dc[0]) + amplitude(dc)
-    if size <= _NO_CHANGE_M:
+    if abs(dc[0]) + amplitude(dc) <= _NO_CHANGE_M:
         return math.pi, 0.0, 0.0
-    s, c = sincos(anomaly)
-    p1, p2 = dc[0] + dc[1] * c + dc[2] * s, dc[1] * s - dc[2] * c
-    if not abs(p1) > 1e-14 * size:
-        if abs(p2) <= 2e-7 * size:
-            return math.pi, _speed_per_metre(orbit, c) * dc[0], 0.0
-        return math.pi, math.inf, -math.inf
-    angle = 2.0 * atan2(abs(p1), p2 if p1 > 0.0 else -p2)
-    second = 0.5 * (p1 * p1 + p2 * p2) / p1
+    angle, first, second = split_change(anomaly, (dc[0], dc[1], dc[2]))
     return (
         angle,
-        _speed_per_metre(orbit, c) * (dc[0] - second),
+        _speed_per_metre(orbit, sincos(anomaly)[1]) * first,
         _speed_per_metre(orbit, sincos(anomaly + angle)[1]) * second,
     )
 
