@@ -55,7 +55,11 @@ def gravity(mu: float, oblateness: float, r: Vec) -> Vec:
         return scale(central, r)
     bulge = oblateness * inverse
     across = 1.0 + bulge * (1.0 - 5.0 * r[2] * r[2] * inverse)
-    return central * (across * r[0]), central * (across * r[1]), central * ((across + 2.0 * bulge) * r[2])
+    return (
+        central * (across * r[0]),
+        central * (across * r[1]),
+        central * ((across + 2.0 * bulge) * r[2]),
+    )
 
 
 @compiled
@@ -70,7 +74,7 @@ def density(w: Record, altitude: float) -> float:
 
 @compiled
 def sun_from_earth(since_j2000_s: float) -> tuple[Vec, float]:
-    """The Sun's direction on EME2000 axes, good to 0.02°, and its distance in astronomical units."""
+    """The Sun's direction on EME2000 axes, to 0.02°, and its distance in astronomical units."""
     centuries = since_j2000_s / _CENTURY_S
     mean = math.radians(357.5291 + 35999.0503 * centuries)
     s, c = math.sin(mean), math.cos(mean)

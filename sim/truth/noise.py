@@ -8,7 +8,7 @@ from gnc.jit import compiled, inlined
 from gnc.vector import Array, Vec
 
 _LAYERS = 1024
-_TAIL = 4.038849846109504
+_TAIL = 4.038849846109505
 """Where the tail begins, such that the layers' equal areas add up to the bell curve's."""
 
 

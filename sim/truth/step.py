@@ -31,7 +31,7 @@ def _listen(w: Record, output: Record, t: float) -> None:
         log_phase(w, telemetry.phase, t)
         if w.phase == _ABORTED and w.aborted_s < 0.0:
             w.aborted_s, w.abort_status = t, telemetry.status
-    if w.phase == _ABORTED or w.phase == _AVOID:  # noqa: SIM109
+    if w.phase == _ABORTED or w.phase == _AVOID:
         w.mark_s, w.arrival_s = math.inf, 0.0
     elif telemetry.arrival_s != w.arrival_s:
         expect_arrival(w, telemetry.arrival_s, t)

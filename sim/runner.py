@@ -1,0 +1,53 @@
+"""Fly one case in closed loop."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+from sim.case import Case, draw_case
+from sim.debrief import debrief
+from sim.ground import ROWS, Driver, Ground, in_process
+from sim.outputs import claimed_folder, write_run
+from sim.result import Run
+from sim.scenario import DEFAULT, Scenario, load
+
+
+def fly_case(
+    case: Case, *, rows: int = ROWS, with_plan: bool = True, driver: Driver = in_process
+) -> Run:
+    """Fly a case, and write nothing.
+
+    The trajectory has at most `rows` rows besides those at burns and at the end; with 0 it has
+    only its last. Neither that nor `with_plan`, which adds the first plan and its notes, changes
+    the flight.
+    """
+    ground = Ground(case, rows)
+    driver(ground)
+    return debrief(ground, with_plan)
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str] = DEFAULT,
+    *,
+    seed: int = 0,
+    case: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """Fly a scenario: one that is loaded, a file, or the name of a built-in one.
+
+    With `out`, the summary, trajectory, report and scenario are written to that folder. If it
+    already holds results, FileExistsError is raised before flying, unless `overwrite` is given.
+    A bad scenario raises ScenarioError. A run that misses or aborts is a result, not an error.
+    """
+    drawn = draw_case(scenario if isinstance(scenario, Scenario) else load(scenario), seed, case)
+    if out is None:
+        return fly_case(drawn)
+    with claimed_folder(out, drawn.nominal.name, overwrite) as folder:
+        return save(fly_case(drawn), folder)
+
+
+def save(result: Run, folder: Path) -> Run:
+    """Write a run's files, and return it with its `folder` set."""
+    write_run(result, folder)
+    return dataclasses.replace(result, folder=folder)

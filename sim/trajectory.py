@@ -1,0 +1,105 @@
+"""A run's states over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnc.status import Phase
+
+_PHASE_NAMES = np.array([*(phase.name for phase in Phase), "UNKNOWN"])
+
+
+def phase_name(number: int) -> str:
+    return str(_PHASE_NAMES[min(number, len(Phase))])
+
+
+def states_of(record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The target's and the chaser's states (..., 6), from the truth's pairs `r` and `v`."""
+    r, v = record["r"], record["v"]
+    target = np.concatenate([r[..., :3], v[..., :3]], axis=-1)
+    return target, np.concatenate([r[..., 3:], v[..., 3:]], axis=-1)
+
+
+def tan_axes(states: np.ndarray) -> np.ndarray:
+    """The TAN axes of inertial states (..., 6), as the rows of matrices (..., 3, 3)."""
+    forward, south = states[..., 3:], np.cross(states[..., 3:], states[..., :3])
+    axes = np.stack([forward, south, np.cross(forward, south)], axis=-2)
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """The run, thinned to a bounded number of rows in order of time.
+
+    Each burn has a row at its start and one at its end, so an impulse has two at the same time.
+    No other time is repeated. What comes from the flight code is as of the latest tick.
+    """
+
+    t_s: np.ndarray
+    target_eci: np.ndarray
+    """Position and velocity, (rows, 6)."""
+    chaser_eci: np.ndarray
+    mass_kg: np.ndarray
+    phase: np.ndarray
+    """The sequencer's, by name."""
+    clearance_m: np.ndarray
+    """The least range that the flight code guarantees for its present coast."""
+    error_eci_m: np.ndarray
+    """The flight code's relative position less the true one, (rows, 3)."""
+    sigma_tan_m: np.ndarray
+    """The standard deviations that it claims for that error, on the target's TAN axes."""
+
+    @classmethod
+    def from_rows(cls, rows: np.ndarray) -> "Trajectory":
+        """From an array of `sim.truth.world.ROW`."""
+        target, chaser = states_of(rows)
+        return cls(
+            t_s=rows["t_s"],
+            target_eci=target,
+            chaser_eci=chaser,
+            mass_kg=rows["mass_kg"],
+            phase=_PHASE_NAMES[np.clip(rows["phase"], -1, len(Phase))],
+            clearance_m=rows["clearance_m"],
+            error_eci_m=rows["error_m"],
+            sigma_tan_m=rows["sigma_tan_m"].astype(float),
+        )
+
+    def __len__(self) -> int:
+        return len(self.t_s)
+
+    def _on_tan_axes(self, vectors: np.ndarray) -> np.ndarray:
+        return np.einsum("nij,nj->ni", tan_axes(self.target_eci), vectors)
+
+    @property
+    def position_tan_m(self) -> np.ndarray:
+        """The chaser's position on the target's TAN axes, (rows, 3)."""
+        return self._on_tan_axes(self.chaser_eci[:, :3] - self.target_eci[:, :3])
+
+    @property
+    def error_tan_m(self) -> np.ndarray:
+        return self._on_tan_axes(self.error_eci_m)
+
+    @property
+    def range_m(self) -> np.ndarray:
+        return np.linalg.norm(self.chaser_eci[:, :3] - self.target_eci[:, :3], axis=1)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of trajectory.parquet."""
+
+        def named(pattern: str, vectors: np.ndarray) -> dict[str, np.ndarray]:
+            return {pattern.format(axis): vectors[:, k] for k, axis in enumerate("xyz")}
+
+        return {
+            "t_s": self.t_s,
+            **named("{}_tan_m", self.position_tan_m),
+            "range_m": self.range_m,
+            "clearance_m": self.clearance_m,
+            "phase": self.phase,
+            "mass_kg": self.mass_kg,
+            **named("nav_error_{}_tan_m", self.error_tan_m),
+            **named("nav_sigma_{}_tan_m", self.sigma_tan_m),
+            **named("target_{}_eci_m", self.target_eci[:, :3]),
+            **named("target_v{}_eci_m_s", self.target_eci[:, 3:]),
+            **named("chaser_{}_eci_m", self.chaser_eci[:, :3]),
+            **named("chaser_v{}_eci_m_s", self.chaser_eci[:, 3:]),
+        }
