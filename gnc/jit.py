@@ -16,10 +16,12 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import codegen, compiler, types
+from numba.core import cgutils, codegen, compiler, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.types.misc import unliteral
 from numba.core.typing.templates import AbstractTemplate
+from numba.extending import intrinsic
 
 from gnc.jit_cache import FunctionCache, source_digest
 
@@ -137,7 +139,7 @@ class _Compiled:
             def generic(self, args: Any, keywords: Any) -> Any:
                 if keywords:
                     return None
-                return owner.callee(tuple(types.unliteral(a) for a in args)).signature
+                return owner.callee(tuple(unliteral(a) for a in args)).signature
 
             def get_impl_key(self, signature: Any) -> Any:
                 return owner.callee(signature.args).fndesc
@@ -153,6 +155,17 @@ def compiled(function: _F) -> _F:
 def inlined(function: _F) -> _F:
     """`compiled`, and always inlined into its callers: for small functions on the hot path."""
     return cast(_F, _Compiled(function, inline=True))
+
+
+@intrinsic
+def clear(typing: Any, record: Any) -> Any:
+    """Set every byte of a record to zero. For compiled callers only."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cgutils.memset(builder, values[0], context.get_constant(types.intp, record.size), 0)
+        return context.get_dummy_value()
+
+    return types.none(record), emit
 
 
 def entry_point(function: _F) -> _F:

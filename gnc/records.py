@@ -17,7 +17,9 @@ PARAMETERS = np.dtype(
         ("mu_m3_s2", "f8"),
         ("radius_m", "f8"),
         ("j2", "f8"),  # zero for a two-body model
-        ("unmodelled_m_s2", "f8"),  # the size of the relative drag and solar pressure
+        # Forces that the flight code allows for but does not model: their mean relative size.
+        ("drag_m_s2", "f8"),
+        ("solar_m_s2", "f8"),
         # The target's mean orbit at t = 0, on which the planners keep time.
         ("a_m", "f8"),
         ("e", "f8"),
@@ -35,10 +37,14 @@ PARAMETERS = np.dtype(
         ("goal", "i8"),  # GOAL_*
         ("goal_c_m", "f8", 6),  # the C elements on arrival
         ("goal_anomaly_rad", "f8"),  # the target's on arrival, unwrapped
-        ("goal_state", "f8", 6),  # for GOAL_ORBIT, a state at t = 0 on that orbit
+        # For GOAL_STATE, position and rate in `goal_frame`. For GOAL_ORBIT, an inertial state
+        # on that orbit at t = 0.
+        ("goal_state", "f8", 6),
+        ("goal_frame", "i8"),  # gnc.orbit.frames
         ("hold_orbits", "i8"),
         # Guidance.
         ("strategy", "i8"),  # gnc.status.Strategy
+        ("refine", "i8"),  # 0 keeps the linear model's plan as it is
         ("step_s", "f8"),
         ("first_burn_s", "f8"),
         ("drift_orbits", "i8"),  # zero leaves the choice to the planner
@@ -46,6 +52,7 @@ PARAMETERS = np.dtype(
         ("revolutions", "i8"),
         ("start_rule", "i8"),  # START_*
         ("start_anomaly_rad", "f8"),
+        ("own_periapsis", "f8", 3),  # what that counts from, if the chaser's orbit is circular
         ("max_burn_m_s", "f8"),  # zero for no limit
         ("dead_band_m", "f8"),
         ("forbidden_count", "i8"),

@@ -71,6 +71,13 @@ def remove_burn(table: Record, index: int) -> None:
 
 
 @compiled
+def copy_table(table: Record, source: Record) -> None:
+    table.count = source.count
+    for k in range(source.count):
+        _copy(table.burns[k], source.burns[k])
+
+
+@compiled
 def number_burns(table: Record, first: int) -> None:
     """Name the burns M`first`, M`first + 1` and so on."""
     for k in range(table.count):

@@ -1,0 +1,188 @@
+"""Predict a burn table through the nonlinear model, and nudge its burns until it meets the goal.
+
+The burn times stay fixed. The nudges are a weighted least-squares step of Newton's method, with
+sensitivities from the linear model.
+"""
+
+import numpy as np
+
+from gnc.jit import compiled
+from gnc.matrix import add_outer, basis, fill, solve
+from gnc.model import (
+    PAIR,
+    apply_burn,
+    body_of,
+    chaser_of,
+    copy_pair,
+    orbit_of,
+    step_toward,
+    stride_work,
+    strides,
+)
+from gnc.orbit.frames import TAN, frame_axes
+from gnc.orbit.kepler import anomaly_at
+from gnc.planning.goal import goal_error, in_metres, orbit_error
+from gnc.planning.table import MAX_BURNS
+from gnc.records import GOAL_ORBIT
+from gnc.relative.linear import c_from_burn, coast, tan_from_c
+from gnc.vector import (
+    Record,
+    add_scaled,
+    add_scaled6,
+    dot6,
+    load,
+    load6,
+    norm,
+    scale,
+    split,
+    store,
+    store6,
+)
+
+TARGETING = np.dtype(
+    [
+        ("origin", PAIR),
+        ("pair", PAIR),
+        ("next", "i8"),  # the burn that the prediction meets next
+        ("steps", "i8"),  # Newton's steps taken
+        ("passes", "i8"),  # solutions still to make for this step
+        ("error_m", "f8", 6),
+        ("effects", "f8", (MAX_BURNS, 3, 6)),  # on the error, for each burn and axis, per Δv / n
+        ("weights", "f8", MAX_BURNS),
+        ("normal", "f8", (6, 6)),
+        ("multipliers", "f8", 6),
+    ],
+    align=True,
+)
+
+MAX_STEPS = 5
+TOLERANCE_M = 5e-4
+_FIRST_PASSES = 3
+_BURN_WORK = 8.0
+_POSITION_DAMPING, _RATE_DAMPING = 0.003, 0.02
+"""An error is left alone if burns have less than this leverage on it, so that none runs away."""
+
+
+@compiled
+def begin_prediction(work: Record) -> None:
+    copy_pair(work.pair, work.origin)
+    work.next = 0
+
+
+@compiled
+def prediction_work(p: Record, table: Record, duration: float) -> float:
+    coasting = strides(p, duration) * stride_work(p) if p.j2 != 0.0 else 0.0
+    return coasting + (table.count + 2) * (2.0 * _BURN_WORK + stride_work(p))
+
+
+@compiled
+def _note_effects(p: Record, work: Record, end: float) -> None:
+    orbit, t = orbit_of(p), work.pair.t_s
+    r, v = chaser_of(work.pair)
+    axes, anomaly = frame_axes(TAN, r, v), anomaly_at(orbit, t)
+    for i in range(3):
+        if p.goal == GOAL_ORBIT:  # A central difference of one metre.
+            effect = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            for sign in (-1.0, 1.0):
+                pushed = add_scaled(v, sign * orbit.n, axes[i])
+                error = orbit_error(body_of(p), load6(p.goal_state), end, r, pushed)
+                effect = add_scaled6(effect, -0.5 * sign, error)
+        else:
+            c = c_from_burn(orbit, anomaly, scale(orbit.n, split(basis(i))[0]))
+            position, rate = tan_from_c(orbit, p.goal_anomaly_rad, coast(orbit, c, end - t))
+            effect = in_metres(p, position, rate)
+        for j in range(6):
+            work.effects[work.next, i, j] = effect[j]
+
+
+@compiled
+def predict(
+    p: Record, work: Record, table: Record, end: float, held_s: float
+) -> tuple[bool, float]:
+    """Take the prediction one piece toward `end`. Returns whether it is there, and the work done."""
+    burning = work.next < table.count
+    stop = min(table.burns[work.next].t_s, end) if burning else end
+    if work.pair.t_s < stop:
+        step_toward(p, work.pair, stop)
+        return False, stride_work(p)
+    if burning:
+        _note_effects(p, work, end)
+        apply_burn(work.pair, load(table.burns[work.next].dv_m_s))
+        work.next += 1
+        return False, _BURN_WORK
+    store6(work.error_m, goal_error(p, work.pair, held_s))
+    return True, _BURN_WORK
+
+
+@compiled
+def error_size(work: Record) -> float:
+    position, rate = split(load6(work.error_m))
+    return norm(position) + norm(rate)
+
+
+@compiled
+def _nudge(p: Record, work: Record, table: Record) -> None:
+    """Solve once. The last pass moves the burns; the others only sharpen the weights.
+
+    Weighting each burn by its size makes least squares tend to least fuel: a change rides on a
+    planned burn where it can, and otherwise gathers in the few places with the most leverage.
+    """
+    fill(work.normal, 0.0)
+    for i in range(6):
+        work.normal[i, i] = (_POSITION_DAMPING if i < 3 else _RATE_DAMPING) ** 2
+        work.multipliers[i] = work.error_m[i]
+    for k in range(table.count):
+        for i in range(3):
+            add_outer(work.normal, work.weights[k], load6(work.effects[k, i]))
+    solve(work.normal, work.multipliers)
+    work.passes -= 1
+    pull, largest = load6(work.multipliers), 1e-300
+    for k in range(table.count):
+        effects, gain = work.effects[k], work.weights[k] * p.mean_motion_rad_s
+        change = (
+            dot6(load6(effects[0]), pull),
+            dot6(load6(effects[1]), pull),
+            dot6(load6(effects[2]), pull),
+        )
+        if work.passes == 0:
+            burn = table.burns[k]
+            store(burn.dv_m_s, add_scaled(load(burn.dv_m_s), gain, change))
+        else:
+            work.weights[k] = gain * norm(change)
+            largest = max(largest, work.weights[k])
+    if work.passes > 0:
+        for k in range(table.count):
+            planned = min(norm(load(table.burns[k].dv_m_s)) / largest, 3.0)
+            work.weights[k] = max(0.01, 0.25 * (work.weights[k] / largest + planned))
+
+
+@compiled
+def begin_correction(work: Record, table: Record) -> None:
+    begin_prediction(work)
+    work.steps = work.passes = 0
+    for k in range(table.count):
+        work.weights[k] = 1.0 if norm(load(table.burns[k].dv_m_s)) > 0.0 else 0.3
+
+
+@compiled
+def correct(
+    p: Record, work: Record, table: Record, end: float, held_s: float, dead_band: float
+) -> tuple[bool, float]:
+    """Do one piece of the correction. Returns whether it is finished, and the work done.
+
+    A plan that already comes within `dead_band` metres of the goal is left as it is.
+    """
+    if work.passes > 0:
+        _nudge(p, work, table)
+        if work.passes == 0:
+            work.steps += 1
+            begin_prediction(work)
+        return work.steps == MAX_STEPS, 6.0 + table.count
+    there, spent = predict(p, work, table, end, held_s)
+    if not there:
+        return False, spent
+    wanted = max(TOLERANCE_M, dead_band if work.steps == 0 else 0.1 * dead_band)
+    if not wanted < error_size(work) < np.inf:
+        return True, spent
+    work.passes = _FIRST_PASSES if work.steps == 0 else 1
+    return False, spent

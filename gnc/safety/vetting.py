@@ -1,0 +1,41 @@
+"""Before any burn: prove the coast that would follow it, with navigation and thruster errors."""
+
+import math
+
+from gnc.jit import compiled
+from gnc.matrix import basis, variance
+from gnc.model import copy_pair, step_toward
+from gnc.navigation.filter import element_covariance
+from gnc.relative.linear import delta_a
+from gnc.safety.proof import begin_proof, burn_with_errors
+from gnc.vector import Array, Record, Vec
+
+VETTING_WORK = 30.0
+"""The work of `begin_vetting`."""
+_MAX_LEAD_STRIDES = 256
+
+
+@compiled
+def begin_vetting(
+    p: Record, proof: Record, nav: Record, t: float, dv_tan: Vec, duration: float, enough: float
+) -> Vec:
+    """Start the proof for a burn centred on `t`. Returns the burn on inertial axes."""
+    copy_pair(proof.pair, nav.pair)
+    element_covariance(p, nav, proof.covariance)
+    for _ in range(_MAX_LEAD_STRIDES):
+        if proof.pair.t_s < t:
+            step_toward(p, proof.pair, t)
+    dv = burn_with_errors(p, proof, dv_tan, duration)
+    begin_proof(proof, p.horizon_s, enough)
+    return dv
+
+
+@compiled
+def velocity_doubt(p: Record, nav: Record, scratch: Array) -> float:
+    """The navigation error as a burn: the Δv that one sigma of the least known element takes."""
+    element_covariance(p, nav, scratch)
+    e = p.e
+    worst = variance(scratch, (delta_a(e, basis(0)), delta_a(e, basis(1)), 0.0, 0.0, 0.0, 0.0))
+    for i in (1, 2, 4, 5):
+        worst = max(worst, scratch[i, i])
+    return 0.5 * p.mean_motion_rad_s * math.sqrt(worst)
