@@ -16,10 +16,10 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from gnc.state import STATE
 
 from gnc.planning.table import HOLD
 from gnc.records import OUTPUT, SENSORS
+from gnc.state import STATE
 from sim.case import Case
 from sim.loop import TAPE, fly
 from sim.truth.setup import build_world, place

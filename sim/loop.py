@@ -5,11 +5,11 @@ calls it too, for no steps.
 """
 
 import numpy as np
-from gnc.flight import start, tick
-from gnc.state import STATE
 
+from gnc.flight import start, tick
 from gnc.jit import compiled
 from gnc.records import OUTPUT, SENSORS
+from gnc.state import STATE
 from gnc.vector import Array
 from sim.truth.sensors import measure
 from sim.truth.step import fly_step, may_step

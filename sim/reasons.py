@@ -1,0 +1,40 @@
+"""The flight code's statuses in words, each with what a user can do about it."""
+
+from gnc.status import Status
+
+_REASONS: dict[int, str] = {
+    Status.DRIFTING_AWAY: "the chaser is drifting away from the goal; the drift strategy starts "
+    "below and behind it (both delta_a_m and along_track_m negative) or above and ahead (both "
+    'positive). Change one sign, or use the "optimal" strategy',
+    Status.TOO_CLOSE: "the start is too close along the track for a safe drift orbit between M2 "
+    "and M4",
+    Status.NO_CONNECTION: "no cotangential transfer joins the start to the goal; move "
+    'guidance.first_burn_s, or use the "optimal" strategy',
+    Status.UNREACHABLE: "no burns in the time allowed can reach the goal; arrive later "
+    "(goal.revolution), start earlier, or forbid less",
+    Status.BURN_TOO_LARGE: "the plan needs a burn above guidance.max_burn_m_s that cannot be "
+    "spread out; raise the limit, or allow more revolutions",
+    Status.TOO_MANY_BURNS: "the plan needs more burns than the table's 64; raise "
+    "guidance.max_burn_m_s",
+    Status.NOT_COPLANAR: 'the orbits are not coplanar, as "cotangential" needs; give both the same '
+    'i_deg and raan_deg, or use the "n_impulse" strategy',
+    Status.FORBIDDEN_START: "no elliptic cotangential transfer that clears the body begins at that "
+    'start; choose another guidance.start_deg, or start = "best"',
+    Status.NOT_CONVERGED: "the planner did not converge within its iteration limit; try another "
+    "arrival time",
+    Status.NO_SAFE_PLAN: "no plan was found that stays outside the keep-out sphere if any burn is "
+    "missed; arrive later, move the goal out, or shrink safety.keep_out_m",
+    Status.BURN_VETOED: "the monitor vetoed a burn, because the coast after it could enter the "
+    "keep-out sphere",
+    Status.UNSAFE_COAST: "the coast was bound for the keep-out sphere, so the goal was given up "
+    "for an avoidance burn",
+    Status.THRUSTERS_FAILED: "three burns in a row did not fire",
+    Status.NO_NAVIGATION: "navigation stayed too uncertain to burn until the chance had passed",
+}
+
+
+def explain(status: int) -> str:
+    """A status as a sentence without its full stop; empty if nothing went wrong."""
+    if status in (Status.OK, Status.WORKING):
+        return ""
+    return _REASONS.get(status, f"the flight code gave the unknown status {status}")
