@@ -24,6 +24,12 @@ class Elements(NamedTuple):
 
 
 @compiled
+def principal(angle: float) -> float:
+    """`angle` in [0, 2π). What rounding put just below zero gives zero, not a whole turn."""
+    return max(next_pass(angle, -_UNDEFINED), 0.0)
+
+
+@compiled
 def perifocal_axes(i: float, raan: float, argp: float) -> Axes:
     """P toward periapsis, Q a quarter turn ahead of it, and the normal W."""
     sin_i, cos_i = sincos(i)
@@ -80,7 +86,7 @@ def elements_from_state(mu: float, r: Vec, v: Vec) -> Elements:
         semi_major_axis(mu, r, v),
         e,
         atan2(sin_i, normal[2]),
-        next_pass(atan2(node[1], node[0]), 0.0),
-        next_pass(argp, 0.0),
-        next_pass(atan2(dot(r, ahead), dot(r, node)) - argp, 0.0),
+        principal(atan2(node[1], node[0])),
+        principal(argp),
+        principal(atan2(dot(r, ahead), dot(r, node)) - argp),
     )

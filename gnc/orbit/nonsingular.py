@@ -12,8 +12,8 @@ limit. For orbits near it, work on axes turned half a turn about x: (x, âˆ’y, âˆ
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.orbit.elements import eccentricity_vector, semi_major_axis
-from gnc.trig import atan2, next_pass, sincos
+from gnc.orbit.elements import eccentricity_vector, principal, semi_major_axis
+from gnc.trig import atan2, sincos
 from gnc.vector import Axes, Six, Vec, along, cross, dot, unit
 
 Rows = tuple[Vec, Vec, Vec, Vec, Vec, Vec]
@@ -49,7 +49,7 @@ def nonsingular_from_state(mu: float, r: Vec, v: Vec) -> Six:
         zeta, psi = 0.0, 1.0
     first, second, _ = _axes(zeta, psi)
     e = eccentricity_vector(mu, r, v)
-    longitude = next_pass(atan2(dot(r, second), dot(r, first)), 0.0)
+    longitude = principal(atan2(dot(r, second), dot(r, first)))
     return semi_major_axis(mu, r, v), dot(e, second), dot(e, first), zeta, psi, longitude
 
 

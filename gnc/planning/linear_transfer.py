@@ -7,10 +7,11 @@ follows from them. Burns are in m/s on TAN axes, and a single number is a tangen
 import math
 
 from gnc.jit import compiled, inlined
+from gnc.orbit.elements import principal
 from gnc.orbit.kepler import Ellipse
 from gnc.relative.linear import delta_a
 from gnc.safety.crossing import amplitude, crossing_anomalies
-from gnc.trig import atan2, next_pass, sincos
+from gnc.trig import atan2, sincos
 from gnc.vector import Six, Vec
 
 _NO_CHANGE_M = 1e-9
@@ -61,7 +62,7 @@ def cotangential(orbit: Ellipse, anomaly: float, dc: Six) -> tuple[float, float,
 @compiled
 def far_point(dc: Six) -> float:
     """PN's α (29), in [0, 2π). It and α + π are the starts farthest from the crossings."""
-    return next_pass(atan2(dc[2], dc[1]), 0.0)
+    return principal(atan2(dc[2], dc[1]))
 
 
 @compiled
@@ -71,7 +72,7 @@ def far_point_transfer(orbit: Ellipse, dc: Six, which: int) -> tuple[float, floa
     `which` is 0 to start at α and 1 to start at α + π. Both use the same two places and burns.
     """
     sign = 1.0 if which == 0 else -1.0
-    anomaly = next_pass(far_point(dc) + (0.0 if which == 0 else math.pi), 0.0)
+    anomaly = principal(far_point(dc) + (0.0 if which == 0 else math.pi))
     c, cm = sincos(anomaly)[1], sign * amplitude(dc)
     return (
         anomaly,
@@ -103,25 +104,30 @@ def tangent_burn(orbit: Ellipse, dc: Six) -> tuple[float, float]:
     It reaches `dc` only if |ΔC1| = ΔCm.
     """
     sign = -1.0 if dc[0] > 0.0 else 1.0
-    anomaly = next_pass(atan2(sign * dc[2], sign * dc[1]), 0.0)
+    anomaly = principal(atan2(sign * dc[2], sign * dc[1]))
     return anomaly, _speed_per_metre(orbit, sincos(anomaly)[1]) * dc[0]
 
 
 @compiled
 def fuel_lower_bound(orbit: Ellipse, dc: Six, duration: float) -> float:
-    """The least Δv in m/s with which any burns could make the in-plane change `dc`, PN (19).
+    """A Δv in m/s below which no burns can make the in-plane change `dc`, PN (19).
 
-    ΔC4 is what is wanted beyond coasting, within `duration` seconds; zero leaves it free. The
-    paper counts only the drift that a burn starts. Its direct effect on C4 is counted here too,
-    or the bound would not hold for short durations.
+    ΔC4 is what is wanted beyond coasting, within `duration` seconds; zero leaves it free. Two of
+    the paper's terms can exceed the true cost, and are lowered. That for C4 also counts a burn's
+    direct effect here, and that for the eccentricity vector also counts radial burns.
     """
     e, n = orbit.e, orbit.n
     eta2 = 1.0 - e * e
     eta = math.sqrt(eta2)
-    de_x = e * dc[0] - dc[1]
     c4_per_burn = 3.0 * (1.0 + e) * duration / eta2 + 2.0 * eta / (n * (1.0 - e))
+    # The change in the eccentricity vector as a speed, n a Δe: along the apse line, and in all.
+    apsidal = n * abs(e * dc[0] - dc[1]) / eta2
+    whole = math.sqrt(apsidal * apsidal + (n * dc[2] / eta2) * (n * dc[2] / eta2))
+    # The largest singular value of that vector's Gauss equations, reached at cos ϑ = −e.
+    gain = math.sqrt(0.5 * (5.0 - 4.0 * e * e + math.sqrt(9.0 - 8.0 * e * e)))
+    proved = max(whole / gain, apsidal / (2.0 * eta))
     return max(
         n * eta * abs(delta_a(e, dc)) / (2.0 * (1.0 + e)),
         abs(dc[3]) / c4_per_burn,
-        n * math.sqrt((de_x * de_x + dc[2] * dc[2]) / (4.0 - 3.0 * e * e)) / eta2,
+        min(whole / math.sqrt(4.0 - 3.0 * e * e), proved),
     )

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from gnc.jit import compiled, inlined
+from gnc.orbit.elements import principal
 from gnc.planning.linear_transfer import split_change
 from gnc.records import START_EQUAL_BURNS, START_LEAST_ECCENTRICITY
 from gnc.safety.crossing import crosses, crossing_anomalies
@@ -89,9 +90,7 @@ def _swing(orbit: Vec) -> float:
 
 @compiled
 def _conic(orbit: Vec, unit: float) -> Conic:
-    return Conic(
-        unit / orbit[0], _swing(orbit) / orbit[0], next_pass(atan2(orbit[2], orbit[1]), 0.0)
-    )
+    return Conic(unit / orbit[0], _swing(orbit) / orbit[0], principal(atan2(orbit[2], orbit[1])))
 
 
 @compiled

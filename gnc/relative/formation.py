@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from gnc.jit import compiled, inlined
+from gnc.orbit.elements import principal
 from gnc.relative.linear import position_from_c
 from gnc.trig import TAU, atan2, next_pass, sincos
 from gnc.vector import ZERO, Six, Vec, add_scaled, cross, dot, norm, scale, unit
@@ -90,7 +91,7 @@ def shape_parameters(e: float, c: Six) -> Shape:
         origin, k1, k2, k3, k4 = 0.0, c[3] + c[2] / (e * eta2), -c[2] / e, c[5], -c[4]
     else:
         # ΔM and Δω are undefined, but the chaser's own apse line can stand in for the target's.
-        origin = next_pass(atan2(-c[2], size), 0.0)
+        origin = principal(atan2(-c[2], size))
         s, k = sincos(origin)
         size = size * k - c[2] * s
         k1, k2, k3, k4 = c[3], 0.0, c[5] * k - c[4] * s, -c[4] * k - c[5] * s
@@ -150,9 +151,9 @@ def local_elements(e: float, c: Six) -> LocalElements:
         a,
         0.0 if circle else math.sqrt((a - b) * (a + b)) / a,
         atan2(sin_i, normal[2]),
-        next_pass(atan2(node[1], node[0]), 0.0),
+        principal(atan2(node[1], node[0])),
         argp,
-        next_pass(latitude - argp - turn, 0.0),
+        principal(latitude - argp - turn),
         centre,
     )
 

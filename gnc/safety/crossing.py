@@ -6,7 +6,8 @@
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.trig import atan2, next_pass, sincos
+from gnc.orbit.elements import principal
+from gnc.trig import atan2, sincos
 from gnc.vector import Six
 
 _BISECTIONS = 60
@@ -34,8 +35,8 @@ def crossing_anomalies(dc: Six) -> tuple[float, float]:
     c1, c2, c3 = dc[0], dc[1], dc[2]
     cs = math.sqrt(max(0.0, c2 * c2 + c3 * c3 - c1 * c1))
     return (
-        next_pass(atan2(-c2 * cs - c1 * c3, c3 * cs - c1 * c2), 0.0),
-        next_pass(atan2(c2 * cs - c1 * c3, -c3 * cs - c1 * c2), 0.0),
+        principal(atan2(-c2 * cs - c1 * c3, c3 * cs - c1 * c2)),
+        principal(atan2(c2 * cs - c1 * c3, -c3 * cs - c1 * c2)),
     )
 
 
