@@ -18,3 +18,8 @@ def builtin_path(name: str) -> Path | None:
     """The file of a built-in scenario, named in any letter case, with or without ".toml"."""
     stem = name.lower().removesuffix(".toml")
     return _FOLDER / f"{stem}.toml" if stem in builtin_names() else None
+
+
+def description(name: str) -> str:
+    """What a built-in scenario shows: its first line of comment."""
+    return (_FOLDER / f"{name}.toml").read_text("utf-8").partition("\n")[0].lstrip("# ")

@@ -1,0 +1,32 @@
+"""`coelliptic examples`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from sim.cli.common import fail, say
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")
+    ] = None,
+) -> None:
+    """List the built-in scenarios, or print one to start from."""
+    from sim.scenario.builtin import DEFAULT, builtin_names, builtin_path, description
+    from sim.scenario.errors import nearest
+
+    names = builtin_names()
+    if name is None:
+        width = max(map(len, names))
+        for each in names:
+            say(f"{each:{width}}  {description(each)}{' (the default)' * (each == DEFAULT)}")
+        return
+    path = builtin_path(name)
+    if path is None:
+        slip = nearest(name, names)
+        hint = f"did you mean {slip}?" if slip else "`coelliptic examples` lists them"
+        fail(f"there is no built-in scenario {name}; {hint}")
+    # As bytes, so that a file made by redirection is UTF-8 whatever the terminal is.
+    sys.stdout.buffer.write(path.read_bytes())
