@@ -1,0 +1,197 @@
+"""From the cone's solution to burns that can be flown: few, apart, small enough and exact."""
+
+import math
+
+from gnc.jit import compiled, inlined
+from gnc.planning.cone import MAX_COLUMNS, column_effect, column_primer, start
+from gnc.planning.optimal_work import FEW, copy_burns, nearest_allowed, offer
+from gnc.planning.table import MAX_BURNS, remove_burn, total_dv
+from gnc.trig import TAU
+from gnc.vector import (
+    Array,
+    Record,
+    Six,
+    add,
+    add_scaled,
+    add_scaled6,
+    dot,
+    dot6,
+    load,
+    load6,
+    norm,
+    scale,
+    store,
+    store6,
+    unit,
+)
+
+CAP_MARGIN = 1.0 - 1e-9
+"""Burns aim this far under the cap, so that rounding cannot lift them over it."""
+
+_CORRECTIONS = 7
+_NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+@inlined
+def _at_cap(work: Record, size: float) -> bool:
+    return work.spread != 0 and size > 0.99999 * work.cap
+
+
+@compiled
+def _accumulate(gram: Array, weight: float, g: Six) -> None:
+    for i in range(6):
+        for k in range(6):
+            gram[i, k] += weight * g[i] * g[k]
+
+
+@compiled
+def _multipliers(gram: Array, miss: Six, free_row: int) -> Six:
+    """Solve gram × y = miss by elimination. A row that no burn can move gets no weight."""
+    for i in range(6):
+        gram[i, 6] = miss[i]
+        gram[i, i] *= 1.0 + 1e-14
+    for i in range(6):
+        gain = 1.0 / gram[i, i] if gram[i, i] > 1e-18 and i != free_row else 0.0
+        for k in range(7):
+            gram[i, k] *= gain
+        for row in range(6):
+            factor = gram[row, i] if row != i else 0.0
+            for k in range(7):
+                gram[row, k] -= factor * gram[i, k]
+    return gram[0, 6], gram[1, 6], gram[2, 6], gram[3, 6], gram[4, 6], gram[5, 6]
+
+
+@compiled
+def _linearise(work: Record, plan: Record, moving: bool) -> Six:
+    """What `plan` leaves undone. Its columns go to the cone, and its sensitivities to `gram`."""
+    cone = work.cone
+    for i in range(36):
+        work.gram[i // 6, i % 6] = 0.0
+    miss = load6(work.change)
+    for k in range(plan.count):
+        t, u = plan.burns[k].t_s, load(plan.burns[k].dv_m_s)
+        size = norm(u)
+        cone.count = k
+        omega = offer(work, t)
+        effect = column_effect(cone.columns[k], u)
+        miss = add_scaled6(miss, -1.0, effect)
+        locked = unit(u) if _at_cap(work, size) else (0.0, 0.0, 0.0)
+        for i in range(3):
+            axis = (1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2))
+            free = add_scaled(axis, -locked[i], locked)
+            _accumulate(work.gram, size, column_effect(cone.columns[k], free))
+        if moving:
+            slope = _NOTHING
+            if nearest_allowed(work, t)[1]:
+                offer(work, t + 1e-6 / omega)
+                slope = add_scaled6(column_effect(cone.columns[k + 1], u), -1.0, effect)
+            _accumulate(work.gram, 1e12 / size, slope)
+            store6(work.slopes[k], add_scaled6(_NOTHING, 1e6 / (omega * size), slope))
+    cone.effort += 500 + 150 * plan.count
+    return miss
+
+
+@compiled
+def correct(work: Record, plan: Record) -> bool:
+    """Make `plan` reach the goal to rounding, by the least change. False if it cannot.
+
+    These are Gauss-Newton steps. A change counts as its square over the burn's size, as fuel does
+    near an optimum. Burns at the cap only turn. Times change too, until the plan is spread.
+    """
+    moving = not work.spread and plan.count <= FEW
+    for step in range(_CORRECTIONS + 1):
+        miss = _linearise(work, plan, moving)
+        error = 0.0
+        for i in range(6):
+            error += abs(miss[i]) if i != work.free_row else 0.0
+        if not error > work.rounding_m or step == _CORRECTIONS:
+            return error <= 100.0 * work.rounding_m
+        y = _multipliers(work.gram, miss, work.free_row)
+        for k in range(plan.count):
+            burn = plan.burns[k]
+            u = load(burn.dv_m_s)
+            size, turn = norm(u), column_primer(work.cone.columns[k], y)
+            if _at_cap(work, size):
+                turned = add_scaled(add_scaled(u, -dot(turn, u) / size, u), size, turn)
+                store(burn.dv_m_s, scale(min(size, CAP_MARGIN * work.cap), unit(turned)))
+            else:
+                store(burn.dv_m_s, add_scaled(u, size, turn))
+            if moving:
+                burn.t_s = nearest_allowed(work, burn.t_s + dot6(load6(work.slopes[k]), y))[0]
+    return False
+
+
+@compiled
+def flyable(work: Record, plan: Record) -> bool:
+    """Whether the burns are allowed, in order, far enough apart and within the cap."""
+    earliest = work.start_s
+    for k in range(plan.count):
+        t = plan.burns[k].t_s
+        allowed = t >= earliest and nearest_allowed(work, t)[0] == t
+        if not (allowed and norm(load(plan.burns[k].dv_m_s)) <= work.cap):
+            return False
+        earliest = t + work.spacing_s
+    return True
+
+
+@compiled
+def drop_burn(work: Record, index: int) -> bool:
+    """Put the plan less one burn in `work.trial`; a close neighbour takes that burn over.
+
+    False if the burn is too large to be worth the attempt.
+    """
+    trial = work.trial
+    copy_burns(trial, work.plan, -math.inf)
+    t, u = trial.burns[index].t_s, load(trial.burns[index].dv_m_s)
+    remove_burn(trial, index)
+    work.cone.count = 0
+    reach = 0.1 / offer(work, t)
+    heir = -1
+    for k in range(trial.count):
+        if abs(trial.burns[k].t_s - t) < reach and not work.spread:
+            heir, reach = k, abs(trial.burns[k].t_s - t)
+    if heir < 0:
+        return norm(u) < 0.05 * min(work.cap, total_dv(work.plan))
+    burn = trial.burns[heir]
+    own = load(burn.dv_m_s)
+    mean = burn.t_s + (t - burn.t_s) * norm(u) / (norm(u) + norm(own))
+    burn.t_s = nearest_allowed(work, mean)[0]
+    store(burn.dv_m_s, add(own, u))
+    return True
+
+
+@compiled
+def _offer_apart(work: Record, t: float) -> None:
+    """Offer the allowed time nearest to `t`, unless it is too close to one on offer."""
+    t = nearest_allowed(work, t)[0]
+    cone = work.cone
+    for j in range(cone.count):
+        if abs(cone.columns[j].t - t) < work.spacing_s + 1e-6:
+            return
+    if cone.count < MAX_COLUMNS // 2:
+        cone.effort += cone.count
+        offer(work, t)
+
+
+@compiled
+def pose_spread(work: Record) -> None:
+    """Pose the problem on times that are all far enough apart, and with the cap.
+
+    First come the plan's own times and their neighbours, then the same places on the revolutions
+    before and after, and then times all over the window.
+    """
+    plan, cone = work.plan, work.cone
+    cone.count = cone.cut_count = 0
+    cone.effort += 30_000
+    period, gap = TAU / work.orbit[2], work.spacing_s + 2e-6
+    for revolution in (0.0, 1.0, -1.0):
+        for place in range(2 * MAX_BURNS):
+            shift = revolution * period + gap * ((place + 1) // 2) * (1 - 2 * (place % 2))
+            for k in range(plan.count):
+                pieces = norm(load(plan.burns[k].dv_m_s)) / work.cap
+                if place < (2.0 * pieces + 4.0 if revolution == 0.0 else 0.5 * pieces):
+                    _offer_apart(work, plan.burns[k].t_s + shift)
+    for place in range(48):
+        _offer_apart(work, work.start_s + (work.end_s - work.start_s) * place / 47.0)
+    work.spread = 1
+    start(cone, load6(work.change), work.free_row, CAP_MARGIN * work.cap, 1e-6)
