@@ -3,7 +3,15 @@
 import math
 
 from gnc.jit import compiled
-from gnc.model import MAX_WORK_PER_TICK, burn_duration, chaser_of, copy_pair, period, work_per_tick
+from gnc.model import (
+    MAX_WORK_PER_TICK,
+    burn_duration,
+    chaser_of,
+    copy_pair,
+    period,
+    smallest_burn,
+    work_per_tick,
+)
 from gnc.navigation.estimate import traces
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.phases import abort
@@ -30,7 +38,6 @@ from gnc.vector import ZERO, Record, load, norm, onto, scale, store, sub
 MAX_FAILURES = 3
 _MAX_DELAYS = 128
 _DELAY_ORBITS = 1.0 / 64.0
-_MAX_VETOES = 2
 _DOUBT_SHARE = 0.3
 """A planned burn waits while one sigma of navigation error is over this share of it.
 
@@ -43,7 +50,7 @@ _DUST_M_S = 1e-9
 @compiled
 def preparation_work(p: Record, s: Record) -> float:
     """About the most work that targeting and vetting the next burn take."""
-    predictions = MAX_STEPS * prediction_work(p, s.table, s.aim_s - s.nav.pair.t_s)
+    predictions = (MAX_STEPS + 1) * prediction_work(p, s.table, s.aim_s - s.nav.pair.t_s)
     return predictions + 3.0 * VETTING_WORK + (proof_work(p, p.horizon_s) if p.keep_out_m else 0.0)
 
 
@@ -64,6 +71,8 @@ def _doubt(p: Record, s: Record) -> float:
         return 0.0
     if p.goal == GOAL_ORBIT:
         return math.sqrt(traces(s.nav.own)[1] / 3.0)
+    if not s.nav.has_seen:
+        return math.inf
     return velocity_doubt(p, s.nav, s.proof.covariance)
 
 
@@ -119,7 +128,7 @@ def vet(p: Record, s: Record) -> None:
     """Drop the corrected burn if it is not worth flying, or else begin to prove it safe."""
     burn, shot = s.table.burns[0], s.shot
     dv = load(burn.dv_m_s)
-    size, least = norm(dv), max(p.min_burn_m_s * (1.0 + 1e-6), _DUST_M_S)
+    size, least = norm(dv), max(smallest_burn(p, s.nav.spent_m_s), _DUST_M_S)
     if is_slot(burn.label):
         least = max(least, 2.0 * _doubt(p, s), 0.05 * p.dead_band_m * p.mean_motion_rad_s)
     if not least <= size < math.inf:
@@ -137,7 +146,7 @@ def vet(p: Record, s: Record) -> None:
 
 @compiled
 def judge(p: Record, s: Record) -> None:
-    """Arm the burn if its proof holds. A veto drops a trim, and sends a planned burn back."""
+    """Arm the burn if its proof holds. A veto drops a trim; a plan gets one more chance."""
     s.shot.clearance_m = s.proof.bound_m
     if s.proof.bound_m >= p.keep_out_m:
         s.job = ARMED
@@ -153,8 +162,8 @@ def judge(p: Record, s: Record) -> None:
     s.events |= Event.BURN_VETOED.value
     if not planned:
         skip(s)
-    elif s.vetoes < _MAX_VETOES and p.strategy != Strategy.N_IMPULSE:
-        s.job, s.vetoes, s.replan_s = IDLE, s.vetoes + 1, s.nav.pair.t_s
+    elif not s.vetoed and p.strategy != Strategy.N_IMPULSE:
+        s.job, s.vetoed, s.replan_s = IDLE, True, s.nav.pair.t_s
     else:
         abort(s, Status.BURN_VETOED)
 
@@ -188,6 +197,7 @@ def check(p: Record, s: Record) -> None:
     if family == AVOID:
         s.avoided_m = 0.0 if missed else shot.clearance_m
         s.monitor.renew_s, s.monitor.unsafe = 0.0, False
+        s.status = Status.UNSAFE_COAST
         abort(s, Status.UNSAFE_COAST)
     elif s.failures >= MAX_FAILURES:
         abort(s, Status.THRUSTERS_FAILED)

@@ -145,10 +145,21 @@ def apply_burn(pair: Record, dv_tan: Vec) -> Vec:
 
 
 @compiled
+def _lightening(p: Record, spent: float) -> float:
+    """The first mass over that after `spent` m/s: the rocket equation, to its cubic term."""
+    x = 0.0 if p.exhaust_speed_m_s == 0.0 else spent / p.exhaust_speed_m_s
+    return 1.0 + x * (1.0 + x * (0.5 + x / 6.0))
+
+
+@compiled
+def smallest_burn(p: Record, spent: float) -> float:
+    """The least burn that is sure to fire after `spent` m/s of others."""
+    return 1.01 * p.min_burn_m_s * _lightening(p, spent)
+
+
+@compiled
 def burn_duration(p: Record, size: float, spent: float) -> float:
-    """The time that a burn of `size` takes after `spent` m/s of others, by the rocket equation."""
+    """The time that a burn of `size` takes after `spent` m/s of others."""
     if p.acceleration_m_s2 == 0.0:
         return 0.0
-    lighter = 0.0 if p.exhaust_speed_m_s == 0.0 else (spent + 0.5 * size) / p.exhaust_speed_m_s
-    growth = 1.0 + lighter * (1.0 + lighter * (0.5 + lighter / 6.0))
-    return size / (p.acceleration_m_s2 * growth)
+    return size / (p.acceleration_m_s2 * _lightening(p, spent + 0.5 * size))

@@ -35,8 +35,8 @@ _URGENT_TICKS = 1000.0
 @compiled
 def _planned(p: Record, s: Record, status: Status) -> None:
     """Take up a finished plan, or abort for the reason that there is none."""
-    if status != Status.OK:
-        abort(s, Status.BURN_VETOED if s.vetoes else Status.NO_NAVIGATION if s.delays else status)
+    if status != Status.OK or (s.vetoed and s.planner.survey.least_range_m < p.keep_out_m):
+        abort(s, Status.BURN_VETOED if s.vetoed else Status.NO_NAVIGATION if s.delays else status)
         return
     s.events |= Event.PLANNED.value if s.starting else Event.REPLANNED.value
     s.job, s.replan_s = IDLE, math.inf
@@ -69,14 +69,14 @@ def _choose(p: Record, s: Record) -> None:
     if s.phase >= Phase.ARRIVED or not p.refine:
         return
     feedback = p.strategy == Strategy.N_IMPULSE and planner.revolutions_done + 1 < p.revolutions
-    if feedback and s.replan_s == math.inf and not s.recovering:
-        if table.count == 0 or table.burns[0].t_s > planner.revolution_end_s + 1e-3:
-            planner.revolutions_done += 1
-            s.replan_s = planner.revolution_end_s
+    flown = table.count == 0 or table.burns[0].t_s > planner.revolution_end_s + 1e-3
+    if feedback and flown and s.replan_s == math.inf and not s.recovering:
+        planner.revolutions_done += 1
+        s.replan_s = planner.revolution_end_s
     if s.replan_s < math.inf:
         s.wake_s = s.replan_s
         if t >= s.wake_s and not s.starting:
-            begin_plan(p, s, t + _planning_time(p, s), False)
+            begin_plan(p, s, t + _planning_time(p, s), s.vetoed)
             s.job = PLANNING
     elif table.count > 0:
         s.wake_s = table.burns[0].t_s - half_duration(p, s) - lead_time(p, s)
@@ -117,7 +117,7 @@ def _heed_monitor(p: Record, s: Record) -> None:
         return
     if s.recovering and monitor.breach_s - t > 0.125 * period(p):
         return
-    settled = s.avoided_m > 0.0 and monitor.clearance_m > 0.9 * s.avoided_m
+    settled = s.avoided_m > 0.0 and monitor.proof.bound_m > 0.9 * s.avoided_m
     if settled or s.failures >= MAX_FAILURES or s.avoidances >= _MAX_AVOIDANCES:
         return
     s.events |= Event.COAST_UNSAFE.value

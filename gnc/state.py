@@ -50,7 +50,7 @@ STATE = np.dtype(
         ("avoidances", "i8"),
         ("avoided_m", "f8"),  # the clearance that the last avoidance burn settled for
         ("delays", "i8"),  # of the next burn, for want of information
-        ("vetoes", "i8"),
+        ("vetoed", "?"),  # a planned burn has been vetoed
         ("failures", "i8"),  # burns in a row that did not fire
         ("shot", SHOT),
         ("proof", PROOF),

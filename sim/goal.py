@@ -15,7 +15,7 @@ from gnc.trig import TAU
 from gnc.vector import Six
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.model import Goal
-from sim.start import FRAMES, Reference, body_of, c_of, elements_of, reference_of, state_of
+from sim.start import FRAMES, Reference, body_of, c_of, elements_of, reference_of, six, state_of
 
 _LINEAR_REACH = 0.02
 """The share of the orbit's size within which "optimal" trusts its linear model."""
@@ -85,7 +85,7 @@ def goal_elements(scenario: Scenario, goal: Goal, reference: Reference, anomaly:
 
 
 def _axes(frame: str, state: np.ndarray) -> np.ndarray:
-    """Rows x, y and z. The miss is the truth's, so this does not borrow the flight code's frames."""
+    """Rows x, y and z. The miss is the truth's, so the flight code's frames are not used."""
     out, ahead = state[:3] / np.linalg.norm(state[:3]), state[3:] / np.linalg.norm(state[3:])
     normal = _cross(out, ahead)
     normal /= np.linalg.norm(normal)
@@ -100,9 +100,9 @@ def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def orbit_errors(scenario: Scenario, t_s: float, chaser_eci: np.ndarray) -> np.ndarray:
-    """The chaser's orbit less an "orbit" goal, in metres: δa, then a |δe| and a × the planes' angle."""
+    """The chaser's orbit less an "orbit" goal, in metres: δa, a |δe|, a × the planes' angle."""
     assert scenario.goal is not None
-    state, goal = tuple(map(float, chaser_eci)), goal_orbit_state(scenario, scenario.goal)
+    state, goal = six(chaser_eci), goal_orbit_state(scenario, scenario.goal)
     error = orbit_error(body_of(scenario), goal, float(t_s), state[:3], state[3:])
     return np.array([-error[0], math.hypot(*error[1:3]), math.hypot(*error[3:])])
 

@@ -18,8 +18,8 @@ _REASONS: dict[int, str] = {
     "guidance.max_burn_m_s",
     Status.NOT_COPLANAR: 'the orbits are not coplanar, as "cotangential" needs; give both the same '
     'i_deg and raan_deg, or use the "n_impulse" strategy',
-    Status.FORBIDDEN_START: "no elliptic cotangential transfer that clears the body begins at that "
-    'start; choose another guidance.start_deg, or start = "best"',
+    Status.FORBIDDEN_START: "no elliptic cotangential transfer that clears the body has such "
+    'a start; choose another guidance.start_deg, or start = "best"',
     Status.NOT_CONVERGED: "the planner did not converge within its iteration limit; try another "
     "arrival time",
     Status.NO_SAFE_PLAN: "no plan was found that stays outside the keep-out sphere if any burn is "

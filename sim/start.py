@@ -19,7 +19,7 @@ from sim.scenario import Scenario, ScenarioError
 FRAMES = {"tan": TAN, "lvlh": LVLH, "rtn": RTN}
 
 _DEFINITE_PERIAPSIS = 10.0
-"""Under J2, an eccentricity below this many times J2 leaves the periapsis to the scenario's word."""
+"""With an eccentricity below this many times J2, the periapsis is where the scenario says."""
 
 
 class Reference(NamedTuple):
@@ -86,7 +86,7 @@ def c_of(reference: Reference, chaser: Six) -> Six:
     return c_from_states(*reference[:3], reference.target, chaser)
 
 
-def _six(values: Sequence[float] | np.ndarray) -> Six:
+def six(values: Sequence[float] | np.ndarray) -> Six:
     a, b, c, d, e, f = map(float, values)
     return a, b, c, d, e, f
 
@@ -100,14 +100,14 @@ def chaser_of(scenario: Scenario, reference: Reference, c_offset_m: Sequence[flo
         frame, rate = FRAMES[chaser.frame or "tan"], chaser.velocity_m_s or (0.0, 0.0, 0.0)
         mu = reference.body.mu
         dr, dv = eci_from_local(frame, mu, target[:3], target[3:], chaser.position_m, rate)
-        state = _six(np.add(target, dr + dv))
+        state = six(np.add(target, dr + dv))
     if state is None or any(c_offset_m):
         if state is not None:
             c = c_of(reference, state)
         else:
             height, along = chaser.delta_a_m or 0.0, chaser.along_track_m or 0.0
             c = chaser.c_m or coelliptic(reference.orbit.e, height, along)
-        c = _six(np.add(c, c_offset_m)) if any(c_offset_m) else c
+        c = six(np.add(c, c_offset_m)) if any(c_offset_m) else c
         state = chaser_from_c(*reference[:3], target, c)
     _check_orbit(scenario, state)
     return state

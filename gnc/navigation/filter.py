@@ -60,6 +60,7 @@ NAVIGATION = np.dtype(
         ("this_burn_m_s", "f8"),
         ("sigma_tan_m", "f8", 3),
         ("rejected", "i8"),
+        ("has_seen", "?"),  # the target, by any sensor
         ("scratch", "f8", (6, 6)),
     ],
     align=True,
@@ -110,7 +111,7 @@ def _catch_up(p: Record, nav: Record) -> None:
     rate2 = p.mu_m3_s2 / (radius * radius * radius)
     nav.rate_rad_s, nav.lag_s = math.sqrt(rate2), 0.0
     # An unknown steady acceleration is taken as noise that stays alike for two radians.
-    bias = 0.3 * (p.bearing_bias_rad + p.range_bias)
+    bias = 0.1 * p.bearing_bias_rad
     unknown = p.drag_m_s2 + p.solar_m_s2 + (_MODEL_ERROR + bias) * rate2 * distance
     memory = 2.0 / p.mean_motion_rad_s
     spread(nav.relative, body, add_scaled(rt, -0.5 * dt, vt), dt, unknown * unknown * memory)
@@ -205,6 +206,7 @@ def _update(p: Record, nav: Record) -> int:
     now, (r, v), (offset, closing) = nav.pair.t_s, chaser_of(nav.pair), separation(nav.pair)
     # The line of sight as it was at the samples' mean time.
     count = nav.bearing.count + nav.range.count
+    nav.has_seen |= count > 0.0
     age = (nav.bearing.sum_t_s + nav.range.sum_t_s) / count - now if count > 0.0 else 0.0
     sight = unit(add_scaled(offset, age, closing))
     side = unit(cross(sight, (1.0, 0.0, 0.0) if abs(sight[0]) < 0.6 else (0.0, 1.0, 0.0)))
@@ -240,8 +242,8 @@ def _fire(p: Record, nav: Record, sensors: Record, t: float) -> None:
     growth = size * (size + 2.0 * nav.this_burn_m_s)
     nav.this_burn_m_s += size
     nav.spent_m_s += size
-    lengthwise = growth * (p.magnitude_sigma**2 + _MODEL_ERROR**2)
-    sideways = growth * (p.pointing_sigma_rad**2 + _MODEL_ERROR**2)
+    lengthwise = growth * (p.magnitude_sigma**2 + p.range_bias**2 + _MODEL_ERROR**2)
+    sideways = growth * (p.pointing_sigma_rad**2 + p.bearing_bias_rad**2 + _MODEL_ERROR**2)
     add_burn_noise(nav.relative, dv, lengthwise, sideways)
     add_burn_noise(nav.own, dv, lengthwise, sideways)
     _prepare_gates(p, nav)

@@ -26,8 +26,11 @@ from gnc.orbit.oblate import mean_state
 from gnc.planning.drift import DRIFT, plan_drift
 from gnc.planning.far_transfer import plan_far_transfer
 from gnc.planning.goal import mean_orbit_at
+from gnc.planning.n_impulse import advance_revolution, begin_revolution
+from gnc.planning.optimal import advance_optimal, begin_optimal, bound_for
+from gnc.planning.optimal_work import OPTIMAL
 from gnc.planning.out_of_plane import add_out_of_plane
-from gnc.planning.table import MAIN, TABLE, add_burn, label, number_burns
+from gnc.planning.table import MAIN, TABLE, add_burn, label, number_burns, total_dv
 from gnc.planning.targeting import (
     TOLERANCE_M,
     begin_correction,
@@ -41,9 +44,6 @@ from gnc.relative.linear import c_from_tan, coast
 from gnc.safety.survey import SURVEY, begin_survey, extend_survey
 from gnc.status import Status, Strategy
 from gnc.vector import Record, add_scaled6, load, load6, norm, scale, split, store6
-
-# CONE from gnc.planning.n_impulse import advance_revolution, begin_revolution
-# CONE from gnc.planning.optimal import OPTIMAL, advance_optimal, begin_optimal, bound_for
 
 _LEAD_IN, _SOLVE, _ITERATE, _PREDICT, _NUDGE, _SURVEY = range(6)
 
@@ -62,7 +62,7 @@ PLANNER = np.dtype(
         ("lower_bound_m_s", "f8"),
         ("safety_cost_m_s", "f8"),
         ("drift", DRIFT),
-        # CONE ("optimal", OPTIMAL),
+        ("optimal", OPTIMAL),
         ("revolution", TABLE),
         ("survey", SURVEY),
     ],
@@ -126,7 +126,21 @@ def _solve_relative(p: Record, s: Record) -> Status:
     errors = p.magnitude_sigma + p.pointing_sigma_rad + (1 - p.perfect_sensors) + abs(p.j2)
     margin = (1.3 if errors > 0.0 else 1.01) + 0.2 * planner.attempt
     radius = margin * p.keep_out_m + 0.2 if p.keep_out_m > 0.0 else 0.0
-    # CONE begin_optimal(planner.optimal, orbit, t, planner.arrival_s, c, goal, p.goal == GOAL_ORBIT, 0.999 * p.max_burn_m_s, radius, p.horizon_s, spacing, p.forbidden_s, p.forbidden_count)
+    begin_optimal(
+        planner.optimal,
+        orbit,
+        t,
+        planner.arrival_s,
+        c,
+        goal,
+        p.goal == GOAL_ORBIT,
+        0.999 * p.max_burn_m_s,
+        radius,
+        p.horizon_s,
+        spacing,
+        p.forbidden_s,
+        p.forbidden_count,
+    )
     return Status.WORKING
 
 
@@ -138,7 +152,9 @@ def _solve_far(p: Record, s: Record) -> Status:
     r, v = mean_state(body, r, v)
     goal_r, goal_v = mean_orbit_at(body, load6(p.goal_state), pair.t_s)
     if p.strategy == Strategy.N_IMPULSE:
-        # CONE begin_revolution(s.planner.optimal, body.mu, r, v, pair.t_s, goal_r, goal_v, p.impulses, p.max_burn_m_s)
+        begin_revolution(
+            s.planner.optimal, body.mu, r, v, pair.t_s, goal_r, goal_v, p.impulses, p.max_burn_m_s
+        )
         return Status.WORKING
     # J2 and navigation errors tilt the planes a little, and trims take that out.
     tolerance = 1e-6 + 4.0 * abs(p.j2) if s.starting else 0.1
@@ -162,7 +178,7 @@ def _solve_far(p: Record, s: Record) -> Status:
 @compiled
 def _append_revolution(p: Record, s: Record) -> Status:
     """Add the solved revolution to the table. WORKING if the next one is to be solved too."""
-    planner, end = s.planner, 0.0  # CONE s.planner.optimal.end_s
+    planner, end = s.planner, s.planner.optimal.end_s
     for k in range(planner.revolution.count):
         burn = planner.revolution.burns[k]
         code = label(MAIN, planner.burns_done + s.table.count + 1, 0)
@@ -187,10 +203,13 @@ def _solved(p: Record, s: Record) -> Status:
             return status
     if p.strategy == Strategy.OPTIMAL:
         number_burns(table, planner.burns_done + 1)
-    if p.goal == GOAL_ORBIT and table.count > 0:  # The orbit is judged once the burns are over.
+    if table.count > 0 and p.refine:  # The goal is judged once the burns are over.
         last = table.burns[table.count - 1]
-        over = last.t_s + burn_duration(p, norm(load(last.dv_m_s)), 0.0) + 2.0 * p.step_s
-        planner.arrival_s = max(planner.arrival_s, over)
+        half = 0.5 * burn_duration(p, norm(load(last.dv_m_s)), 0.0)
+        if p.goal == GOAL_ORBIT:
+            planner.arrival_s = max(planner.arrival_s, last.t_s + 2.0 * (half + p.step_s))
+        else:
+            last.t_s = min(last.t_s, planner.arrival_s - half)
     if not p.refine or p.strategy == Strategy.N_IMPULSE or p.strategy == Strategy.COAST:
         return _refined(p, s)
     planner.stage = _PREDICT
@@ -224,8 +243,9 @@ def _has_alternatives(p: Record) -> bool:
 @compiled
 def _refined(p: Record, s: Record) -> Status:
     planner = s.planner
-    # CONE if p.strategy == Strategy.OPTIMAL:
-    # CONE     planner.lower_bound_m_s = bound_for(planner.optimal, orbit_of(p), s.table)
+    if p.strategy == Strategy.OPTIMAL:
+        planner.lower_bound_m_s = bound_for(planner.optimal, orbit_of(p), s.table)
+        planner.safety_cost_m_s = max(0.0, total_dv(s.table) - planner.optimal.free_dv_m_s)
     if not (planner.thorough or _has_alternatives(p)):
         return Status.OK
     planner.stage = _SURVEY
@@ -275,11 +295,10 @@ def advance_plan(p: Record, s: Record) -> tuple[Status, float]:
 
     if planner.stage == _ITERATE:
         spent = MAX_WORK_PER_TICK
-        # CONE if far:
-        # CONE     status = advance_revolution(planner.optimal, planner.revolution)
-        # CONE else:
-        # CONE     status = advance_optimal(planner.optimal, table)
-        status = Status.UNREACHABLE  # NOCONE
+        if far:
+            status = advance_revolution(planner.optimal, planner.revolution)
+        else:
+            status = advance_optimal(planner.optimal, table)
     elif p.strategy == Strategy.COAST:
         status, planner.arrival_s = Status.OK, p.horizon_s
     elif far:

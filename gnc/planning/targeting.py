@@ -4,6 +4,8 @@ The burn times stay fixed. The nudges are a weighted least-squares step of Newto
 sensitivities from the linear model.
 """
 
+import math
+
 import numpy as np
 
 from gnc.jit import compiled
@@ -11,7 +13,6 @@ from gnc.matrix import add_outer, basis, fill, solve
 from gnc.model import (
     PAIR,
     apply_burn,
-    body_of,
     chaser_of,
     copy_pair,
     orbit_of,
@@ -20,15 +21,22 @@ from gnc.model import (
     strides,
 )
 from gnc.orbit.frames import TAN, frame_axes
-from gnc.orbit.kepler import anomaly_at
+from gnc.orbit.kepler import anomaly_at, propagate
+from gnc.orbit.oblate import Body
 from gnc.planning.goal import goal_error, in_metres, orbit_error
 from gnc.planning.table import MAX_BURNS
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
 from gnc.vector import (
+    ZERO,
     Record,
+    Six,
+    Vec,
+    add,
     add_scaled,
     add_scaled6,
+    along,
+    dot,
     dot6,
     load,
     load6,
@@ -48,6 +56,8 @@ TARGETING = np.dtype(
         ("passes", "i8"),  # solutions still to make for this step
         ("error_m", "f8", 6),
         ("effects", "f8", (MAX_BURNS, 3, 6)),  # on the error, for each burn and axis, per Δv / n
+        ("previous_m_s", "f8", (MAX_BURNS, 3)),  # the burns before the last step
+        ("previous_error_m", "f8"),
         ("weights", "f8", MAX_BURNS),
         ("normal", "f8", (6, 6)),
         ("multipliers", "f8", 6),
@@ -55,7 +65,7 @@ TARGETING = np.dtype(
     align=True,
 )
 
-MAX_STEPS = 5
+MAX_STEPS = 4
 TOLERANCE_M = 5e-4
 _FIRST_PASSES = 3
 _BURN_WORK = 8.0
@@ -76,19 +86,31 @@ def prediction_work(p: Record, table: Record, duration: float) -> float:
 
 
 @compiled
-def _note_effects(p: Record, work: Record, end: float) -> None:
+def _orbit_error_after(p: Record, work: Record, table: Record, end: float, dv: Vec) -> Six:
+    """The error from a goal orbit if the next burn were `dv` larger, on two-body arcs.
+
+    The burns that follow are flown too, because a large one then comes at another place.
+    """
+    t, (r, v) = work.pair.t_s, chaser_of(work.pair)
+    for k in range(work.next, table.count):
+        burn = table.burns[k]
+        r, v = propagate(p.mu_m3_s2, r, v, max(0.0, burn.t_s - t))
+        v = add(v, along(frame_axes(TAN, r, v), add(load(burn.dv_m_s), dv)))
+        t, dv = max(t, burn.t_s), ZERO
+    return orbit_error(Body(p.mu_m3_s2, 0.0), load6(p.goal_state), end, r, v)
+
+
+@compiled
+def _note_effects(p: Record, work: Record, table: Record, end: float) -> None:
     orbit, t = orbit_of(p), work.pair.t_s
-    r, v = chaser_of(work.pair)
-    axes, anomaly = frame_axes(TAN, r, v), anomaly_at(orbit, t)
+    anomaly = anomaly_at(orbit, t)
     for i in range(3):
-        if p.goal == GOAL_ORBIT:  # A central difference of one metre.
-            effect = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-            for sign in (-1.0, 1.0):
-                pushed = add_scaled(v, sign * orbit.n, axes[i])
-                error = orbit_error(body_of(p), load6(p.goal_state), end, r, pushed)
-                effect = add_scaled6(effect, -0.5 * sign, error)
+        push = scale(orbit.n, split(basis(i))[0])  # One metre's worth.
+        if p.goal == GOAL_ORBIT:
+            before = _orbit_error_after(p, work, table, end, ZERO)
+            effect = add_scaled6(before, -1.0, _orbit_error_after(p, work, table, end, push))
         else:
-            c = c_from_burn(orbit, anomaly, scale(orbit.n, split(basis(i))[0]))
+            c = c_from_burn(orbit, anomaly, push)
             position, rate = tan_from_c(orbit, p.goal_anomaly_rad, coast(orbit, c, end - t))
             effect = in_metres(p, position, rate)
         for j in range(6):
@@ -99,14 +121,14 @@ def _note_effects(p: Record, work: Record, end: float) -> None:
 def predict(
     p: Record, work: Record, table: Record, end: float, held_s: float
 ) -> tuple[bool, float]:
-    """Take the prediction one piece toward `end`. Returns whether it is there, and the work done."""
+    """Take the prediction one piece toward `end`. Returns whether it is there, and the work."""
     burning = work.next < table.count
     stop = min(table.burns[work.next].t_s, end) if burning else end
     if work.pair.t_s < stop:
         step_toward(p, work.pair, stop)
         return False, stride_work(p)
     if burning:
-        _note_effects(p, work, end)
+        _note_effects(p, work, table, end)
         apply_burn(work.pair, load(table.burns[work.next].dv_m_s))
         work.next += 1
         return False, _BURN_WORK
@@ -116,8 +138,10 @@ def predict(
 
 @compiled
 def error_size(work: Record) -> float:
+    """The error in metres, with its rates weighted as the nudges weight them."""
     position, rate = split(load6(work.error_m))
-    return norm(position) + norm(rate)
+    share = _POSITION_DAMPING / _RATE_DAMPING
+    return math.sqrt(dot(position, position) + share * share * dot(rate, rate))
 
 
 @compiled
@@ -146,6 +170,7 @@ def _nudge(p: Record, work: Record, table: Record) -> None:
         )
         if work.passes == 0:
             burn = table.burns[k]
+            store(work.previous_m_s[k], load(burn.dv_m_s))
             store(burn.dv_m_s, add_scaled(load(burn.dv_m_s), gain, change))
         else:
             work.weights[k] = gain * norm(change)
@@ -177,12 +202,18 @@ def correct(
         if work.passes == 0:
             work.steps += 1
             begin_prediction(work)
-        return work.steps == MAX_STEPS, 6.0 + table.count
+        return False, 6.0 + table.count
     there, spent = predict(p, work, table, end, held_s)
     if not there:
         return False, spent
     wanted = max(TOLERANCE_M, dead_band if work.steps == 0 else 0.1 * dead_band)
-    if not wanted < error_size(work) < np.inf:
+    error = error_size(work)
+    if work.steps > 0 and not error < work.previous_error_m:  # The step did harm: take it back.
+        for k in range(table.count):
+            store(table.burns[k].dv_m_s, load(work.previous_m_s[k]))
         return True, spent
+    if work.steps == MAX_STEPS or not wanted < error < math.inf:
+        return True, spent
+    work.previous_error_m = error
     work.passes = _FIRST_PASSES if work.steps == 0 else 1
     return False, spent

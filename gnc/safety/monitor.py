@@ -1,4 +1,4 @@
-"""The monitor: it keeps a proof of the present coast up to date, and checks every step against it."""
+"""The monitor: it keeps a proof of the present coast fresh, and checks each step against it."""
 
 import numpy as np
 
@@ -64,7 +64,7 @@ def prove_coast(p: Record, monitor: Record, nav: Record, restart: bool) -> None:
 
 @inlined
 def watch(p: Record, monitor: Record, nav: Record) -> None:
-    """Prove the coast again when it is due, after a burn, or once the estimate has left the proof."""
+    """Prove the coast again when it is due, after a burn, or once the estimate has moved."""
     restart = nav.spent_m_s != monitor.spent_m_s and nav.this_burn_m_s == 0.0
     if not (restart or monitor.proving):
         offset, (moved, turned) = separation(nav.pair)[0], split(load6(nav.moved))

@@ -82,7 +82,7 @@ def proof_work(p: Record, duration: float) -> float:
 
 @compiled
 def burn_with_errors(p: Record, proof: Record, dv_tan: Vec, duration: float) -> Vec:
-    """Apply a burn to the proof's start, with the thrusters' errors. Returns it on inertial axes."""
+    """Apply a burn and its errors to the proof's start. Returns it on inertial axes."""
     orbit = orbit_of(p)
     anomaly = anomaly_at(orbit, proof.pair.t_s)
     r, v = chaser_of(proof.pair)

@@ -1,4 +1,4 @@
-"""Proofs for a whole plan: each arc flown, the coast if each burn is missed, and the final orbit."""
+"""Proofs for a whole plan: each arc, the coast if each burn is missed, and the final orbit."""
 
 import math
 
