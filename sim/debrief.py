@@ -7,9 +7,8 @@ import numpy as np
 from gnc.planning.table import burn_name
 from gnc.status import Event, Status
 from gnc.vector import Record
-from sim.goal import miss_m, offset_m
+from sim.goal import offset_m
 from sim.ground import MAX_LISTED_BURNS, Ground
-from sim.planning import Infeasible, Plan, read_plan
 from sim.reasons import explain
 from sim.result import Burn, EventSpell, HeldOrbit, Outcome, PhaseChange, Run, UnfiredBurn
 from sim.trajectory import Trajectory, phase_name, states_of
@@ -87,16 +86,6 @@ def _events(w: Record) -> tuple[EventSpell, ...]:
     return tuple(sorted(spells, key=lambda spell: spell.t_s))
 
 
-def _first_plan(ground: Ground) -> tuple[Plan | None, str | None]:
-    """The first plan or why there was none, if the driver saw the flight code's state."""
-    if ground.planned is None:
-        return None, None
-    try:
-        return read_plan(ground.case.scenario, ground.parameters, ground.planned), None
-    except Infeasible as error:
-        return None, str(error)
-
-
 def _why_aborted(w: Record, infeasible: str | None) -> str | None:
     if w["ending"] in (truth.TARGET_DOWN, truth.CHASER_DOWN):
         craft = "target" if w["ending"] == truth.TARGET_DOWN else "chaser"
@@ -146,19 +135,17 @@ def _notes(ground: Ground) -> list[str]:
     return notes
 
 
-def debrief(ground: Ground, with_plan: bool) -> Run:
-    """The result of a run that is over. `with_plan` adds the first plan and its notes."""
+def debrief(ground: Ground) -> Run:
+    """The result of a run that is over."""
     case, w = ground.case, ground.world[0]
-    scenario = case.scenario
-    plan, infeasible = _first_plan(ground) if with_plan or w["aborted_s"] == 0.0 else (None, None)
+    scenario, plan = case.scenario, ground.plan
 
-    marks = w["marks"][: w["mark_count"]]
+    # The planned time may have come and gone while a burn was still owed: that is no arrival.
+    marks = w["marks"][: w["mark_count"] if w["declared"] else 0]
     arrived = len(marks) > 0
     moments = list(zip(marks["t_s"].tolist(), *states_of(marks), strict=True))
-    misses, offset = [0.0] * len(marks), None
-    if arrived and scenario.guidance.strategy != "coast":
-        misses = [float(miss_m(scenario, *moment)) for moment in moments]
-        offset = tuple(map(float, offset_m(scenario, *moments[0])))
+    offsets = [offset_m(scenario, t, a, b, t - moments[0][0]).tolist() for t, a, b in moments]
+    misses = [math.hypot(*offset) for offset in offsets]
     miss = misses[0] if arrived else None
     held = int(w["mark_count"]) - 1
 
@@ -166,7 +153,7 @@ def debrief(ground: Ground, with_plan: bool) -> Run:
         (w["earlier_least_m2"], w["earlier_least_s"]), (w["least_m2"], w["least_s"])
     )
     least = math.sqrt(square), float(least_s)
-    outcome, reason = _judge(ground, least, miss, _why_aborted(w, infeasible))
+    outcome, reason = _judge(ground, least, miss, _why_aborted(w, ground.infeasible))
     burns, unfired = _burns(ground.burns)
     target, chaser = (tuple(map(float, state)) for state in ground.initial_states)
     return Run(
@@ -180,14 +167,14 @@ def debrief(ground: Ground, with_plan: bool) -> Run:
         notes=(*(plan.notes if plan else ()), *_notes(ground)),
         arrival_s=moments[0][0] if arrived else None,
         miss_m=miss,
-        miss_tan_m=offset,
+        miss_vector_m=tuple(offsets[0]) if arrived else None,
         min_range_m=least[0],
         min_range_t_s=least[1],
         min_range_after_arrival_m=math.sqrt(w["least_m2"]) if arrived else None,
         max_range_after_arrival_m=math.sqrt(w["greatest_m2"]) if arrived else None,
         total_dv_m_s=ground.total_dv_m_s,
         propellant_kg=scenario.chaser.mass_kg - float(w["mass_kg"]),
-        hold_dv_per_orbit_m_s=ground.hold_dv_m_s / held if held > 0 else None,
+        hold_dv_per_orbit_m_s=ground.hold_dv_m_s / held if arrived and held else None,
         held_orbits=tuple(map(HeldOrbit, marks["t_s"][1:].tolist(), misses[1:])),
         duration_s=float(w["t_s"]),
         steps=int(w["tick"]),

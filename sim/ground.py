@@ -20,12 +20,14 @@ import numpy as np
 from gnc.planning.table import HOLD
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
+from gnc.status import Status
 from sim.case import Case
 from sim.loop import TAPE, fly
+from sim.planning import Infeasible, Plan, read_plan
 from sim.truth.setup import build_world, place
 from sim.truth.step import halves
 from sim.truth.world import BURN, FLYING, OPEN, ROW
-from sim.upload import MAX_STEPS, flight_parameters, initial_states
+from sim.upload import MAX_STEPS, check_steps, flight_parameters, initial_states, period_s
 
 ROWS = 4096
 """The most rows that a trajectory has, besides those at burns and at the end."""
@@ -40,8 +42,8 @@ _BATCH_S = 1e6
 class Ground:
     """The truth of one case, with the records that pass to and from the flight code."""
 
-    def __init__(self, case: Case, rows: int = ROWS) -> None:
-        self.case = case
+    def __init__(self, case: Case, rows: int = ROWS, with_plan: bool = True) -> None:
+        self.case, self.with_plan = case, with_plan
         self.parameters = flight_parameters(case.scenario)
         self.initial_states = initial_states(case.scenario, case.c_offset_m)
         self.world = build_world(case, self.parameters, MAX_STEPS)
@@ -52,13 +54,29 @@ class Ground:
         self.over = False
         self.link_lost: str | None = None
         """Why the driver gave up, if it did."""
-        self.planned: np.ndarray | None = None
-        """The flight code's state with its first plan, if the driver has it."""
+        self.plan: Plan | None = None
+        self.infeasible: str | None = None
         self.wall_s = 0.0
         self.commands = hashlib.sha256()
         self.burns = np.zeros(0, BURN)
         self.unlisted_burns = 0
         self.total_dv_m_s = self.hold_dv_m_s = 0.0
+
+    def note_plan(self, state: np.ndarray) -> None:
+        """Take the first plan, or why there is none, from a flight state that has just started.
+
+        A driver that cannot see the state may leave this out. Raises ScenarioError for a plan
+        with too many steps.
+        """
+        scenario = self.case.scenario
+        if self.with_plan or state[0]["status"] != Status.OK:
+            try:
+                self.plan = read_plan(scenario, self.parameters, state)
+            except Infeasible as error:
+                self.infeasible = str(error)
+        else:
+            held_s = self.parameters[0]["hold_orbits"] * period_s(scenario)
+            check_steps(scenario, state[0]["arrival_s"] + held_s)
 
     def sense(self) -> None:
         """Fill `sensors` for the present tick. Each call draws fresh noise."""
@@ -126,7 +144,7 @@ def in_process(ground: Ground, record: Callable[[np.ndarray], None] | None = Non
     tape = np.zeros(steps if record else 0, TAPE)
     arrays = ground.world, ground.sensors, ground.output, ground.rows, tape
     fly(ground.parameters, state, True, *arrays, 0)
-    ground.planned = np.frombuffer(bytearray(state.tobytes()), STATE)
+    ground.note_plan(state)
     while not ground.over:
         with ground.timed():
             flown = fly(ground.parameters, state, False, *arrays, steps)

@@ -1,5 +1,6 @@
 """What a run gives back. Units are SI, and every state and range is the truth's."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -35,6 +36,10 @@ class Burn:
     """With `chaser_eci` and `mass_kg`, how things stood just before it."""
     chaser_eci: Vector = field(repr=False)
     mass_kg: float = field(repr=False)
+
+    @property
+    def size_m_s(self) -> float:
+        return math.hypot(*self.dv_eci_m_s)
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ class Run:
     notes: tuple[str, ...]
     arrival_s: float | None
     miss_m: float | None
-    miss_tan_m: Vector | None = field(repr=False)
+    miss_vector_m: Vector | None = field(repr=False)
     min_range_m: float
     min_range_t_s: float = field(repr=False)
     min_range_after_arrival_m: float | None = field(repr=False)

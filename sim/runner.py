@@ -21,9 +21,9 @@ def fly_case(
     only its last. Neither that nor `with_plan`, which adds the first plan and its notes, changes
     the flight.
     """
-    ground = Ground(case, rows)
+    ground = Ground(case, rows, with_plan)
     driver(ground)
-    return debrief(ground, with_plan)
+    return debrief(ground)
 
 
 def run(

@@ -20,8 +20,6 @@ from sim.truth.world import (
     TARGET_DOWN,
 )
 
-_ARRIVED, _ABORTED, _AVOID = Phase.ARRIVED.value, Phase.ABORTED.value, Phase.AVOID.value
-
 
 @inlined
 def _listen(w: Record, output: Record, t: float) -> None:
@@ -29,9 +27,10 @@ def _listen(w: Record, output: Record, t: float) -> None:
     store(w.error_m, sub(load(telemetry.relative_position_m), relative(w.r, w.r_low)))
     if telemetry.phase != w.phase:
         log_phase(w, telemetry.phase, t)
-        if w.phase == _ABORTED and w.aborted_s < 0.0:
+        w.declared |= w.phase == Phase.HOLD or w.phase == Phase.ARRIVED
+        if w.phase == Phase.ABORTED and w.aborted_s < 0.0:
             w.aborted_s, w.abort_status = t, telemetry.status
-    if w.phase == _ABORTED or w.phase == _AVOID:
+    if w.phase == Phase.ABORTED or w.phase == Phase.AVOID:
         w.mark_s, w.arrival_s = math.inf, 0.0
     elif telemetry.arrival_s != w.arrival_s:
         expect_arrival(w, telemetry.arrival_s, t)
@@ -44,7 +43,7 @@ def _listen(w: Record, output: Record, t: float) -> None:
 @inlined
 def _finished(w: Record, t: float) -> bool:
     """The flight code is done, and the horizon after an abort or a failure has been flown."""
-    if w.phase != _ARRIVED and w.phase != _ABORTED:
+    if w.phase != Phase.ARRIVED and w.phase != Phase.ABORTED:
         return False
     drive = w.thrusters
     trouble = max(w.aborted_s, drive.missed_s, drive.lost_s if drive.lost_s <= t else -math.inf)

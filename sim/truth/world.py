@@ -167,6 +167,7 @@ WORLD = np.dtype(
         ("sensors", _SENSOR, 3),
         # What the flight code has said.
         ("phase", "i8"),
+        ("declared", "i8"),  # whether it has reported arrival
         ("aborted_s", "f8"),
         ("abort_status", "i8"),
         ("error_m", "f8", 3),

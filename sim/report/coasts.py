@@ -1,0 +1,54 @@
+"""The coasts that a run's report shows: after its end, and in place of each burn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.result import Burn, Run
+from sim.trajectory import Trajectory
+from sim.truth.coast import coast
+from sim.upload import period_s
+
+_ROWS = 1024
+_MAX_COASTS = 48
+_MAX_ORBITS = 300
+"""Coasts are flown for so many burns, or for so many orbits in all."""
+
+
+@dataclass(frozen=True)
+class Coast:
+    path: Trajectory
+    least_m: float
+
+
+def horizon_s(run: Run) -> float:
+    return run.flown.safety.horizon_orbits * period_s(run.flown)
+
+
+def after_end(run: Run) -> Coast:
+    path = run.trajectory
+    state = path.target_eci[-1], path.chaser_eci[-1], path.mass_kg[-1]
+    return Coast(*coast(run.flown, run.duration_s, *state, horizon_s(run), _ROWS))
+
+
+def foremost(burns: list[Burn], count: int) -> list[Burn]:
+    """Up to `count` of the burns, in their order. Planned and avoidance burns go before trims."""
+    chosen: list[Burn] = []
+    for major in (True, False):
+        group = [burn for burn in burns if (burn.name[0] in "MA") == major]
+        room = min(count - len(chosen), len(group))
+        chosen += [group[k] for k in np.linspace(0, len(group) - 1, room).round().astype(int)]
+    return sorted(chosen, key=lambda burn: burn.t_s)
+
+
+def if_missed(run: Run) -> dict[Burn, Coast]:
+    """What the truth does over the horizon if a burn, and all after it, do not happen."""
+    count = int(min(_MAX_COASTS, _MAX_ORBITS / run.flown.safety.horizon_orbits))
+    return {
+        b: Coast(
+            *coast(
+                run.flown, b.start_s, b.target_eci, b.chaser_eci, b.mass_kg, horizon_s(run), _ROWS
+            )
+        )
+        for b in foremost(list(run.burns), count)
+    }

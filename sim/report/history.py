@@ -1,0 +1,226 @@
+"""Figures of a run over time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sim.report import units
+from sim.report.page import (
+    BLUE,
+    GREEN,
+    MUTED,
+    ORANGE,
+    RED,
+    SERIES,
+    Markup,
+    Trace,
+    axis,
+    columns,
+    figure,
+    folded,
+    section,
+    table,
+)
+from sim.result import Run
+
+_TROUBLE = ("BURN_MISSED", "BURN_OFF_NOMINAL", "BURN_VETOED", "COAST_UNSAFE", "ABORTED")
+_PHASE_COLOURS = {"HOLD": GREEN, "ARRIVED": GREEN, "AVOID": ORANGE, "ABORTED": RED}
+
+
+def hours(seconds: Any) -> np.ndarray:
+    return np.asarray(seconds, float) / 3600.0
+
+
+def time_axis(run: Run) -> dict[str, Any]:
+    end = max(run.duration_s, 1.0) / 3600.0
+    return axis("time (h)", range=[-0.01 * end, 1.01 * end], hoverformat=".3f", zeroline=False)
+
+
+def curve(name: str, t_s: np.ndarray, values: np.ndarray, colour: str, **line: Any) -> Trace:
+    style = {"color": colour, "width": 1.8, **line}
+    return {"name": name, "x": hours(t_s), "y": values, "mode": "lines", "line": style}
+
+
+def range_axis(series: Sequence[np.ndarray], keep_out: float) -> dict[str, Any]:
+    """Logarithmic, if the ranges span enough for that to help."""
+    values = np.concatenate([*series, [keep_out] * bool(keep_out)])
+    positive = values[values > 0.0]
+    if len(positive) and positive.max() > 20.0 * positive.min():
+        return axis("range (m)", type="log", hoverformat=",.2f", minorloglabels="complete")
+    return axis("range (m)", rangemode="tozero", hoverformat=",.2f")
+
+
+def keep_out_line(keep_out: float, end_h: float) -> list[Trace]:
+    line = {"color": RED, "width": 1.5, "dash": "dash"}
+    trace = {
+        "name": "keep-out",
+        "x": [0, end_h],
+        "y": [keep_out] * 2,
+        "mode": "lines",
+        "line": line,
+    }
+    return [trace] if keep_out else []
+
+
+def range_section(run: Run) -> Markup:
+    path, keep_out = run.trajectory, run.flown.safety.keep_out_m
+    traces = [
+        curve("true range", path.t_s, path.range_m, BLUE),
+        curve("guaranteed clearance", path.t_s, path.clearance_m, GREEN, shape="hv"),
+        *keep_out_line(keep_out, run.duration_s / 3600.0),
+    ]
+    if run.burns:
+        starts = [burn.start_s for burn in run.burns]
+        traces.append(
+            {
+                "name": "burns",
+                "x": hours(starts),
+                "y": np.interp(starts, path.t_s, path.range_m),
+                "text": [burn.name for burn in run.burns],
+                "mode": "markers",
+                "marker": {"color": ORANGE, "size": 7 if len(starts) < 40 else 4},
+            }
+        )
+    y = range_axis([path.range_m, path.clearance_m], keep_out)
+    lead = (
+        "The clearance is the least range that the flight code guarantees over the next "
+        f"{run.flown.safety.horizon_orbits:g} orbits if the chaser never fires again."
+    )
+    if y.get("type") == "log" and (path.clearance_m <= 0.0).any():
+        lead += " Where its line leaves the bottom of the plot, it is zero."
+    plot = figure("", traces, {"xaxis": time_axis(run), "yaxis": y}, 380)
+    return section("Range and guaranteed clearance", lead, plot)
+
+
+def holding_section(run: Run, arrival_s: float) -> Markup:
+    path = run.trajectory
+    held = path.t_s >= arrival_s
+    ends = np.array([arrival_s, run.duration_s])
+    traces = [curve("true range", path.t_s[held], path.range_m[held], BLUE)]
+    least, greatest = run.min_range_after_arrival_m, run.max_range_after_arrival_m
+    for name, value in (("least", least), ("greatest", greatest)):
+        level = np.array([value, value], float)
+        traces.append(curve(f"{name}, {units.length(value)}", ends, level, MUTED, dash="dot"))
+    times = [arrival_s, *(orbit.t_s for orbit in run.held_orbits)]
+    misses = np.array([run.miss_m, *(orbit.miss_m for orbit in run.held_orbits)], float)
+    trend = curve("miss", np.array(times), misses, GREEN) | {"mode": "lines+markers"}
+    time = axis("time (h)", hoverformat=".3f")
+    lead = (
+        f"After arrival the range stayed between {units.length(least)} and "
+        f"{units.length(greatest)}, for {units.speed(run.hold_dv_per_orbit_m_s)} an orbit."
+    )
+    miss = axis("miss (m)", rangemode="tozero", hoverformat=".4f")
+    return section(
+        "Holding the goal",
+        lead,
+        columns(
+            figure("Range", traces, {"xaxis": time, "yaxis": axis("range (m)")}, 340),
+            figure(
+                "Miss on arrival and after each orbit", [trend], {"xaxis": time, "yaxis": miss}, 340
+            ),
+        ),
+    )
+
+
+def stacked(run: Run, panels: Sequence[tuple[dict[str, Any], Sequence[Trace]]]) -> Markup:
+    """Panels over one time axis, each a y axis and its traces. Only the first has a legend."""
+    layout: dict[str, Any] = {"xaxis": time_axis(run) | {"anchor": f"y{len(panels)}"}}
+    traces = []
+    for k, (y, panel) in enumerate(panels):
+        number, top = str(k + 1) if k else "", 1.0 - k / len(panels)
+        layout[f"yaxis{number}"] = y | {"domain": [top - 0.9 / len(panels), top]}
+        for trace in panel:
+            shown = k == 0 and trace.get("showlegend", True)
+            traces.append(
+                trace | {"yaxis": f"y{number}", "showlegend": shown, "legendgroup": trace["name"]}
+            )
+    return figure("", traces, layout, 90 + 160 * len(panels))
+
+
+def navigation_section(run: Run) -> Markup:
+    path = run.trajectory
+    errors, bounds = path.error_tan_m, 3.0 * path.sigma_tan_m
+    if not bounds.any():
+        lead = "The sensors are perfect, so no filter runs and there is no envelope to show."
+        return section("Navigation error", lead)
+    panels = []
+    for name, error, bound in zip("xyz", errors.T, bounds.T, strict=True):
+        edge = curve("±3σ", path.t_s, bound, BLUE + "88", width=1)
+        lower = edge | {"y": -bound, "fill": "tonexty", "fillcolor": BLUE + "1f"}
+        # The first minutes, before the filter has settled, would flatten all the rest.
+        size = 1.5 * np.nanpercentile(np.maximum(bound, np.abs(error)), 95)
+        y = axis(f"{name} (m)", range=[-size, size], hoverformat=",.3f")
+        line = curve("estimate less truth", path.t_s, error, ORANGE, width=1.3)
+        panels.append((y, [edge | {"showlegend": False}, lower, line]))
+    inside = np.mean(np.abs(errors) <= bounds)
+    lead = (
+        "The error in the estimated relative position, on the target's TAN axes, and the envelope "
+        f"that the filter claims for it. {inside:.1%} of the points shown lie inside. "
+        f"Measurements rejected: {run.rejected_measurements:,}. Double-click for the full scale."
+    )
+    return section("Navigation error", lead, stacked(run, panels))
+
+
+def _words(name: str) -> str:
+    return name if name[1:].isdigit() else name.replace("_", " ").lower()
+
+
+def _lane(lane: str, spans: Sequence[tuple[float, float, str]], colour: str) -> Trace:
+    """Marks at moments, joined by a line where something lasted."""
+    times = [t for first, last, _ in spans for t in (first, last, np.nan)]
+    return {
+        "x": hours(times),
+        "y": [lane] * len(times),
+        "hovertext": [text for *_, text in spans for _ in range(3)],
+        "hoverinfo": "text+x",
+        "mode": "lines+markers",
+        "marker": {"color": colour, "size": 8, "symbol": "diamond"},
+        "line": {"color": colour, "width": 4},
+    }
+
+
+def timeline_section(run: Run) -> Markup:
+    starts = hours([phase.t_s for phase in run.phases])
+    names = [phase.name for phase in run.phases]
+    shades = (BLUE, SERIES[5])
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "y": ["phase"] * len(names),
+        "base": starts.tolist(),
+        "x": np.diff(starts, append=run.duration_s / 3600.0).tolist(),
+        "text": [*map(_words, names)],
+        "textposition": "inside",
+        "insidetextanchor": "middle",
+        "textangle": 0,
+        "hovertemplate": "%{text} from %{base:.3f} h<extra></extra>",
+        "marker": {"color": [_PHASE_COLOURS.get(n, shades[k % 2]) for k, n in enumerate(names)]},
+    }
+    lanes = {
+        "fired": ([(b.start_s, b.end_s, b.name) for b in run.burns], ORANGE),
+        "did not fire": ([(b.t_s, b.t_s, f"{b.name}: {b.cause}") for b in run.unfired_burns], RED),
+    }
+    log = [(phase.t_s, "phase", _words(phase.name)) for phase in run.phases]
+    log += [(b.t_s, "did not fire", f"{b.name}: {_words(b.cause)}") for b in run.unfired_burns]
+    for event in run.events:
+        text = _words(event.name)
+        spans, _ = lanes.setdefault(text, ([], RED if event.name in _TROUBLE else MUTED))
+        if event.count > 1:
+            text += f", {event.count:,} times up to t = {event.last_s:,.1f} s"
+        spans.append((event.t_s, event.last_s, text))
+        log.append((event.t_s, "event", text))
+    traces = [bars, *(_lane(name, *lane) for name, lane in lanes.items() if lane[0])]
+    layout = {
+        "xaxis": time_axis(run),
+        "yaxis": {"type": "category", "autorange": "reversed"},
+        "showlegend": False,
+        "margin": {"t": 8},
+    }
+    rows = ((f"{t:,.1f}", *rest) for t, *rest in sorted(log))
+    return section(
+        "Timeline",
+        "The sequencer's phases and events, and what the thrusters really did.",
+        figure("", traces, layout, 70 + 34 * len(traces)),
+        folded("As a table", table(("t (s)", "kind", "what"), rows, numbers=False)),
+    )

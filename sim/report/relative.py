@@ -1,0 +1,235 @@
+"""Figures of the chaser's path on the target's TAN axes."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sim.report import units
+from sim.report.coasts import Coast, foremost
+from sim.report.history import keep_out_line, range_axis
+from sim.report.page import (
+    BLUE,
+    GREEN,
+    GRID,
+    INK,
+    ORANGE,
+    RED,
+    SERIES,
+    Markup,
+    Trace,
+    axis,
+    columns,
+    figure,
+    section,
+)
+from sim.result import Burn, Run
+
+_TITLES = ("x, along the velocity", "y, against the normal", "z, inward")
+_MAX_NAMED = 12
+"""With more burns than this, only hovering tells their names."""
+_MAX_DRAWN = 8
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """Points on TAN axes, (n, 3) in metres, and how to draw them."""
+
+    points: np.ndarray
+    style: Trace
+    frames_view: bool = True
+
+
+def _line(name: str, points: np.ndarray, colour: str, width: float, framed: bool) -> _Shape:
+    style = {"name": name, "mode": "lines", "line": {"color": colour, "width": width}}
+    return _Shape(points, style, framed)
+
+
+def _dots(name: str, points: np.ndarray, marker: Trace, **more: Any) -> _Shape:
+    return _Shape(points, {"name": name, "mode": "markers", "marker": marker, **more})
+
+
+def _flown(run: Run) -> list[_Shape]:
+    path = run.trajectory
+    points = path.position_tan_m
+    shapes = [
+        _line("flown", points, BLUE, 2.0, True),
+        _dots("start", points[:1], {"color": BLUE, "size": 8, "symbol": "square"}),
+        _dots("target", np.zeros((1, 3)), {"color": INK, "size": 7}),
+    ]
+    for name, size, major in (("burns", 9, True), ("corrections", 5, False)):
+        burns = [burn for burn in run.burns if (burn.name[0] in "MA") == major]
+        if burns:
+            named = major and len(burns) <= _MAX_NAMED
+            shapes.append(
+                _dots(
+                    name,
+                    points[np.searchsorted(path.t_s, [burn.start_s for burn in burns])],
+                    {"color": ORANGE, "size": size if len(burns) <= _MAX_NAMED else 4},
+                    mode="markers+text" if named else "markers",
+                    text=[burn.name for burn in burns],
+                    textposition="top center",
+                    hovertext=[f"{b.name}: {units.speed(b.size_m_s)}" for b in burns],
+                )
+            )
+    if run.arrival_s is not None and run.flown.guidance.strategy != "coast":
+        arrival = np.array([[np.interp(run.arrival_s, path.t_s, part) for part in points.T]])
+        shapes.append(_dots("arrival", arrival, {"color": GREEN, "size": 9, "symbol": "diamond"}))
+    return shapes
+
+
+def _bounds(shapes: Sequence[_Shape], keep_out: float, reach: float | None) -> np.ndarray:
+    """The view's low and high corner: around the shapes, or `reach` metres around the target."""
+    if reach is not None:
+        return np.array([[-reach] * 3, [reach] * 3])
+    ball = np.array([[-keep_out] * 3, [keep_out] * 3])
+    points = np.vstack([ball, *(shape.points for shape in shapes if shape.frames_view)])
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    margin = np.maximum(0.1 * (high - low), max(1e-3 * (high - low).max(), 1e-3))
+    return np.array([low - margin, high + margin])
+
+
+def _sphere(radius: float) -> Trace:
+    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 33), np.linspace(0, np.pi, 17))
+    return {
+        "type": "surface",
+        "name": "keep-out sphere",
+        "x": radius * np.cos(around) * np.sin(down),
+        "y": radius * np.sin(around) * np.sin(down),
+        "z": radius * np.cos(down),
+        "colorscale": [[0, RED], [1, RED]],
+        "opacity": 0.3,
+        "showscale": False,
+        "showlegend": True,
+        "hoverinfo": "name",
+        "contours": {name: {"highlight": False} for name in "xyz"},
+    }
+
+
+def _solid(caption: str, shapes: Sequence[_Shape], keep_out: float, reach: float | None) -> Markup:
+    bounds = _bounds(shapes, keep_out, reach)
+    factor, unit = units.length_unit(np.abs(bounds).max())
+    traces = [_sphere(keep_out * factor)] if keep_out else []
+    for shape in shapes:
+        trace = {"type": "scatter3d", **shape.style}
+        trace |= dict(zip("xyz", shape.points.T * factor, strict=True))
+        # WebGL draws lines thinner and markers larger than SVG does.
+        if "line" in trace:
+            trace["line"] = trace["line"] | {"width": 2.0 * trace["line"]["width"]}
+        else:
+            trace["marker"] = trace["marker"] | {"size": 0.5 * trace["marker"]["size"]}
+        traces.append(trace)
+    spans = bounds[1] - bounds[0]
+    ratios = np.maximum(spans / spans.max(), 0.4) * (1.0 if reach else 1.6)
+    scene: dict[str, Any] = {
+        "aspectmode": "manual",
+        "aspectratio": dict(zip("xyz", ratios.tolist(), strict=True)),
+        "camera": {"eye": {"x": 0.75, "y": -1.85, "z": 0.7}, "center": {"z": -0.12}},
+    }
+    for k, name in enumerate("xyz"):
+        # Turning y and z over puts the central body below, and keeps the axes right-handed.
+        ends = (bounds[:: -1 if k else 1, k] * factor).tolist()
+        scene[f"{name}axis"] = axis(
+            f"{name} ({unit})", range=ends, gridcolor=GRID, nticks=6, hoverformat=",.2f"
+        ) | {"tickfont": {"size": 10}, "showspikes": False}
+    return figure(caption, traces, {"scene": scene, "margin": dict.fromkeys("lrb", 0)}, 500)
+
+
+def _flat(
+    caption: str, shapes: Sequence[_Shape], keep_out: float, reach: float | None, across: int
+) -> Markup:
+    """The view with z down and axis number `across` to the right."""
+    bounds = _bounds(shapes, keep_out, reach)
+    factor, unit = units.length_unit(np.abs(bounds).max())
+    traces = []
+    if keep_out:
+        turn = np.linspace(0, 2 * np.pi, 65)
+        traces.append(
+            {
+                "name": "keep-out sphere",
+                "x": keep_out * factor * np.cos(turn),
+                "y": keep_out * factor * np.sin(turn),
+                "mode": "lines",
+                "fill": "toself",
+                "fillcolor": RED + "26",
+                "line": {"color": RED, "width": 1},
+                "hoverinfo": "name",
+            }
+        )
+    for shape in shapes:
+        points = shape.points * factor
+        traces.append({"x": points[:, across], "y": points[:, 2], **shape.style})
+    ends = (bounds * factor).T.tolist()
+    layout = {
+        "xaxis": axis(f"{_TITLES[across]} ({unit})", range=ends[across], hoverformat=",.2f"),
+        "yaxis": axis(f"{_TITLES[2]} ({unit})", range=ends[2][::-1], hoverformat=",.2f"),
+    }
+    if reach is not None:
+        layout["yaxis"]["scaleanchor"] = "x"
+    return figure(caption, traces, layout, 420)
+
+
+def _reach(run: Run, after: Coast) -> float | None:
+    """The half-width of a view that shows the end game, or None if the chaser never comes near."""
+    keep_out, farthest = run.flown.safety.keep_out_m, run.trajectory.range_m.max()
+    if run.flown.goal is not None and run.flown.goal.kind == "orbit" and not keep_out:
+        return None
+    nearest = max(run.min_range_m, keep_out)
+    last = min(after.path.range_m.max(), 6.0 * nearest) if run.arrival_s is not None else 0.0
+    reach = max(2.0 * nearest, 1.2 * last, 1.0)
+    return float(reach) if reach < 2.0 * farthest else None
+
+
+def path_section(run: Run, after: Coast) -> Markup:
+    keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
+    onward = _line("coast after the run", after.path.position_tan_m, GREEN, 1.0, False)
+    shapes = [onward, *_flown(run)]
+    views = [("Whole run, axes stretched", None)] + [("Near the target, to scale", reach)] * bool(
+        reach
+    )
+    solids = columns(*(_solid(name, shapes, keep_out, size) for name, size in views))
+    flats = [
+        _flat(f"{plane}: {name.lower()}", shapes, keep_out, size, across)
+        for across, plane in ((0, "x-z"), (1, "y-z"))
+        for name, size in views
+    ]
+    lead = (
+        "The chaser's true path on the target's TAN axes, with the central body below. "
+        "Drag to turn or zoom, and click a legend entry to hide it."
+    )
+    return section("Relative trajectory", lead, solids, columns(*flats))
+
+
+def missed_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
+    keep_out = run.flown.safety.keep_out_m
+    shapes = [_line("flown", run.trajectory.position_tan_m, BLUE + "55", 3.0, True)]
+    ranges = []
+    for burn, colour in zip(
+        foremost(list(missed), _MAX_DRAWN), itertools.cycle((*SERIES, ORANGE, GREEN))
+    ):
+        path = missed[burn].path
+        shapes.append(_line(burn.name, path.position_tan_m, colour, 1.5, True))
+        ranges.append({"x": path.t_s / 3600.0, "y": path.range_m, **shapes[-1].style})
+    shapes.append(_dots("target", np.zeros((1, 3)), {"color": INK, "size": 7}))
+    reach = _reach(run, after)
+    layout = {
+        "xaxis": axis("time since the burn was due (h)", hoverformat=".3f"),
+        "yaxis": range_axis([trace["y"] for trace in ranges], keep_out),
+        "showlegend": True,
+    }
+    ranges += keep_out_line(keep_out, ranges[0]["x"][-1])
+    lead = (
+        "The coast that follows if a burn and all later ones do not happen, flown with the truth "
+        f"for {run.flown.safety.horizon_orbits:g} orbits. A path that crosses the sphere in one "
+        "view may pass beside it: the range decides."
+    )
+    views = [_flat("x-z: whole coasts, axes stretched", shapes, keep_out, None, 0)]
+    views.append(figure("Range on each coast", ranges, layout, 420))
+    if reach is not None:
+        views += [
+            _flat(f"{plane}: near the target, to scale", shapes, keep_out, 1.5 * reach, across)
+            for across, plane in ((0, "x-z"), (1, "y-z"))
+        ]
+    return section("If a burn is missed", lead, columns(*views))

@@ -1,0 +1,142 @@
+"""The report of one run."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sim.report import coasts, history, orbits, relative, units
+from sim.report.coasts import Coast
+from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
+from sim.result import Burn, Run
+from sim.scenario import dumps
+from sim.trajectory import tan_axes
+
+TONES = {
+    "arrived": "good",
+    "missed": "warn",
+    "aborted": "warn",
+    "link_lost": "warn",
+    "keep_out_violated": "bad",
+}
+"""How each outcome is coloured."""
+
+_MAX_TABLE_BURNS = 2000
+
+
+def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
+    scenario, goal = run.flown, run.flown.goal
+    spent = f", {units.mass(run.propellant_kg)} of propellant" if run.propellant_kg else ""
+    count = len(run.burns)
+    yield "Fuel", units.speed(run.total_dv_m_s), f"{count:,} burn{'s' * (count != 1)}{spent}"
+    if goal is not None and scenario.guidance.strategy != "coast":
+        yield "Miss", units.length(run.miss_m), f"tolerance {goal.tolerance_m:g} m"
+    keep_out = scenario.safety.keep_out_m
+    sphere = f"keep-out {keep_out:g} m" if keep_out else "no keep-out sphere"
+    yield "Least range", units.length(run.min_range_m), sphere
+    if run.arrival_s is None:
+        yield "Flown", units.duration(run.duration_s), "without arriving"
+    else:
+        yield "Arrival", units.duration(run.arrival_s), f"t = {run.arrival_s:,.1f} s"
+    if run.held_orbits:
+        yield "Holding", units.speed(run.hold_dv_per_orbit_m_s), "of fuel an orbit"
+    step = scenario.guidance.step_s
+    yield "Steps", f"{run.steps:,}", f"of {step:g} s, in {units.duration(run.loop_wall_s)}"
+
+
+def _range_cell(metres: float | None, keep_out: float) -> object:
+    if metres is None:
+        return ""
+    return badge(units.length(metres), "bad") if metres < keep_out else units.length(metres)
+
+
+def _burn_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
+    keep_out, burns = run.flown.safety.keep_out_m, run.burns[:_MAX_TABLE_BURNS]
+    planned = {b.name: b.min_range_if_missed_m for b in run.plan.burns} if run.plan else {}
+    factor, unit = units.speed_unit(max((burn.size_m_s for burn in burns), default=0.0))
+    lines: list[tuple[float, list[object]]] = []
+    for burn in burns:
+        parts = tan_axes(np.array(burn.chaser_eci)) @ burn.dv_eci_m_s
+        cells = [burn.name, f"{burn.t_s:,.1f}", f"{burn.duration_s:,.2f}"]
+        cells += [f"{factor * x:z,.3f}" for x in (burn.size_m_s, *parts)]
+        ranges = planned.get(burn.name), missed[burn].least_m if burn in missed else None
+        lines.append((burn.t_s, [*cells, *(_range_cell(x, keep_out) for x in ranges)]))
+    for dud in run.unfired_burns[:_MAX_TABLE_BURNS]:
+        name = element("span", dud.name, " ", badge(dud.cause.replace("_", " "), "bad"))
+        bound = _range_cell(planned.get(dud.name), keep_out)
+        lines.append((dud.t_s, [name, f"{dud.t_s:,.1f}", *[""] * 5, bound, ""]))
+    rows = [cells for _, cells in sorted(lines, key=lambda line: line[0])]
+    final = run.plan.final_min_range_m if run.plan and run.arrival_s is not None else None
+    ends = [_range_cell(x, keep_out) for x in (final, after.least_m)]
+    rows.append(["after the run", f"{run.duration_s:,.1f}", *[""] * 5, *ends])
+    header = ["burn", "t (s)", "duration (s)", f"Δv ({unit})", "x", "y", "z"]
+    header += ["if missed: first plan's bound", "if missed: true"]
+    lead = (
+        "As the truth applied them, on the chaser's own TAN axes. The last two columns are the "
+        f"least range over {run.flown.safety.horizon_orbits:g} orbits of coasting from then: "
+        "as guaranteed for the first plan, and as the truth flies it from this run's state."
+    )
+    if len(run.burns) > len(burns):
+        lead += f" These are the first {len(burns):,}; summary.json has more."
+    return section("Burns", lead, table(header, rows))
+
+
+def _link_section(statistics: dict[str, object]) -> Markup:
+    def text(value: object) -> str:
+        return f"{value:,.6g}" if isinstance(value, float) else str(value)
+
+    rows = ((name, units.NONE if x is None else text(x)) for name, x in statistics.items())
+    return section("Link", "What happened on the wire.", table(("statistic", "value"), rows))
+
+
+def _scenario_section(run: Run) -> Markup:
+    again = f"coelliptic run scenario.toml --seed {run.seed} --case {run.case}"
+    content = [element("pre", again)]
+    if run.drawn:
+        rows = ((name, f"{value:.9g}") for name, value in run.drawn.items())
+        content.append(folded("Values drawn for this case", table(("name", "value"), rows)))
+    content.append(folded("scenario.toml", element("pre", dumps(run.scenario))))
+    lead = (
+        f"In this folder, this flies the run again. Its commands' SHA-256 is {run.command_sha256}."
+    )
+    return section("Scenario", lead, *content)
+
+
+def _sections(run: Run) -> Iterator[Markup]:
+    goal, strategy = run.flown.goal, run.flown.guidance.strategy
+    after, missed = coasts.after_end(run), coasts.if_missed(run)
+    if goal is not None and goal.kind == "orbit" and strategy != "coast":
+        if strategy == "cotangential":
+            yield orbits.cotangential_section(run, goal)
+        yield orbits.errors_section(run)
+    yield relative.path_section(run, after)
+    yield history.range_section(run)
+    if run.held_orbits and run.arrival_s is not None:
+        yield history.holding_section(run, run.arrival_s)
+    yield _burn_section(run, after, missed)
+    if missed:
+        yield relative.missed_section(run, after, missed)
+    if run.steps:
+        yield history.navigation_section(run)
+        yield history.timeline_section(run)
+    if run.link:
+        yield _link_section(dict(run.link))
+    yield _scenario_section(run)
+
+
+def run_report(run: Run) -> str:
+    """The page, as HTML."""
+    scenario, target, tone = run.flown, run.flown.target, TONES[run.outcome]
+    subtitle = " · ".join(
+        [
+            f"{scenario.guidance.strategy} strategy",
+            f"{scenario.body.name}, a = {target.a_m / 1e3:,.6g} km, e = {target.e:.4g}, "
+            f"i = {math.degrees(target.i_rad):.4g}°",
+            ", ".join(scenario.truth.forces) or "two-body",
+            f"seed {run.seed}, case {run.case}",
+        ]
+    )
+    remarks = [notice(run.reason, tone)] if run.reason else []
+    remarks += map(notice, run.notes)
+    verdict = badge(run.outcome.replace("_out_", "-out ").replace("_", " "), tone)
+    return page(scenario.name, subtitle, verdict, *remarks, tiles(_headlines(run)), *_sections(run))
