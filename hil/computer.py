@@ -1,0 +1,80 @@
+"""The flight code behind an interface of bytes, as the wire and recordings hold them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter_ns
+from typing import Any
+
+import numpy as np
+
+from gnc.records import OUTPUT, PARAMETERS, SENSORS
+
+
+@dataclass(frozen=True)
+class FlightCode:
+    """The functions of `gnc.flight`, their state's dtype, and the check on their parameters."""
+
+    state: np.dtype[Any]
+    init: Callable[..., Any]
+    step: Callable[..., Any]
+    parameter_fault: Callable[[Any], str | None]
+
+
+def flight_code() -> FlightCode:
+    """The real flight code. This imports Numba."""
+    from gnc import flight
+    from gnc.limits import parameter_fault
+    from gnc.state import STATE
+
+    return FlightCode(STATE, flight.init, flight.step, parameter_fault)
+
+
+def _rehearsal() -> bytes:
+    """Parameters to warm up on: a coast, a kilometre behind a target in a circular orbit."""
+    p = np.zeros(1, PARAMETERS)
+    radius, rate = 7e6, 1e-3
+    p["mu_m3_s2"], p["radius_m"] = rate**2 * radius**3, 0.9 * radius
+    p["a_m"], p["mean_motion_rad_s"] = radius, rate
+    p["periapsis"], p["normal"] = (1, 0, 0), (0, 0, 1)
+    p["own_state"] = radius, -1e3, 0, 1e3 * rate, radius * rate, 0
+    p["relative_state"] = 0, -1e3, 0, 1e3 * rate, 0, 0
+    p["step_s"], p["horizon_s"], p["impulses"], p["revolutions"] = 1, 100, 3, 1
+    return p.tobytes()
+
+
+class Computer:
+    """Flight code with its memory. Making one compiles the code and runs it once."""
+
+    def __init__(self, code: FlightCode) -> None:
+        self._code = code
+        self._step = code.step
+        self._parameters = np.zeros(1, PARAMETERS)
+        self._state = np.zeros(1, code.state)
+        self._sensors = np.zeros(1, SENSORS)
+        self._output = np.zeros(1, OUTPUT)
+        self._sensor_bytes = self._sensors.view(np.uint8).data
+        self._output_bytes = self._output.view(np.uint8).data
+        if fault := self.start(_rehearsal()):
+            raise AssertionError(f"the warm-up's parameters are refused: {fault}")
+        self.step(bytes(SENSORS.itemsize))
+
+    def start(self, parameters: bytes) -> str | None:
+        """Begin a run, or say why these parameters are not acceptable."""
+        if len(parameters) != PARAMETERS.itemsize:
+            return f"they take {len(parameters)} bytes, not {PARAMETERS.itemsize}"
+        record = np.frombuffer(parameters, PARAMETERS).copy()
+        fault = self._code.parameter_fault(record)
+        if fault is None:
+            self._parameters = record
+            self._state.view(np.uint8).fill(0)
+            self._output.view(np.uint8).fill(0)
+            self._code.init(record, self._state)
+        return fault
+
+    def step(self, sensors: bytes) -> tuple[bytes, int]:
+        """The output record for a sensor record, and the nanoseconds that the step took."""
+        self._sensor_bytes[:] = sensors
+        began = perf_counter_ns()
+        self._step(self._parameters, self._state, self._sensors, self._output)
+        took = perf_counter_ns() - began
+        return self._output_bytes.tobytes(), took

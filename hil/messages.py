@@ -1,0 +1,73 @@
+"""The bodies of packets. All are little-endian; the records' layouts follow from their dtypes."""
+
+import hashlib
+import struct
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gnc import records
+
+PROTOCOL_VERSION = 1
+
+WELCOME = struct.Struct("<H8s8s")
+"""Protocol version, layout hash and ticket. Text that describes the computer follows."""
+START = struct.Struct("<H8s8sI")
+"""Protocol version, layout hash, ticket and watchdog time in ms. The parameters follow."""
+OUTPUT_TAIL = struct.Struct("<QI")
+"""After the output record: a bit for each of the last 64 ticks that ran, and the step's ns."""
+HISTORY_TICKS = 64
+
+
+class Refusal(IntEnum):
+    """The first byte of a REFUSAL. Text may follow."""
+
+    BUSY = 1
+    VERSION = 2
+    STALE_TICKET = 3
+    BAD_PARAMETERS = 4
+    UNKNOWN_RUN = 5
+    STOPPING = 6
+    KEY_NEEDED = 7
+    KEY_UNEXPECTED = 8
+
+
+class Field(NamedTuple):
+    """One number, or array of numbers, in a record."""
+
+    name: str
+    offset: int
+    type: str
+    length: int
+
+
+def fields(dtype: np.dtype[Any], prefix: str = "", offset: int = 0) -> Iterator[Field]:
+    """A record's fields in order, with nested records flattened into dotted names."""
+    for name, (member, start, *_) in (dtype.fields or {}).items():
+        if member.names:
+            yield from fields(member, f"{prefix}{name}.", offset + start)
+        else:
+            length = member.itemsize // member.base.itemsize
+            yield Field(prefix + name, offset + start, member.base.str, length)
+
+
+LAYOUT = "".join(
+    f"{record} {field.name} {field.offset} {field.type} {field.length}\n"
+    for record in ("PARAMETERS", "SENSORS", "OUTPUT")
+    for field in fields(getattr(records, record))
+)
+"""Every field that crosses the wire. Types name their byte order, so that is compared too."""
+
+LAYOUT_HASH = hashlib.sha256(LAYOUT.encode()).digest()[:8]
+
+
+def tick_of(record: bytes) -> int:
+    """The tick of a sensor or output record, which is the first field of both."""
+    return int.from_bytes(record[:4], "little")
+
+
+def text_of(data: bytes) -> str:
+    """Text from the other end, made safe to print."""
+    return "".join(c if c.isprintable() else "?" for c in data[:300].decode(errors="replace"))

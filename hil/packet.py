@@ -1,0 +1,76 @@
+"""The envelope of every message: a CCSDS Space Packet (CCSDS 133.0-B-2) with two checks.
+
+    primary header (6) | run id (8) | body | CRC-32 (4) or HMAC (16) | CRC-16 (2)
+
+A CRC-16 alone passes one random corruption in 65,536, and a long run on a bad link sees thousands.
+The inner check takes that to one in 2⁴⁸, or with a key shuts out forgery too.
+"""
+
+import hmac
+import struct
+from binascii import crc32, crc_hqx
+
+SEQUENCE_COUNTS = 1 << 14
+MAX_PACKET = 2048
+RUN_ID_SIZE = 8
+
+# A packet's kind is its first 16 bits: version 0, the type, no secondary header, and the APID.
+UPLINK = 0x1000
+HELLO, START, SENSORS, PING, STOP = (UPLINK | apid for apid in range(0x101, 0x106))
+WELCOME, STARTED, OUTPUT, PONG, STOPPED, REFUSAL = range(0x201, 0x207)
+
+_HEADER = struct.Struct(">HHH8s")
+_UNSEGMENTED = 0xC000
+_HMAC_SIZE = 16
+_CRC32_RESIDUE = 0x2144DF1C
+
+Packet = tuple[int, int, bytes, bytes]
+"""Kind, sequence count, run id and body."""
+
+
+def crc16(data: bytes) -> int:
+    """CRC-16/CCITT-FALSE, the packet error control of CCSDS."""
+    return crc_hqx(data, 0xFFFF)
+
+
+class Codec:
+    """Makes and checks packets, with or without a shared key."""
+
+    def __init__(self, key: bytes | None = None) -> None:
+        self.key = key
+        self._trailer = 2 + (4 if key is None else _HMAC_SIZE)
+        self.overhead = _HEADER.size + self._trailer
+        """How much longer a packet is than its body, in bytes."""
+
+    def encode(self, kind: int, count: int, run: bytes, body: bytes = b"") -> bytes:
+        data = _HEADER.pack(kind, _UNSEGMENTED | count, len(body) + self.overhead - 7, run) + body
+        if self.key is None:
+            data += crc32(data).to_bytes(4, "little")
+        else:
+            data += hmac.digest(self.key, data, "sha256")[:_HMAC_SIZE]
+        return data + crc16(data).to_bytes(2, "big")
+
+    def decode(self, data: bytes) -> Packet | None:
+        """The packet in `data`, or None unless it passes every check."""
+        if len(data) < self.overhead or crc16(data):
+            return None
+        kind, sequence, length, run = _HEADER.unpack_from(data)
+        if length != len(data) - 7 or sequence < _UNSEGMENTED:
+            return None
+        end = -self._trailer
+        if self.key is None:
+            if crc32(data[:-2]) != _CRC32_RESIDUE:
+                return None
+        elif not hmac.compare_digest(
+            data[end:-2], hmac.digest(self.key, data[:end], "sha256")[:_HMAC_SIZE]
+        ):
+            return None
+        return kind, sequence - _UNSEGMENTED, run, data[_HEADER.size : end]
+
+
+def unverified_hello(data: bytes) -> tuple[int, bytes] | None:
+    """The count and run id of an intact HELLO under any key, to say that the keys differ."""
+    if len(data) < _HEADER.size + 2 or crc16(data):
+        return None
+    kind, sequence, length, run = _HEADER.unpack_from(data)
+    return (sequence % SEQUENCE_COUNTS, run) if (kind, length) == (HELLO, len(data) - 7) else None

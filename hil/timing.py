@@ -1,0 +1,85 @@
+"""Measured times: their statistics, and the retransmission timeout that follows from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_BATCH = 1024
+_SHORTEST_S, _BINS_PER_DECADE, _BINS = 1e-8, 200, 2200
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Statistics of a duration in seconds. The percentiles are good to 0.6%."""
+
+    count: int
+    min: float
+    mean: float
+    p50: float
+    p99: float
+    max: float
+    sigma: float
+
+
+class Durations:
+    """Collects any number of durations in constant memory."""
+
+    def __init__(self) -> None:
+        self._batch: list[float] = []
+        self._histogram = np.zeros(_BINS, np.int64)
+        self._sum = self._squares = self._max = 0.0
+        self._min = math.inf
+
+    def add(self, duration_s: float) -> None:
+        self._batch.append(duration_s)
+        if len(self._batch) >= _BATCH:
+            self._fold()
+
+    def _fold(self) -> None:
+        if self._batch:
+            values = np.array(self._batch)
+            self._batch.clear()
+            decades = np.log10(np.maximum(values / _SHORTEST_S, 1.0))
+            bins = np.minimum(decades * _BINS_PER_DECADE, _BINS - 1).astype(np.int64)
+            self._histogram += np.bincount(bins, minlength=_BINS)
+            self._sum += float(values.sum())
+            self._squares += float(np.square(values).sum())
+            self._min = min(self._min, float(values.min()))
+            self._max = max(self._max, float(values.max()))
+
+    def spread(self) -> Spread | None:
+        """The statistics so far, or None without a sample."""
+        self._fold()
+        running = np.cumsum(self._histogram)
+        count = int(running[-1])
+        if count == 0:
+            return None
+        bins = np.searchsorted(running, [0.5 * count, 0.99 * count])
+        middles = _SHORTEST_S * 10 ** ((bins + 0.5) / _BINS_PER_DECADE)
+        p50, p99 = np.clip(middles, self._min, self._max).tolist()
+        mean = self._sum / count
+        sigma = math.sqrt(max(0.0, self._squares / count - mean * mean))
+        return Spread(count, self._min, mean, p50, p99, self._max, sigma)
+
+
+class RetransmissionTimer:
+    """The smoothed round trip plus four deviations (Jacobson 1988), without TCP's long floor."""
+
+    _MARGIN_S = 150e-6
+
+    def __init__(self, first_timeout_s: float) -> None:
+        self.timeout_s = first_timeout_s
+        self._mean: float | None = None
+        self._deviation = 0.0
+
+    def update(self, round_trip_s: float) -> None:
+        mean = self._mean
+        if mean is None:
+            mean, self._deviation = round_trip_s, round_trip_s / 2
+        # One stall of either computer must not slow the recovery from the next few losses, so a
+        # sample counts for no more than the timeout. A lasting rise still wins, geometrically.
+        error = (round_trip_s if round_trip_s < self.timeout_s else self.timeout_s) - mean
+        self._mean = mean = mean + error / 8
+        self._deviation += (abs(error) - self._deviation) / 4
+        self.timeout_s = 1.25 * mean + 4 * self._deviation + self._MARGIN_S
