@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sim.scenario import keys, syntax
+from sim.scenario import forms, keys, syntax
 from sim.scenario.errors import BadKeyError, KeyPath, ScenarioError, brief, dotted, nearest
 from sim.scenario.fields import Table
 from sim.scenario.model import Scenario
@@ -66,7 +66,7 @@ class Draft:
         return table
 
     def set(self, key: keys.Key, value: Any, origin: str) -> None:
-        """Replace one value, given in the key's unit. None removes it."""
+        """Replace one value, given in the key's unit, and any other form of it. None removes it."""
         self._set_by[key.path] = origin
         if inner := keys.subtable(key.model, key.field):
             value = self._table(value, inner, key.path, key.spelled)
@@ -91,8 +91,14 @@ class Draft:
         holder[key.path[-1]] = value
         if value is None:
             del holder[key.path[-1]]
+            return
+        for rival in forms.rivals(key.path):
+            holder.pop(rival, None)
         if isinstance(other := self.tables.get(_SAME_MASS.get(key.path, "")), dict):
             other.pop("mass_kg", None)
+
+    def is_overridden(self, path: KeyPath) -> bool:
+        return path in self._set_by
 
     def error(self, fault: BadKeyError) -> ScenarioError:
         """The message for a fault, with its file, line and key."""

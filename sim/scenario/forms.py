@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sim.scenario.errors import BadKeyError, KeyPath
-from sim.scenario.keys import usual_key
+from sim.scenario.keys import FILE_KEYS, usual_key
 
 ELEMENTS = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 _ZERO = (0.0, 0.0, 0.0)
@@ -58,6 +58,19 @@ _EITHER = {
     "requirements": [("metric", "outcome"), ("below", "above")],
 }
 """Pairs of keys that exclude each other. The first of a pair has no default."""
+
+
+def rivals(path: KeyPath) -> list[str]:
+    """The keys of the same table that say what the key at `path` says, in another form."""
+    table, key = str(path[0]), path[-1]
+    if table in ("target", "chaser") and key == "file":
+        return [other for form in CHASERS.values() for other in form.keys]
+    if table == "chaser" and any(key in form.keys for form in CHASERS.values()):
+        others = (form for form in CHASERS.values() if key not in form.keys)
+        return [*FILE_KEYS, *(other for form in others for other in form.keys)]
+    return [
+        other for pair in _EITHER.get(table, ()) if key in pair for other in pair if other != key
+    ]
 
 
 def _entries(tables: dict[str, Any], *path: str) -> Iterator[tuple[KeyPath, dict[str, Any]]]:

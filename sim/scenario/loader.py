@@ -58,19 +58,34 @@ def _override(draft: Draft, assignment: str) -> None:
     draft.set(key, value, "--set")
 
 
-def _resolve_epoch(tables: dict[str, Any]) -> None:
-    epoch = tables.get("epoch")
+def _epoch(value: Any) -> datetime:
+    """A TOML date, or a date in quotes that may end in its time scale, in UTC."""
     try:
-        if isinstance(epoch, datetime):
-            tables["epoch"] = epoch.replace(tzinfo=epoch.tzinfo or UTC).astimezone(UTC)
-        elif isinstance(epoch, date):
-            tables["epoch"] = datetime(epoch.year, epoch.month, epoch.day, tzinfo=UTC)
-        elif epoch is not None:
-            tables["epoch"] = datetime.fromisoformat(str(epoch))
-            _resolve_epoch(tables)
-    except (ValueError, OverflowError):
-        problem = f"must be a date such as 2026-03-01T12:00:00Z, not {brief(epoch)}"
-        raise BadKeyError(("epoch",), problem) from None
+        if isinstance(value, date) and not isinstance(value, datetime):
+            value = datetime(value.year, value.month, value.day)
+        elif isinstance(value, str) and re.search(r"[-+]\d\d:\d\d$", value):
+            value = datetime.fromisoformat(value)
+        elif isinstance(value, str):
+            from sim.scenario import epochs
+
+            scaled = re.fullmatch(r"(.*\S) +([A-Z][A-Z0-9]+)", value.strip().upper())
+            value = (
+                epochs.parse(*scaled.groups()) if scaled else epochs.parse(value)
+            ).as_datetime()
+        if not isinstance(value, datetime):
+            raise ValueError(f"{brief(value)} is not a date such as 2026-03-01T12:00:00")
+        return value.replace(tzinfo=value.tzinfo or UTC).astimezone(UTC)
+    except (ValueError, OverflowError) as error:
+        raise BadKeyError(("epoch",), f"cannot be used: {error}") from None
+
+
+def _resolve_files(draft: Draft, folder: Path) -> None:
+    tables = {role: draft.tables.get(role) for role in ("target", "chaser")}
+    roles = [r for r, t in tables.items() if isinstance(t, dict) and t.keys() & keys.FILE_KEYS]
+    if roles:
+        from sim.scenario import orbits
+
+        orbits.resolve(draft, roles, folder)
 
 
 def _named(requirement: Requirement) -> Requirement:
@@ -124,7 +139,9 @@ def load(source: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scena
             _override(draft, assignment)
         _check_version(draft.tables)
         draft.tables.setdefault("name", path.stem.encode(errors="replace").decode())
-        _resolve_epoch(draft.tables)
+        if "epoch" in draft.tables:
+            draft.tables["epoch"] = _epoch(draft.tables["epoch"])
+        _resolve_files(draft, path.parent)
         scenario = _finish(draft)
         checks.check_dispersions(scenario)
     except BadKeyError as fault:

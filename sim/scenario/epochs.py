@@ -1,0 +1,89 @@
+"""Dates in any time scale that needs no Earth orientation data, held as TAI."""
+
+import re
+from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
+
+# The bare functions return a status where erfa's wrappers would warn about any year that is
+# beyond its table of leap seconds. The last known offset holds there.
+from erfa import ufunc as erfa
+
+from sim.scenario.errors import brief
+
+SCALES = ("UTC", "TAI", "TT", "GPS", "TDB", "TCG", "TCB")
+_DAY_S = 86400.0
+_TAI_LESS_GPS_S = 19.0
+_DATE = re.compile(
+    r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?", re.I | re.A
+)
+
+
+class Instant(NamedTuple):
+    """A Julian date in TAI, in two parts so that it resolves far below a nanosecond."""
+
+    day: float
+    fraction: float
+
+    def since(self, other: "Instant") -> float:
+        """Elapsed seconds."""
+        return float((self.day - other.day) + (self.fraction - other.fraction)) * _DAY_S
+
+    def after(self, seconds: float) -> "Instant":
+        days, rest = divmod(seconds, _DAY_S)
+        return Instant(self.day + days, self.fraction + rest / _DAY_S)
+
+    def tt(self) -> tuple[float, float]:
+        return erfa.taitt(*self)[:2]
+
+    def utc(self) -> tuple[float, float]:
+        return erfa.taiutc(*self)[:2]
+
+    def text(self, decimals: int = 6) -> str:
+        """The UTC date as CCSDS writes it, with second 60 in a leap second."""
+        year, month, day, (h, m, s, part), _ = erfa.d2dtf("UTC", decimals, *self.utc())
+        return f"{year:04}-{month:02}-{day:02}T{h:02}:{m:02}:{s:02}.{part:0{decimals}}"
+
+    def as_datetime(self) -> datetime:
+        """The nearest date that Python can hold: whole microseconds, and no leap second."""
+        text = re.sub(r":60\.\d+$", ":59.999999", self.text())
+        return datetime.fromisoformat(text).replace(tzinfo=UTC)
+
+
+def _in_tai(day: float, fraction: float, scale: str) -> Instant:
+    if scale == "UTC":
+        return Instant(*erfa.utctai(day, fraction)[:2])
+    if scale in ("TAI", "GPS"):
+        return Instant(day, fraction).after(_TAI_LESS_GPS_S if scale == "GPS" else 0.0)
+    if scale == "TCB":
+        day, fraction, _ = erfa.tcbtdb(day, fraction)
+    if scale in ("TCB", "TDB"):
+        day, fraction, _ = erfa.tdbtt(day, fraction, erfa.dtdb(day, fraction, 0.0, 0.0, 0.0, 0.0))
+    if scale == "TCG":
+        day, fraction, _ = erfa.tcgtt(day, fraction)
+    return Instant(*erfa.tttai(day, fraction)[:2])
+
+
+def parse(text: str, scale: str = "UTC") -> Instant:
+    """A CCSDS date, by month and day or by day of the year. Raises ValueError."""
+    if scale not in SCALES:
+        raise ValueError(f"the time scale {scale} cannot be converted; use {', '.join(SCALES)}")
+    wrong = ValueError(f"{brief(text)} is not a date such as 2026-03-01T12:00:00")
+    found = _DATE.fullmatch(text.strip())
+    if not found:
+        raise wrong
+    year, month, day, ordinal, hour, minute = (int(part or 0) for part in found.groups()[:6])
+    try:
+        when = date(year, 1, 1) + timedelta(ordinal - 1) if found[4] else date(year, month, day)
+    except (ValueError, OverflowError):
+        raise wrong from None
+    *julian, status = erfa.dtf2d(
+        scale, year, when.month, when.day, hour, minute, float(found[7] or 0)
+    )
+    # Status 1 is a year beyond the table; 2 and 3 are a second past the end of the day.
+    if status not in (0, 1) or when.year != year:
+        raise wrong
+    return _in_tai(julian[0], julian[1], scale)
+
+
+def from_datetime(when: datetime) -> Instant:
+    return parse(when.astimezone(UTC).replace(tzinfo=None).isoformat())

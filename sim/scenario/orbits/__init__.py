@@ -1,0 +1,89 @@
+"""Users' orbit files: `file = ...` becomes osculating elements in GCRF at the scenario's epoch."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gnc.orbit.elements import elements_from_state
+from sim.scenario import epochs, forms
+from sim.scenario.draft import Draft
+from sim.scenario.errors import BadKeyError, ScenarioError, ScenarioWarning, brief
+from sim.scenario.keys import FILE_KEYS
+from sim.scenario.model import Body
+from sim.scenario.orbits import catalogue, motion
+from sim.scenario.orbits.source import FileError, Orbit, Setting
+from sim.scenario.world import Truth
+
+
+@contextlib.contextmanager
+def _blamed(role: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileError as error:
+        where = f"{path}, line {error.line}" if error.line else path
+        raise BadKeyError((role, "file"), f"cannot be used: {where}: {error}"[:900]) from None
+    except ScenarioError as error:
+        raise BadKeyError((role, "file"), f"cannot be used: {error}") from None
+
+
+def _open(draft: Draft, role: str, folder: Path) -> tuple[Path, list[Orbit]]:
+    table = draft.tables[role]
+    name, wanted = (table.pop(key, None) for key in FILE_KEYS)
+    if name is None:
+        raise BadKeyError((role, "object"), "picks from a file, but no file is given")
+    if not isinstance(name, str) or "\0" in name:
+        raise BadKeyError((role, "file"), f"must be a path in quotes, not {brief(name)}")
+    if wanted is not None and type(wanted) not in (str, int):
+        raise BadKeyError((role, "object"), f"must be a name or a number, not {brief(wanted)}")
+    for key in forms.rivals((role, "file")):
+        if key in table:
+            raise BadKeyError((role, key), "and file are two forms of the orbit; give only one")
+    # A path on the command line is first tried where it was typed.
+    path = catalogue.locate(name, Path()) if draft.is_overridden((role, "file")) else None
+    path = path or catalogue.locate(name, folder)
+    if path is None:
+        raise BadKeyError((role, "file"), f"names no file: {str(folder / name)[:500]}")
+    with _blamed(role, path):
+        entries = catalogue.read_entries(path)
+        return path, catalogue.pick(entries, None if wanted is None else str(wanted))
+
+
+def _elements(orbit: Orbit, when: epochs.Instant, setting: Setting) -> dict[str, Any]:
+    body = setting.body
+    if orbit.centre != body.name.upper() or (orbit.centre == "EARTH" and not body.is_earth):
+        raise FileError(
+            f"its central body, {orbit.centre}, cannot be converted to the scenario's, {body.name} "
+            f"(μ = {body.mu_m3_s2 / 1e9:.10g} km³/s²); give [body] that name and its constants"
+        )
+    if setting.with_j2 and not body.is_earth:
+        setting.warn(f"J2 will act about the z axis of the ICRF, not the pole of {body.name}")
+    state = orbit.state_at(when, setting)
+    motion.period_s(body, state)
+    r, v = (tuple(vector) for vector in state.reshape(2, 3).tolist())
+    return dict(zip(forms.ELEMENTS, elements_from_state(body.mu_m3_s2, r, v), strict=True))
+
+
+def resolve(draft: Draft, roles: list[str], folder: Path) -> None:
+    """Replace the file of each of these spacecraft by its elements, and settle the epoch."""
+    tables = draft.tables
+    body = draft.validated(Body, tables.get("body", {}), ("body",))
+    truth = draft.validated(Truth, tables.get("truth", {}), ("truth",))
+    opened = {role: _open(draft, role, folder) for role in roles}
+    if "epoch" not in tables:
+        tables["epoch"] = catalogue.own_epoch(opened[roles[0]][1]).as_datetime()
+    when = epochs.from_datetime(tables["epoch"])
+    doubts: list[str] = []
+    for role, (path, orbits) in opened.items():
+        said: list[str] = []
+        with _blamed(role, path):
+            orbit = catalogue.best_at(orbits, when)
+            tables[role] |= _elements(orbit, when, Setting(body, "j2" in truth.forces, said.append))
+        doubts += [f"{path}: {doubt}" for doubt in said]
+        thrusters = tables.get("thrusters") if role == "chaser" else None
+        for key, value in orbit.spacecraft.items():
+            if not (isinstance(thrusters, dict) and key in thrusters):
+                tables[role].setdefault(key, value)
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, ScenarioWarning, stacklevel=4)
