@@ -1,0 +1,111 @@
+"""`coelliptic plan`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sim.cli import common
+from sim.cli.common import JsonOption, SetOption, say
+
+if TYPE_CHECKING:
+    from sim.planning import Plan
+    from sim.scenario import Scenario
+
+
+def _floor(range_m: float) -> str:
+    """A lower bound stays one when it is rounded down."""
+    return f"{math.floor(range_m * 10) / 10:.1f}" if math.isfinite(range_m) else "unknown"
+
+
+def _show(scenario: "Scenario", plan: "Plan") -> None:
+    unit, scale, digits = ("mm/s", 1e3, 2) if plan.total_dv_m_s < 1 else ("m/s", 1.0, 4)
+
+    def speed(m_s: float) -> str:
+        return f"{m_s * scale:z.{digits}f}"
+
+    say(f'{plan.scenario}: strategy "{scenario.guidance.strategy}"')
+    if plan.burns:
+        header = ("burn", "time [s]", "anomaly [deg]", f"dv [{unit}]", "x", "y", "z")
+        rows = [
+            (
+                burn.name,
+                f"{burn.t_s:.1f}",
+                f"{burn.true_anomaly_deg:.2f}",
+                *map(speed, (math.hypot(*burn.dv_tan_m_s), *burn.dv_tan_m_s)),
+                _floor(burn.min_range_if_missed_m),
+            )
+            for burn in plan.burns
+        ]
+        say()
+        common.say_table((*header, "if missed [m]"), rows)
+        say("  (the target's anomaly; the chaser's TAN axes; the least range if burns stop here)")
+    say()
+    facts = {
+        "arrival": f"{plan.arrival_s:.1f} s ({plan.arrival_s / 3600:.3f} h)",
+        "fuel": f"{speed(plan.total_dv_m_s)} {unit} in {len(plan.burns)} "
+        + ("burn" if len(plan.burns) == 1 else "burns"),
+    }
+    if plan.lower_bound_dv_m_s is not None:
+        facts["lower bound"] = f"{speed(plan.lower_bound_dv_m_s)} {unit}: no plan needs less"
+    if plan.safety_cost_dv_m_s is not None:
+        facts["cost of safety"] = f"{speed(plan.safety_cost_dv_m_s)} {unit}"
+    if plan.drift:
+        facts["drift orbits"] = str(plan.drift.drift_orbits)
+    if plan.formation_range_m:
+        facts["formation"] = "range from {:.1f} to {:.1f} m".format(*plan.formation_range_m)
+    keep_out, orbits = scenario.safety.keep_out_m, scenario.safety.horizon_orbits
+    facts["final orbit"] = (
+        f"range at least {_floor(plan.final_min_range_m)} m for {orbits:g} orbits"
+    )
+    if not keep_out:
+        facts["safety"] = "not judged: there is no keep-out sphere"
+    elif plan.safe:
+        facts["safety"] = f"passively safe outside {keep_out:g} m"
+    else:
+        facts["safety"] = f"UNSAFE: a coast may come within {keep_out:g} m"
+    for name, fact in (*facts.items(), *(("note", note) for note in plan.notes)):
+        say(f"  {name:<16}{fact}")
+
+
+def _plan_one(source: str, overrides: list[str] | None, as_json: bool) -> int:
+    from sim.planning import Infeasible, plan
+    from sim.scenario import ScenarioError
+
+    scenario = None
+    try:
+        scenario = common.load_scenario(source, overrides)
+        result = plan(scenario)
+    except (ScenarioError, Infeasible) as error:
+        if as_json:
+            common.say_json(
+                {"scenario": scenario.name if scenario else source, "error": str(error)}
+            )
+        # The loader's messages name the file already.
+        common.note(f"error: {source}: {error}" if scenario else f"error: {error}")
+        return common.NOT_MET if isinstance(error, Infeasible) else common.BAD_INPUT
+    if as_json:
+        common.say_json(result.as_dict())
+    else:
+        _show(scenario, result)
+    return common.SUCCESS if result.safe else common.NOT_MET
+
+
+def command(
+    scenarios: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help=common.SCENARIO_HELP)
+    ],
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Plan without flying: the burn table, fuel and passive safety.
+
+    With --json, each scenario gives one line. The exit status is the worst of them all: 1 for a
+    plan that is infeasible or unsafe, 2 for a bad scenario.
+    """
+    worst = common.SUCCESS
+    for k, source in enumerate(scenarios):
+        if k and not as_json:
+            say()
+        worst = max(worst, _plan_one(source, overrides, as_json))
+    raise typer.Exit(worst)
