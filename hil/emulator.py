@@ -63,7 +63,7 @@ class Emulator:
             if ready := _READY.match(line):
                 return ready[1]
             if line.startswith(_COMPILING):
-                notify("The emulator is compiling the flight code. Later runs start at once.")
+                notify("the emulator is compiling the flight code, once; later runs start at once")
             else:
                 self._last_lines.append(line.strip())
         self.process.wait()

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from enum import IntEnum
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -44,11 +45,11 @@ class Recorder:
         layout += b"\n" * (-len(layout) % 8)
         sizes = (len(layout), PARAMETERS.itemsize, SENSORS.itemsize, OUTPUT.itemsize)
         header = _HEADER.pack(_MAGIC, FORMAT_VERSION, *sizes, LAYOUT_HASH, __version__.encode())
-        self._file = path.open("wb", buffering=1 << 16)
+        self._path, self._head = path, header + layout + parameters
+        self._file: BinaryIO | None = None
         self._pending: deque[bytes] = deque()
         self.failure: str | None = None
         """Why writing stopped. A full disk ends the recording, and not the run."""
-        self._append(header + layout + parameters)
 
     def ran(self, steps: np.ndarray) -> None:
         """Take an array of steps flown in process, each a sensor record and then its output."""
@@ -79,13 +80,17 @@ class Recorder:
     def _append(self, data: bytes) -> None:
         if self.failure is None:
             try:
+                if self._file is None:  # so a run that never starts leaves no file
+                    self._file = self._path.open("wb", buffering=1 << 16)
+                    self._file.write(self._head)
                 self._file.write(data)
             except OSError as error:
                 self.failure = error.strerror
 
     def close(self) -> None:
         try:
-            self._file.close()
+            if self._file is not None:
+                self._file.close()
         except OSError as error:
             self.failure = error.strerror
 

@@ -13,13 +13,17 @@ from typing import Any
 
 import numpy as np
 
+from hil.recording import PARTIAL_NAME, RECORDING_NAME
 from sim.result import FORMAT_VERSION, Run
 from sim.scenario import dumps
 
 RUN_FILES = ("summary.json", "scenario.toml", "trajectory.parquet", "report.html")
 """What every run writes."""
 
-OPTIONAL_FILES = ("trajectory.csv", "burns.csv", "target.oem", "chaser.oem", "chaser.opm")
+OPTIONAL_FILES = (
+    *("trajectory.csv", "burns.csv", "target.oem", "chaser.oem", "chaser.opm"),
+    *(RECORDING_NAME, PARTIAL_NAME),
+)
 """What a run writes on request. They too count as results, and go when a run is overwritten."""
 
 
@@ -114,8 +118,11 @@ def _parquet(run: Run) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def write_run(run: Run, folder: Path) -> None:
-    """Write `RUN_FILES`. The summary comes last, so a folder that has one is complete."""
+def write_run(run: Run, folder: Path, recorded: bool = False) -> None:
+    """Write `RUN_FILES`. The summary comes last, so a folder that has one is complete.
+
+    If the run was `recorded`, its partial recording is given its final name.
+    """
     from sim.report.run import run_report
 
     summary = json.dumps(_strict(run.as_dict()), indent=2, allow_nan=False) + "\n"
@@ -127,4 +134,7 @@ def write_run(run: Run, folder: Path) -> None:
     }
     write_files(folder, files)
     for name in OPTIONAL_FILES:
-        (folder / name).unlink(missing_ok=True)
+        if not (recorded and name == PARTIAL_NAME):
+            (folder / name).unlink(missing_ok=True)
+    with contextlib.suppress(FileNotFoundError):
+        (folder / PARTIAL_NAME).replace(folder / RECORDING_NAME)

@@ -7,6 +7,7 @@ from pathlib import Path
 from sim.case import Case, draw_case
 from sim.debrief import debrief
 from sim.ground import ROWS, Driver, Ground, in_process
+from sim.linked_run import WiredDriver, Wiring
 from sim.outputs import claimed_folder, write_run
 from sim.result import Run
 from sim.scenario import DEFAULT, Scenario, load
@@ -33,21 +34,40 @@ def run(
     case: int = 0,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    link: str | None = None,
+    realtime: float | None = None,
+    key_file: str | os.PathLike[str] | None = None,
+    record: bool = False,
 ) -> Run:
     """Fly a scenario: one that is loaded, a file, or the name of a built-in one.
 
     With `out`, the summary, trajectory, report and scenario are written to that folder. If it
     already holds results, FileExistsError is raised before flying, unless `overwrite` is given.
     A bad scenario raises ScenarioError. A run that misses or aborts is a result, not an error.
+
+    `link`, `realtime`, `key_file` and `record` are the options of docs/link.md, and raise
+    ValueError if bad. A link that cannot be opened raises LinkError; one lost later is a result.
     """
+    wiring = Wiring(link, realtime, key_file, record)
     drawn = draw_case(scenario if isinstance(scenario, Scenario) else load(scenario), seed, case)
     if out is None:
-        return fly_case(drawn)
+        return fly_wired(drawn, wiring, None)
     with claimed_folder(out, drawn.nominal.name, overwrite) as folder:
-        return save(fly_case(drawn), folder)
+        return fly_wired(drawn, wiring, folder)
 
 
-def save(result: Run, folder: Path) -> Run:
-    """Write a run's files, and return it with its `folder` set."""
-    write_run(result, folder)
-    return dataclasses.replace(result, folder=folder)
+def fly_wired(case: Case, wiring: Wiring, folder: Path | None) -> Run:
+    """Fly a case as `wiring` says, and write its files if there is a `folder`.
+
+    Ctrl-C in a run that is linked or paced takes effect once the part flown is saved.
+    """
+    driver = WiredDriver(wiring, folder)
+    result = driver.annotate(fly_case(case, driver=driver))
+    if folder is not None:
+        write_run(result, folder, wiring.record)
+        result = dataclasses.replace(result, folder=folder)
+    if driver.interrupted:
+        if folder is not None:
+            wiring.notify(f"the run up to t = {result.duration_s:g} s is saved in {folder}")
+        raise KeyboardInterrupt
+    return result

@@ -7,6 +7,7 @@ import typer
 
 from sim.cli import common
 from sim.cli.common import say
+from sim.cli.link import KeyOption, LinkOption, link_errors, link_facts, live_progress
 from sim.report import units
 
 if TYPE_CHECKING:
@@ -62,6 +63,8 @@ def _say_result(result: "Run") -> None:
         f"{units.duration(result.duration_s)} in {result.steps:,} steps, "
         f"which took {units.duration(result.loop_wall_s)}"
     )
+    if result.link:
+        facts |= link_facts(result.link)
     if result.folder is not None:
         facts["report"] = str(result.folder / "report.html")
     for name, value in facts.items():
@@ -87,6 +90,15 @@ def command(
         int, typer.Option(min=0, metavar="K", help="Which of that seed's Monte Carlo cases to fly.")
     ] = 0,
     overrides: common.SetOption = None,
+    link: LinkOption = None,
+    realtime: Annotated[
+        float | None,
+        typer.Option(metavar="FACTOR", help="Fly so many simulated seconds in each second."),
+    ] = None,
+    key_file: KeyOption = None,
+    record: Annotated[
+        bool, typer.Option("--record", help="Keep every step's packets, for `replay`.")
+    ] = False,
     as_json: common.JsonOption = False,
     csv: Annotated[
         bool, typer.Option("--csv", help="Also write the trajectory and the burns as CSV.")
@@ -102,12 +114,15 @@ def command(
     loaded = common.load_scenario(scenario, overrides)
 
     from sim.case import draw_case
+    from sim.linked_run import Wiring
     from sim.outputs import claimed_folder
-    from sim.runner import fly_case, save
+    from sim.runner import fly_wired
 
     drawn = draw_case(loaded, seed, case)
-    with claimed_folder(out, loaded.name, overwrite) as folder:
-        result = save(fly_case(drawn), folder)
+    with link_errors(), live_progress() as (notify, progress):
+        wiring = Wiring(link, realtime, key_file, record, notify, progress)
+        with claimed_folder(out, loaded.name, overwrite) as folder:
+            result = fly_wired(drawn, wiring, folder)
     if csv or ccsds:
         from sim.exchange import write_ccsds, write_csv
 
@@ -118,6 +133,8 @@ def command(
 
     if as_json:
         common.say_json(result.as_dict())
+        if result.outcome == "link_lost":
+            common.note(result.reason)
         common.note(f"report: {folder / 'report.html'}")
     else:
         _say_result(result)

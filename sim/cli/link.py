@@ -1,0 +1,125 @@
+"""What the commands that use a link share: options, errors and the live progress line."""
+
+import contextlib
+import math
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.errors import LinkError, SettingError
+from hil.key import KEY_VARIABLE
+from sim.cli import common
+from sim.report import units
+
+if TYPE_CHECKING:
+    from sim.linked import Progress
+
+_LOG_EVERY_S = 10.0
+
+LinkOption = Annotated[
+    str | None,
+    typer.Option(
+        "--link",
+        metavar="URL",
+        help="Use the flight computer at udp://HOST:PORT or serial://DEVICE?baud=N. "
+        "`emulator` starts one on this computer.",
+    ),
+]
+KeyOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--key-file",
+        metavar="FILE",
+        help=f"The key shared with the flight computer; by default ${KEY_VARIABLE}.",
+    ),
+]
+
+
+@contextlib.contextmanager
+def link_errors() -> Iterator[None]:
+    """End a bad setting or a failed link in one line and its exit status."""
+    try:
+        yield
+    except SettingError as error:
+        common.fail(error)
+    except LinkError as error:
+        common.fail(error, common.LINK_FAILURE)
+
+
+def _line(now: "Progress") -> str:
+    planned = f" of {now.arrival_s:.0f} s" if now.arrival_s > now.t_s else ""
+    missed = f"  missed {now.missed_deadlines}" if now.missed_deadlines else ""
+    return (
+        f"t = {now.t_s:.0f} s{planned}  {now.phase}  range {units.length(now.range_m)}  "
+        f"clearance {units.length(now.clearance_m)}{missed}"
+    )
+
+
+@contextlib.contextmanager
+def live_progress() -> Iterator[tuple[Callable[[str], None], Callable[["Progress"], None]]]:
+    """Functions that put a notice, and progress, on standard error.
+
+    Progress stays in place on a terminal, and elsewhere takes a line now and then. It is shown
+    between real-time frames, so it is one short string and no more.
+    """
+    terminal, width = sys.stderr.isatty(), shutil.get_terminal_size().columns - 1
+    logged_at, phase, shown = -math.inf, "", 0
+
+    def show(now: "Progress") -> None:
+        nonlocal logged_at, phase, shown
+        if terminal:
+            line = _line(now)[:width]
+            print(f"\r{line:<{shown}}", end="", file=sys.stderr, flush=True)
+            shown = len(line)
+        elif now.phase != phase or time.monotonic() > logged_at + _LOG_EVERY_S:
+            logged_at, phase = time.monotonic(), now.phase
+            common.note(_line(now))
+
+    def erase() -> None:
+        nonlocal shown
+        if shown:
+            print("\r" + " " * shown, end="\r", file=sys.stderr, flush=True)
+            shown = 0
+
+    def notify(line: str) -> None:
+        erase()
+        common.note(line)
+
+    try:
+        yield notify, show
+    finally:
+        erase()
+
+
+def _time(seconds: float) -> str:
+    return f"{1e6 * seconds:.1f} µs" if seconds < 1e-3 else units.duration(seconds)
+
+
+def link_facts(link: Mapping[str, Any]) -> dict[str, str]:
+    """The lines that a run's `link` statistics add to its printed result."""
+
+    def spread(name: str) -> str:
+        p50, p99, most = (_time(link[f"{name}_{k}_s"]) for k in ("p50", "p99", "max"))
+        return f"median {p50}, 99% within {p99}, longest {most}"
+
+    facts = {}
+    if link["url"]:
+        facts["link"] = (
+            f"{link['url']} ({link['flight_computer']}): {link['retransmissions']:,} "
+            f"retransmissions, {link['damaged_packets']:,} damaged packets"
+        )
+    if link.get("jitter_s") is not None:
+        facts["round trip"] = f"{spread('round_trip')}, jitter {_time(link['jitter_s'])}"
+    if link["step_time_max_s"] is not None:
+        facts["step time"] = spread("step_time")
+    if link["mode"] == "real_time":
+        facts["real time"] = (
+            f"frames of {_time(link['frame_s'])}: {link['missed_deadlines']:,} missed "
+            f"deadlines, {link['late_starts']:,} late starts on this computer"
+        )
+    return facts

@@ -1,0 +1,45 @@
+"""`coelliptic replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sim.cli import common
+from sim.cli.common import say
+from sim.cli.link import KeyOption, LinkOption, link_errors
+
+
+def command(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The results of a run flown with --record.")
+    ],
+    link: LinkOption = None,
+    key_file: KeyOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Feed a recorded run's sensor packets to the flight code, and show the first difference.
+
+    The exit status is 0 if every output is the same bit for bit, and 1 if not.
+    """
+    from sim.replay import replay
+
+    with link_errors():
+        result = replay(folder, link=link, key_file=key_file, notify=common.note)
+    first = result.difference
+    if as_json:
+        common.say_json(result.as_dict())
+    else:
+        if first is None:
+            lost = result.steps - result.compared
+            more = f", and {lost:,} more whose output was never received" if lost else ""
+            say(f"identical: {result.compared:,} steps compared bit for bit{more}")
+        else:
+            say(f"first difference at tick {first.tick} (t = {first.t_s:.10g} s): {first.field}")
+            rows = [(first.field, first.recorded, first.replayed)]
+            rows += [(other.field, other.recorded, other.replayed) for other in first.others]
+            common.say_table(("field", "recorded", "replayed"), rows)
+        for note in result.notes:
+            say(f"note: {note}")
+    if first is not None:
+        raise typer.Exit(common.NOT_MET)
