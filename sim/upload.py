@@ -136,7 +136,8 @@ def _hardware(p: Record, scenario: Scenario) -> None:
     if not p["perfect_sensors"]:
         # A filter is not told the true start: without dispersions it doubts the ground's word too.
         doubt = min(max(0.0025 * math.hypot(*p["relative_state"][:3]), 1.0), 50.0)
-        floor = doubt * np.array([1.0, 1.0, 1.0, 10.0, 1.0, 1.0])
+        slim = 1.0 - p["e"]  # The elements' effect at apoapsis grows as this shrinks.
+        floor = doubt * np.array([slim**2, slim**2, slim, 10.0, slim, slim])
         p["c_sigma_m"] = np.maximum(p["c_sigma_m"], 0.01 * floor if p["c_sigma_m"].any() else floor)
 
 

@@ -222,8 +222,8 @@ def _predicted(p: Record, s: Record) -> None:
     """Show the planner a start that is off by the error found, or go on to nudge the burns."""
     planner, orbit = s.planner, orbit_of(p)
     planner.round += 1
-    rounds = 1 if p.goal == GOAL_ORBIT else 2 if p.strategy == Strategy.OPTIMAL else _MAX_ROUNDS
-    if planner.round < rounds and TOLERANCE_M < error_size(s.targeting) < math.inf:
+    again = p.goal != GOAL_ORBIT and planner.round < _MAX_ROUNDS
+    if again and TOLERANCE_M < error_size(s.targeting) < math.inf:
         position, rate = split(load6(s.targeting.error_m))
         error = c_from_tan(orbit, p.goal_anomaly_rad, position, scale(orbit.n, rate))
         error = coast(orbit, error, planner.earliest_s - planner.arrival_s)

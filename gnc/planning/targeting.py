@@ -197,6 +197,8 @@ def correct(
 
     A plan that already comes within `dead_band` metres of the goal is left as it is.
     """
+    if work.origin.t_s > end:  # A burn that is late for the arrival has nothing left to aim at.
+        return True, 0.0
     if work.passes > 0:
         _nudge(p, work, table)
         if work.passes == 0:

@@ -38,11 +38,11 @@ def add_slots(p: Record, table: Record, start: float, end: float, family: int) -
     just before arrival. The last gap is filled first, in case the table runs out of room.
     """
     orbit, room = period(p), 8.0 * p.step_s
-    after = end
-    for k in range(table.count, -1, -1):
+    after, last = end, table.count
+    for k in range(last, -1, -1):
         before = table.burns[k - 1].t_s if k > 0 else start
         gap = after - before
-        if after == end and gap > 2.0 * p.step_s and p.goal != GOAL_ORBIT:
+        if k == last and gap > 2.0 * p.step_s and p.goal != GOAL_ORBIT:
             _offer(p, table, end, family)
         if gap > room and end - after < 0.05 * orbit:
             for share in (0.2, 0.45, 0.8):

@@ -1,5 +1,7 @@
 """The monitor: it keeps a proof of the present coast fresh, and checks each step against it."""
 
+import math
+
 import numpy as np
 
 from gnc.jit import compiled, inlined
@@ -35,9 +37,11 @@ def _judge(p: Record, monitor: Record, t: float) -> None:
     if not monitor.proving or proof.bound_m < monitor.clearance_m:
         monitor.clearance_m = proof.bound_m
     breached = p.keep_out_m > 0.0 and proof.breach_s <= proof.start_s + p.horizon_s
-    # A breach that only the uncertainty makes can wait for better navigation until it draws near.
-    pressing = t >= _SETTLING_S and proof.breach_s - t < 0.5 * period(p)
-    monitor.unsafe = breached and (proof.nominal_m < p.keep_out_m or pressing)
+    # A breach that is in doubt can wait for better navigation until it draws near.
+    doubt = p.sigma_multiple * math.sqrt(proof.covariance[0, 0])
+    on_course, left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
+    pressing = (t >= _SETTLING_S and left < 0.5) or (on_course and left < 0.125)
+    monitor.unsafe = breached and (pressing or (on_course and doubt < 0.1 * p.keep_out_m))
     if breached:
         monitor.renew_s = min(monitor.renew_s, t + max(0.5 * _SETTLING_S, period(p) / 128.0))
 
