@@ -56,7 +56,7 @@ _SIGNED = {
     "goal_state",
 }
 _RELATIVE = (GOAL_STATE, GOAL_RELATIVE_ORBIT)
-_GOALS = {
+GOALS = {
     Strategy.COAST: (GOAL_NONE,),
     Strategy.DRIFT: _RELATIVE,
     Strategy.OUT_OF_PLANE: _RELATIVE,
@@ -66,14 +66,19 @@ _GOALS = {
 }
 
 
+def field_range(name: str) -> tuple[float, float]:
+    """The least and the greatest value of a parameter."""
+    return _RANGES.get(name, (-_HUGE if name in _SIGNED else 0.0, _HUGE))
+
+
 def parameter_fault(parameters: Array) -> str | None:
     """Why the flight code must not run this length-1 PARAMETERS array; None if it may."""
     p = parameters[0]
     for name in PARAMETERS.names or ():
-        low, high = _RANGES.get(name, (-_HUGE if name in _SIGNED else 0.0, _HUGE))
+        low, high = field_range(name)
         if not np.all((low <= p[name]) & (p[name] <= high)):
             return f"{name} must be from {low:g} to {high:g}, not {p[name]}"
-    if p["goal"] not in _GOALS[Strategy(p["strategy"])]:
+    if p["goal"] not in GOALS[Strategy(p["strategy"])]:
         return f"goal {p['goal']} does not suit strategy {p['strategy']}"
     if p["horizon_s"] * p["mean_motion_rad_s"] > 2.0 * np.pi * (MAX_HORIZON_ORBITS + 1):
         return f"horizon_s must be at most {MAX_HORIZON_ORBITS} orbits"

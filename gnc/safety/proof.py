@@ -116,7 +116,7 @@ def _cubic_error(p: Record, pair: Record, h: float, radius: float) -> float:
 
 
 @compiled
-def _nearest_on_chord(a: Vec, b: Vec) -> tuple[Vec, float]:
+def nearest_on_chord(a: Vec, b: Vec) -> tuple[Vec, float]:
     """The point of the segment from a to b that is nearest the origin, and its share of the way."""
     chord = sub(b, a)
     length2 = dot(chord, chord)
@@ -134,7 +134,7 @@ def _nearest_on_cubic(a: Vec, da: Vec, b: Vec, db: Vec, above: float) -> tuple[f
     square = sub(scale(3.0, chord), add_scaled(db, 2.0, da))
     cube = add_scaled(add(da, db), -2.0, chord)
     sag = 0.25 * max(norm(square), norm(add_scaled(square, 3.0, cube)))
-    nearest, where = _nearest_on_chord(a, b)
+    nearest, where = nearest_on_chord(a, b)
     least = norm(nearest)
     if least - sag > above:
         return least - sag, nearest, where
@@ -145,7 +145,7 @@ def _nearest_on_cubic(a: Vec, da: Vec, b: Vec, db: Vec, above: float) -> tuple[f
     for k in range(chords):
         s = (k + 1.0) / chords
         end = add_scaled(a, s, add_scaled(da, s, add_scaled(square, s, cube)))
-        point, share = _nearest_on_chord(start, end)
+        point, share = nearest_on_chord(start, end)
         if dot(point, point) < least:
             least, nearest, where = dot(point, point), point, (k + share) / chords
         start = end

@@ -4,11 +4,11 @@ import math
 
 from gnc.jit import compiled
 from gnc.matrix import basis, variance
-from gnc.model import copy_pair, step_toward
+from gnc.model import copy_pair, separation, step_toward
 from gnc.navigation.filter import element_covariance
 from gnc.relative.linear import delta_a
-from gnc.safety.proof import begin_proof, burn_with_errors
-from gnc.vector import Array, Record, Vec
+from gnc.safety.proof import begin_proof, burn_with_errors, nearest_on_chord
+from gnc.vector import Array, Record, Vec, add, add_scaled, norm, scale
 
 VETTING_WORK = 30.0
 """The work of `begin_vetting`."""
@@ -25,8 +25,15 @@ def begin_vetting(
     for _ in range(_MAX_LEAD_STRIDES):
         if proof.pair.t_s < t:
             step_toward(p, proof.pair, t)
+    offset, before = separation(proof.pair)
     dv = burn_with_errors(p, proof, dv_tan, duration)
     begin_proof(proof, p.horizon_s, enough)
+    # The proof begins with an impulse at the middle. While the valve is open, the real path keeps
+    # within Δv × duration / 8 of the straight lines into and out of that.
+    for rate in (scale(-1.0, before), add(before, dv)):
+        nearest = nearest_on_chord(offset, add_scaled(offset, 0.5 * duration, rate))[0]
+        least = max(0.0, norm(nearest) - 0.125 * norm(dv) * duration)
+        proof.bound_m = proof.nominal_m = min(proof.bound_m, least)
     return dv
 
 

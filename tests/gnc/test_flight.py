@@ -36,7 +36,7 @@ def test_the_flight_code_calls_nothing_that_could_allocate():
     assert outside_calls(flight._enter, *records, True) <= {"sqrt", "floor", "ceil", "fabs"}
 
 
-@numba.njit
+@numba.njit("f8(i8)")
 def _allocating(n):
     return np.ones(n).sum()
 

@@ -74,8 +74,8 @@ def integrate(scenario, target, chaser, duration):
         return [*s[3:6], *here, *s[9:], *(b - a for a, b in zip(here, there, strict=True))]
 
     start = np.concatenate([target, np.subtract(chaser, target)])
-    tolerance = np.repeat([1e-4, 1e-7, 1e-7, 1e-10], 3)
-    options = {"rtol": 1e-11, "atol": tolerance, "dense_output": True}
+    tolerance = np.repeat([1e-6, 1e-9, 1e-8, 1e-11], 3)
+    options = {"rtol": 1e-13, "atol": tolerance, "dense_output": True}
     return solve_ivp(rates, (0, duration), start, "DOP853", **options).sol
 
 

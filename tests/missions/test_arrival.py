@@ -48,7 +48,7 @@ def test_arrival_from_25_km_in_every_kind_of_orbit(tmp_path, name, side, forces,
     run = fly(scenario)
     assert run.outcome == "arrived"
     assert run.miss_m < miss
-    assert position(run) - POINT == pytest.approx(run.miss_tan_m, abs=0.01)
+    assert position(run) - POINT == pytest.approx(run.miss_vector_m, abs=0.01)
     assert run.min_range_m > 30
     if e > 0.1:
         assert anomaly_deg(run) == pytest.approx(130, abs=slip)

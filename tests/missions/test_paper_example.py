@@ -107,7 +107,7 @@ def test_a_start_that_is_too_close_is_told_how_far_to_move(tmp_path, side):
 
 
 def test_a_start_that_drifts_away_is_refused(tmp_path):
-    with pytest.raises(sim.Infeasible, match="drifting away.*below and behind"):
+    with pytest.raises(sim.Infeasible, match=r"drifting away.*below and behind"):
         sim.plan(variant(tmp_path, chaser={"delta_a_m": 100, "along_track_m": -2000}))
 
 

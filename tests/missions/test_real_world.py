@@ -57,7 +57,7 @@ def test_an_overburn_is_taken_back(tmp_path, burn):
     "chaser",
     [
         COLLIDING,
-        {"frame": "tan", "position_m": [-200, 0, 0], "velocity_m_s": [5, 0, 0]},
+        {"frame": "tan", "position_m": [0, 200, 0], "velocity_m_s": [0, -0.5, 0]},
         {"frame": "tan", "position_m": [0, 300, 0], "velocity_m_s": [0, 0, 0]},
     ],
 )
@@ -72,6 +72,16 @@ def test_a_collision_course_ends_in_avoidance_unless_the_thrusters_are_lost(tmp_
     assert least_range(integrate(scenario, target, own, 8 * period(scenario))) > 30
     lost = variant(tmp_path, base, faults=[{"kind": "thrusters_lost"}], **tables)
     assert fly(lost).outcome == "keep_out_violated"
+
+
+def test_avoidance_allows_for_the_time_that_a_burn_takes(tmp_path):
+    """Impact is 40 s away. An impulse clears it, and so does enough thrust, but 1 N cannot."""
+    chaser = {"frame": "tan", "position_m": [-200, 0, 0], "velocity_m_s": [5, 0, 0]}
+    for thrust, outcome in ((None, "aborted"), (50, "aborted"), (1, "keep_out_violated")):
+        run = fly(variant(tmp_path, chaser=chaser, thrusters={"thrust_n": thrust}), rows=4096)
+        assert run.outcome == outcome
+        before = run.trajectory.t_s < run.min_range_t_s
+        assert run.trajectory.clearance_m[before].max() <= run.min_range_m
 
 
 def test_a_start_inside_the_sphere_gets_one_burn_to_leave(tmp_path):

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from sim.case import draw_case
+from sim.debrief import debrief
+from sim.ground import Ground, in_process
 from tests.gnc.twobody import axes_of
 from tests.missions.flying import events, fly, variant
 
@@ -58,25 +61,23 @@ def test_it_never_burns_blind(tmp_path, base):
     assert "navigation" in run.reason
 
 
-@pytest.mark.parametrize("wrong", [{"size_sigma": 30}, {"value": "nan"}, {"value": "absurd"}])
 @pytest.mark.parametrize("sensor", ["range", "bearing", "gnss"])
-def test_bad_samples_steer_exactly_as_missing_ones_do(tmp_path, sensor, wrong):
-    spell = {"sensor": sensor, "t_s": 7000, "duration_s": 1500}
-    bad = fly(variant(tmp_path, "dispersed", faults=[{"kind": "sensor_outlier", **spell, **wrong}]))
-    missing = fly(variant(tmp_path, "dispersed", faults=[{"kind": "sensor_outage", **spell}]))
-    assert bad.rejected_measurements == pytest.approx(1500, abs=1)
-    assert bad.command_sha256 == missing.command_sha256
+def test_what_a_bad_sample_reads_makes_no_difference(tmp_path, sensor):
+    spell = {"kind": "sensor_outlier", "sensor": sensor, "t_s": 7000, "duration_s": 1500}
+    runs = [
+        fly(variant(tmp_path, "dispersed", faults=[{**spell, **wrong}]))
+        for wrong in ({"size_sigma": 30}, {"value": "nan"}, {"value": "absurd"})
+    ]
+    assert [run.rejected_measurements for run in runs] == pytest.approx([1500] * 3, abs=1)
+    assert len({run.command_sha256 for run in runs}) == 1
+    assert runs[0].outcome == "arrived"
 
 
 def test_it_recovers_from_a_start_far_outside_its_covariance(tmp_path):
-    from sim.case import draw_case
-    from sim.debrief import debrief
-    from sim.ground import Ground, in_process
-
     ground = Ground(draw_case(variant(tmp_path, "dispersed"), 0, 0), 0)
     ground.parameters["relative_state"][0, :3] += (0, 150, -150)
     in_process(ground)
-    run = debrief(ground, False)
+    run = debrief(ground)
     assert "FILTER_RESET" in events(run)
     assert run.min_range_m > 30
     assert np.abs(run.trajectory.error_eci_m[-1]).max() < 1

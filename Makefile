@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary -c constraints.txt
+
+.PHONY: demo test lint bench test-install test-arm
+
+demo: $(VENV)/.product
+	$(BIN)/coelliptic run
+
+# The two long compiles come first and side by side, so that no two tests repeat one.
+test: $(VENV)/.dev
+	$(BIN)/python -m tests.warm_up
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m pytest -q tests/benchmarks
+
+test-install: $(VENV)/.dev
+	$(BIN)/python -m pytest -q tests/install
+
+test-arm: $(VENV)/.dev
+	$(BIN)/python -m pytest -q tests/arm
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "coelliptic needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into $(VENV) ..."
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product
+	$(INSTALL) -e '.[$*]'
+	@touch $@
