@@ -85,7 +85,8 @@ class Draft:
             elif not isinstance(holder, dict):
                 raise BadKeyError(key.path, f"needs an index, as in {key.path[depth - 1]}[0]")
             elif not last:
-                holder.setdefault(part, [] if isinstance(key.path[depth + 1], int) else {})
+                listed = part in forms.LISTS or isinstance(key.path[depth + 1], int)
+                holder.setdefault(part, [] if listed else {})
             if not last:
                 holder = holder[part]
         holder[key.path[-1]] = value

@@ -7,6 +7,9 @@ from sim.scenario.errors import BadKeyError, KeyPath
 from sim.scenario.keys import FILE_KEYS, usual_key
 
 ELEMENTS = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
+LISTS = ("faults", "vary", "requirements")
+"""The keys that hold lists of tables."""
+
 _ZERO = (0.0, 0.0, 0.0)
 
 
@@ -78,7 +81,7 @@ def _entries(tables: dict[str, Any], *path: str) -> Iterator[tuple[KeyPath, dict
     found: Any = tables
     for part in path:
         found = found.get(part) if isinstance(found, dict) else None
-    if isinstance(found, dict) and path[-1] not in ("faults", "vary", "requirements"):
+    if isinstance(found, dict) and path[-1] not in LISTS:
         yield path, found
     elif isinstance(found, list):
         for k, entry in enumerate(found):

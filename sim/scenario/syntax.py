@@ -46,8 +46,10 @@ def _plain_spaces(text: str) -> str:
 
 def _screen(text: str, label: str) -> None:
     """Refuse deep nesting before the parser recurses into it, and lists with decimal commas."""
-    depth = 0
+    depth, key = 0, ""
     for number, line in enumerate(_bare(text).split("\n"), 1):
+        inside = depth > 0
+        key = key if inside else line.partition("=")[0].strip()[:80]
         deepest = line.partition("=")[0].count(".") if depth == 0 else 0
         for dots in re.findall(r"[{,]([^=,{}\[\]]*)=", line):
             deepest = max(deepest, dots.count("."))
@@ -59,9 +61,9 @@ def _screen(text: str, label: str) -> None:
                 f"{label}, line {number}: nested deeper than the limit of {MAX_DEPTH} levels"
             )
         # "[0,1, 0,2]" is valid TOML, but hardly meant as four numbers.
-        for items in re.findall(r"\[([^\[\]]*)\]", line):
-            if re.search(r"\d,\d", items) and re.search(r"\d, +[-+\d]", items) and "." not in items:
-                key = line.partition("=")[0].strip()[:80]
+        for items in re.split(r"[\[\]{}]", line)[1 - inside :]:
+            spaced = re.search(r"\d,( +[-+\d]| *$)", items) and "=" not in items
+            if spaced and re.search(r"(^|,) *[-+]?\d{1,20},\d{1,20} *(, |,?$)", items):
                 raise ScenarioError(
                     f"{label}, line {number}: {key} seems to have a decimal comma; write decimal "
                     "points, and a space after every comma between numbers"

@@ -1,0 +1,54 @@
+"""Scenario files written for one test."""
+
+from pathlib import Path
+
+import pytest
+
+from sim.scenario import ScenarioError, load
+
+SAMPLES = Path(__file__).parent / "samples"
+
+CLEAN = """\
+# Approche à 30 m, 50° d'inclinaison
+[target]
+a_km = 13394
+e = 0.3
+i_deg = 50
+
+[chaser]
+delta_a_m = -100
+along_track_m = -2000
+
+[goal]
+kind = "safe_orbit"
+point_m = [-80, -43.3, -25]
+true_anomaly_deg = 130
+
+[guidance]
+strategy = "drift"
+drift_orbits = 2
+
+[safety]
+keep_out_m = 30
+"""
+
+
+def write(folder, content, name="mission.toml"):
+    path = folder / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def edited(text, old, new):
+    assert old in text
+    return text.replace(old, new)
+
+
+def refusal(source, overrides=()):
+    with pytest.raises(ScenarioError) as caught:
+        load(source, overrides)
+    message = str(caught.value)
+    assert "\n" not in message
+    assert len(message) < 1500
+    return message

@@ -1,0 +1,34 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<omm id="CCSDS_OMM_VERS" version="2.0">
+ <header>
+  <CREATION_DATE></CREATION_DATE>
+  <ORIGINATOR></ORIGINATOR>
+ </header>
+ <body><segment>
+  <metadata>
+   <OBJECT_NAME>HERON (DEMO 1)</OBJECT_NAME>
+   <OBJECT_ID>2026-001A</OBJECT_ID>
+   <CENTER_NAME>EARTH</CENTER_NAME>
+   <REF_FRAME>TEME</REF_FRAME>
+   <TIME_SYSTEM>UTC</TIME_SYSTEM>
+   <MEAN_ELEMENT_THEORY>SGP4</MEAN_ELEMENT_THEORY>
+  </metadata>
+  <data>
+   <meanElements>
+    <EPOCH>2026-03-01T12:00:00</EPOCH>
+    <MEAN_MOTION>5.6</MEAN_MOTION>
+    <ECCENTRICITY>.3</ECCENTRICITY>
+    <INCLINATION>50.0</INCLINATION>
+    <RA_OF_ASC_NODE>20.0</RA_OF_ASC_NODE>
+    <ARG_OF_PERICENTER>40.0</ARG_OF_PERICENTER>
+    <MEAN_ANOMALY>27.0</MEAN_ANOMALY>
+   </meanElements>
+   <tleParameters>
+    <NORAD_CAT_ID>90001</NORAD_CAT_ID>
+    <BSTAR>.12E-3</BSTAR>
+    <MEAN_MOTION_DOT>.12E-6</MEAN_MOTION_DOT>
+    <MEAN_MOTION_DDOT>0</MEAN_MOTION_DDOT>
+   </tleParameters>
+  </data>
+ </segment></body>
+</omm>
