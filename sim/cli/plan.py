@@ -1,6 +1,7 @@
 """`coelliptic plan`."""
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -78,9 +79,8 @@ def _plan_one(source: str, overrides: list[str] | None, as_json: bool) -> int:
         result = plan(scenario)
     except (ScenarioError, Infeasible) as error:
         if as_json:
-            common.say_json(
-                {"scenario": scenario.name if scenario else source, "error": str(error)}
-            )
+            name = scenario.name if scenario else Path(source).stem
+            common.say_json({"scenario": name, "error": str(error)})
         # The loader's messages name the file already.
         common.note(f"error: {source}: {error}" if scenario else f"error: {error}")
         return common.NOT_MET if isinstance(error, Infeasible) else common.BAD_INPUT

@@ -138,7 +138,9 @@ def complete(tables: dict[str, Any]) -> None:
                 thrusters.setdefault("mass_kg", chaser["mass_kg"])
     for _, guidance in _entries(tables, "guidance"):
         if str(guidance.get("strategy")).strip().lower() in ("cotangential", "n_impulse"):
-            tables.setdefault("goal", {"kind": "orbit"})
+            tables.setdefault("goal", {})
+            for _, goal in _entries(tables, "goal"):
+                goal.setdefault("kind", "orbit")
     for path, table, choice, forms in _kinds(tables):
         name = str(table.get(choice)).strip().lower()
         if name in forms:

@@ -95,7 +95,7 @@ def _homes(key: str, model: type[Table], path: str) -> list[str]:
 
 def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
     """What a user's key stands for, in the table at `parent`."""
-    known, lower = spellings(model), key.strip().lower()
+    known, lower = spellings(model), key[:200].strip().lower()
     if lower in known:
         return known[lower]
     stem = _UNIT.sub("", lower)

@@ -58,7 +58,7 @@ class Message:
 
 def from_kvn(text: str) -> list[Message]:
     messages: list[Message] = []
-    in_covariance = False
+    in_header = in_covariance = False
     for number, line in enumerate(text.upper().replace("\t", " ").split("\n"), 1):
         line = line.strip()
         key, equals, value = (part.strip() for part in line.partition("="))
@@ -66,11 +66,14 @@ def from_kvn(text: str) -> list[Message]:
             continue
         if version := re.fullmatch(r"CCSDS_(\w{3})_VERS", key):
             messages.append(Message(version[1], number))
+            in_header, in_covariance = True, False
         elif not messages or line == "META_STOP":
             continue
         elif line == "META_START":
-            if messages[-1].get("TIME_SYSTEM").value or messages[-1].rows:
-                messages.append(Message(messages[-1].kind, number))
+            # The first segment takes the place of the header.
+            kind = (messages.pop() if in_header else messages[-1]).kind
+            messages.append(Message(kind, number))
+            in_header = False
         elif line in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = line == "COVARIANCE_START"
         elif equals and not in_covariance:

@@ -63,7 +63,7 @@ def test_plan_gives_a_line_for_each_scenario_and_the_worst_status(cli):
     status, out, err = cli("plan", "--json", "pn_e03", "absent.toml", "oop_gto_2")
     first, bad, last = map(json.loads, out.splitlines())
     assert (status, first["scenario"], len(first["burns"])) == (2, "pn_e03", 5)
-    assert (set(bad), bad["scenario"]) == ({"scenario", "error"}, "absent.toml")
+    assert (set(bad), bad["scenario"]) == ({"scenario", "error"}, "absent")
     assert last["total_dv_m_s"] == pytest.approx(8.7572, abs=1e-4)
     assert err.count("error:") == 1
 
