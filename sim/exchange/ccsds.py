@@ -49,7 +49,11 @@ def _header(result: Run, kind: str) -> list[str]:
 
 
 def _metadata(result: Run, name: str) -> list[str]:
-    centre = re.sub(r"[^\w /.-]", "_", _text(result.flown.body.name).upper()) or "UNKNOWN"
+    body = result.flown.body
+    centre = re.sub(r"[^\w /.-]", "_", _text(body.name).upper())
+    # Another body that was given by its constants alone still has the default name.
+    if not centre or (centre == "EARTH" and not body.is_earth):
+        centre = "UNKNOWN"
     return [
         f"OBJECT_NAME = {name}",
         f"OBJECT_ID = {name}",

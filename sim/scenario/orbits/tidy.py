@@ -33,7 +33,9 @@ _UNITS = {key: "KM/S" if "DOT" in key else "KM" for key in STATE} | dict.fromkey
 _UNITS |= {"MEAN_MOTION": "REV/DAY", "MASS": "KG", "DRAG_AREA": "M**2"}
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([ED][-+]?\d+)?", re.A)
 _PLAIN_ROW = re.compile(
-    r"\d{4}-[-\d]+T[\d:.]+Z?( +[-+]?\d{1,15}\.\d{1,20}(E[-+]0?\d)?){6}(( +\S+){3})?", re.A
+    r"\d{4}-(\d\d-\d\d|\d{3})T\d\d:\d\d:\d\d(\.\d+)?Z?"
+    r"( +[-+]?\d{1,15}\.\d{1,20}(E[-+]0?\d)?){6}(( +\S+){3})?",
+    re.A,
 )
 
 

@@ -114,6 +114,14 @@ def test_our_own_files_load_as_a_scenario(tmp_path):
     assert again.chaser.a_m == pytest.approx(13394e3 - 100, abs=1e-6)
 
 
+@pytest.mark.parametrize(("name", "centre"), [("Mars", "MARS"), ("Earth", "UNKNOWN")])
+def test_another_body_is_not_written_as_earth(tmp_path, name, centre):
+    body = f'body={{name="{name}", mu_km3_s2=42828.4, radius_km=3396.2}}'
+    written = write_ccsds(flown("pn_e03", body, "guidance.strategy=coast"), tmp_path)
+    for path in written:
+        assert f"CENTER_NAME = {centre}\nREF_FRAME = ICRF\n" in path.read_text()
+
+
 def test_csv_holds_every_digit(tmp_path):
     result = flown("pn_e03", *FINITE)
     states, burns = (

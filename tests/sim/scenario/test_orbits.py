@@ -253,6 +253,7 @@ X = re.search(r"(?m)^X .*", OPM)[0]
         (OEM, "epoch=2026-03-02", "usable from 2026-03-01T12:00:00.000 to"),
         (edited(OEM, "T12:04:00 ", "T12:01:00 "), None, "order of time"),
         (edited(OEM, "T12:04:00 ", "T12:04:00 1.5 "), None, "line 18: a state is a date and 6"),
+        (edited(OEM, "T12:04:00 ", "T12:4:00 "), None, "line 18: EPOCH: '2026-03-01T12:4:00'"),
         (OEM[: OEM.index("META_STOP")], None, "no states"),
         (TLE, None, "several objects (3: 90001 HERON (DEMO 1), 90002"),
         (TLE, "target.object=spent stage", "fits several objects (2:"),
