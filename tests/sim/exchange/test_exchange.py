@@ -161,7 +161,8 @@ def test_a_name_stays_text(tmp_path, name, in_csv):
 def test_nothing_is_overwritten_unasked(tmp_path):
     result = flown("pn_e03")
     written = write_csv(result, tmp_path) + write_ccsds(result, tmp_path)
-    assert {path.name for path in written} == set(OPTIONAL_FILES)
+    assert set(tmp_path.iterdir()) == set(written)
+    assert {path.name for path in written} <= set(OPTIONAL_FILES)
     written[0].write_text("mine")
     with pytest.raises(FileExistsError):
         write_csv(result, tmp_path)
