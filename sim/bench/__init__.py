@@ -1,0 +1,1 @@
+"""Timing evidence for the flight code, on the computer that runs it."""

@@ -1,0 +1,193 @@
+"""Flights that drive the flight code down its worst paths, and the timing of their steps.
+
+Each is flown once in closed loop, to record its sensor packets. The packets are then replayed
+through the entry that the flight computer calls.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnc import flight
+from gnc.jit import compiled
+from gnc.model import MAX_WORK_PER_TICK
+from gnc.records import OUTPUT, SENSORS
+from gnc.state import AVOIDING, PLANNING, STATE, TARGETING_BURN, VETTING
+from gnc.status import Event
+from gnc.vector import Array
+from sim.bench.native import address_of, call_at, now_ns
+from sim.case import draw_case
+from sim.ground import Ground
+from sim.scenario import load
+from sim.truth.step import halves, may_step
+
+_NOISY = (
+    'truth.forces=["j2"]',
+    "sensors.bearing_sigma_deg=0.05",
+    "sensors.range_sigma=0.005",
+    "sensors.gnss_position_sigma_m=10",
+    "sensors.gnss_velocity_sigma_m_s=0.01",
+    "thrusters.magnitude_sigma=0.01",
+    "thrusters.pointing_sigma_deg=0.5",
+)
+"""With imperfect sensors every strategy plans again in flight, and not only before it."""
+
+_FAULTS = (
+    'faults=[{kind="missed_burn", burn="M4"}, {kind="overburn", burn="M2", factor=1.2},'
+    '{kind="sensor_outage", t_s=5000, duration_s=2000}, {kind="sensor_outlier", t_s=9000}]'
+)
+
+
+def _heading_in(range_m: float, speed_m_s: float) -> str:
+    return f'chaser={{frame="tan", position_m=[{-range_m},0,0], velocity_m_s=[{speed_m_s},0,0]}}'
+
+
+FLIGHTS: dict[str, tuple[str, ...]] = {
+    "five burns, ideal": ("pn_e03",),
+    "five burns, dispersed": ("dispersed",),
+    "five burns, faults": ("dispersed", _FAULTS),
+    "five burns, veto": ("dispersed", "safety.keep_out_m=64"),
+    "formation, held": ("formation", *_NOISY),
+    "avoidance": ("dispersed", "chaser={delta_a_m=-15, along_track_m=-400}"),
+    "avoidance, urgent": ("dispersed", _heading_in(150, 1)),
+    "avoidance, too late": ("dispersed", _heading_in(200, 5)),
+    "coast": ("dispersed", "guidance={strategy='coast'}"),
+    "out_of_plane": ("oop_gto_1", *_NOISY),
+    "cotangential": ("cotangential", *_NOISY),
+    "n_impulse": ("n_impulse_1", "guidance.impulses=360", *_NOISY),
+    "optimal": ("optimal", *_NOISY),
+    "optimal, constrained": ("optimal_safe", "guidance.max_burn_m_s=0.01", *_NOISY),
+}
+"""A built-in scenario and its overrides, by name. All are flown at 1 s steps."""
+
+FIVE_BURNS = ("five burns, ideal", "five burns, dispersed")
+FRAME_S = 1.0
+_MAX_STEPS = 150_000
+
+TICK = np.dtype(
+    [
+        ("sensors", SENSORS),
+        ("output", OUTPUT),
+        # The state after the step.
+        ("job", "i1"),
+        ("proving", "?"),
+        ("hurried", "?"),
+    ],
+    align=True,
+)
+
+
+@compiled
+def _record(
+    step: int,
+    truth: int,
+    parameters: Array,
+    state: Array,
+    world: Array,
+    sensors: Array,
+    output: Array,
+    rows: Array,
+    tape: Array,
+) -> int:
+    flown, s = 0, state[0]
+    while flown < len(tape) and may_step(world[0]):
+        call_at(step, (parameters, state, sensors, output, False))
+        tick = tape[flown]
+        tick.sensors, tick.output = sensors[0], output[0]
+        tick.job, tick.proving = s.job, s.monitor.proving
+        tick.hurried = s.work_per_tick == MAX_WORK_PER_TICK
+        call_at(truth, (world, sensors, output, rows, True, True))
+        flown += 1
+    return flown
+
+
+@compiled
+def _replay(
+    step: int,
+    parameters: Array,
+    state: Array,
+    packets: Array,
+    output: Array,
+    readings: Array,
+    block: int,
+) -> None:
+    for j in range(len(readings)):
+        began = now_ns()
+        for k in range(j * block, min((j + 1) * block, len(packets))):
+            call_at(step, (parameters, state, packets[k:], output, False))
+        readings[j] = now_ns() - began
+
+
+@dataclass
+class Recording:
+    """One flight's tape, ready to be replayed."""
+
+    parameters: np.ndarray
+    tape: np.ndarray
+    started: np.ndarray
+    """The flight state before the first step."""
+    ended: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.packets = np.ascontiguousarray(self.tape["sensors"])
+        self._state, self._output = np.zeros(1, STATE), np.zeros(1, OUTPUT)
+        self._step = _step_address(self.parameters)
+
+    def replay(self, readings: np.ndarray, block: int) -> None:
+        """Take every step again, and write the nanoseconds of each `block` of them."""
+        self._state.view(np.uint8)[:] = self.started.view(np.uint8)
+        arrays = self.parameters, self._state, self.packets, self._output
+        _replay(self._step, *arrays, readings, block)
+        if self._state.tobytes() != self.ended.tobytes():
+            raise RuntimeError("the flight code did not repeat its recorded flight")
+
+    def start_s(self) -> float:
+        """The time of the first plan and proof, which come before the first step."""
+        began = time.perf_counter()
+        flight.init(self.parameters, self._state)
+        return time.perf_counter() - began
+
+    def paths(self) -> dict[str, np.ndarray]:
+        """For each kind of long work, which steps did some. A step can do several kinds."""
+        tape, events = self.tape, self.tape["output"]["telemetry"]["events"]
+        jobs = np.append(self.started["job"], tape["job"])
+
+        def doing(job: int, shown_by: int) -> np.ndarray:
+            return (jobs[:-1] == job) | (jobs[1:] == job) | (events & shown_by != 0)
+
+        avoiding = doing(AVOIDING, Event.COAST_UNSAFE)
+        return {
+            "coast proof": tape["proving"] | np.append(False, tape["proving"][:-1]),
+            "replanning": doing(PLANNING, Event.REPLANNED),
+            "burn targeting": doing(TARGETING_BURN, 0),
+            "burn proof": doing(VETTING, 0),
+            "veto": events & Event.BURN_VETOED != 0,
+            "avoidance": avoiding & ~tape["hurried"],
+            "urgent avoidance": avoiding & tape["hurried"],
+        }
+
+
+def _step_address(parameters: np.ndarray) -> int:
+    arrays = (np.zeros(1, dtype) for dtype in (STATE, SENSORS, OUTPUT))
+    return address_of(flight._enter, parameters, *arrays, False)
+
+
+def ground_for(name: str) -> Ground:
+    scenario, *overrides = FLIGHTS[name]
+    return Ground(draw_case(load(scenario, [*overrides, f"guidance.step_s={FRAME_S}"])), rows=0)
+
+
+def record(name: str) -> Recording:
+    """Fly one of `FLIGHTS` in closed loop, without compiling the simulator's own loop."""
+    ground, state = ground_for(name), np.zeros(1, STATE)
+    arrays = ground.world, ground.sensors, ground.output, ground.rows
+    addresses = _step_address(ground.parameters), address_of(halves, *arrays, True, True)
+    flight.init(ground.parameters, state)
+    started = np.frombuffer(state.tobytes(), STATE)
+    tape, flown = np.zeros(_MAX_STEPS, TICK), 0
+    ground.sense()
+    while not ground.over and flown < len(tape):
+        flown += _record(*addresses, ground.parameters, state, *arrays, tape[flown:])
+        ground.collect()
+    return Recording(ground.parameters, tape[:flown], started, state)
