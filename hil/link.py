@@ -3,6 +3,7 @@
 import contextlib
 import math
 import secrets
+import struct
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from hil import messages, packet
 from hil.errors import LinkError, SettingError
 from hil.faults import Faults, FaultyTransport
 from hil.key import KEY_VARIABLE
-from hil.messages import LAYOUT_HASH, PROTOCOL_VERSION, Refusal, text_of, tick_of
+from hil.messages import LAYOUT_HASH, PROTOCOL_VERSION, Refusal, text_of
 from hil.packet import SEQUENCE_COUNTS, Codec
 from hil.timing import Durations, RetransmissionTimer, Spread
 from hil.transport import Transport
@@ -26,11 +27,13 @@ FRAME_SHARE = 0.8
 
 _WATCHDOG_EXTRA_S = 2.0
 _FIRST_TIMEOUT_S = 0.05
+_RELAXED_S = 0.03
 _QUIET_S = 0.25
 _BACKOFF = 1.3
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 2000000, 3000000)
 _OUTPUT_SIZE = records.OUTPUT.itemsize
-_ANSWER_SIZE = _OUTPUT_SIZE + messages.OUTPUT_TAIL.size
+_ANSWER = struct.Struct(f"<I{_OUTPUT_SIZE - 4}x{messages.OUTPUT_TAIL.format[1:]}")
+_ANSWER_SIZE = _ANSWER.size
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Link:
         self._patience_s = max(patience_s, 10 * self._line_time_s())
         self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S)
         self._running = False
-        self._heard_at = self._pinged_at = 0.0
+        self._heard_at = self._pinged_at = self._retransmitted_at = 0.0
         self._asking_since = math.inf
         self._newest_tick = -1
         self._round_trips, self._step_times = Durations(), Durations()
@@ -142,9 +145,14 @@ class Link:
         """The output record for a sensor record; None if `perf_counter` passes `deadline` first."""
         tick, timeout_s = sensors[:4], self._timer.timeout_s
         now = perf_counter()
+        if deadline == math.inf and timeout_s < _RELAXED_S:
+            # A long timeout is cheaper to wait on than a short one, and sits out a busy computer.
+            # A clean spell earns one, so that a loss wastes about a tenth of that spell.
+            earned_s = 0.1 * (now - self._retransmitted_at)
+            if earned_s > timeout_s:
+                timeout_s = earned_s if earned_s < _RELAXED_S else _RELAXED_S
         while True:
-            self._sent_at[self._sent[packet.SENSORS] % SEQUENCE_COUNTS] = now
-            self._send(packet.SENSORS, sensors, now)
+            self._sent_at[self._send(packet.SENSORS, sensors, now)] = now
             until = now + timeout_s if now + timeout_s < deadline else deadline
             while True:
                 received = self._transport.receive(until - now if until > now else 0.0)
@@ -160,6 +168,7 @@ class Link:
             if now >= deadline:
                 return None
             self._retransmissions += 1
+            self._retransmitted_at = now
             timeout_s = max(timeout_s, min(timeout_s * _BACKOFF, self._patience_s / 30))
 
     def idle(self, until: float) -> None:
@@ -208,12 +217,14 @@ class Link:
             injected=dict(sorted(self._faulty.injected.items())) if self._faulty else {},
         )
 
-    def _send(self, kind: int, body: bytes, now: float) -> None:
-        number = self._sent[kind]
-        self._sent[kind] = number + 1
+    def _send(self, kind: int, body: bytes, now: float) -> int:
+        """Send a packet, and give its sequence count."""
+        count = self._sent[kind] % SEQUENCE_COUNTS
+        self._sent[kind] += 1
         if now < self._asking_since:
             self._asking_since = now
-        self._transport.send(self._codec.encode(kind, number % SEQUENCE_COUNTS, self._id, body))
+        self._transport.send(self._codec.encode(kind, count, self._id, body))
+        return count
 
     def _take(self, data: bytes, now: float) -> bytes | None:
         """Account for a packet that came during the run. Gives its output record, if new."""
@@ -236,12 +247,11 @@ class Link:
             self._sent_at[count] = 0.0
             self._round_trips.add(now - sent_at)
             self._timer.update(now - sent_at)
-        tick = tick_of(body)
+        tick, history, took_ns = _ANSWER.unpack(body)
         if tick <= self._newest_tick:
             self._stale += 1
             return None
         self._newest_tick, self._heard_at, self._asking_since = tick, now, math.inf
-        history, took_ns = messages.OUTPUT_TAIL.unpack_from(body, _OUTPUT_SIZE)
         self._step_times.add(took_ns * 1e-9)
         output = body[:_OUTPUT_SIZE]
         if self.on_output is not None:

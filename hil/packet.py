@@ -22,15 +22,12 @@ WELCOME, STARTED, OUTPUT, PONG, STOPPED, REFUSAL = range(0x201, 0x207)
 _HEADER = struct.Struct(">HHH8s")
 _UNSEGMENTED = 0xC000
 _HMAC_SIZE = 16
+_CRC16_START = 0xFFFF  # with crc_hqx, CRC-16/CCITT-FALSE: the packet error control of CCSDS
 _CRC32_RESIDUE = 0x2144DF1C
+_pack_crc16, _pack_crc32 = struct.Struct(">H").pack, struct.Struct("<I").pack
 
 Packet = tuple[int, int, bytes, bytes]
 """Kind, sequence count, run id and body."""
-
-
-def crc16(data: bytes) -> int:
-    """CRC-16/CCITT-FALSE, the packet error control of CCSDS."""
-    return crc_hqx(data, 0xFFFF)
 
 
 class Codec:
@@ -45,14 +42,14 @@ class Codec:
     def encode(self, kind: int, count: int, run: bytes, body: bytes = b"") -> bytes:
         data = _HEADER.pack(kind, _UNSEGMENTED | count, len(body) + self.overhead - 7, run) + body
         if self.key is None:
-            data += crc32(data).to_bytes(4, "little")
+            data += _pack_crc32(crc32(data))
         else:
             data += hmac.digest(self.key, data, "sha256")[:_HMAC_SIZE]
-        return data + crc16(data).to_bytes(2, "big")
+        return data + _pack_crc16(crc_hqx(data, _CRC16_START))
 
     def decode(self, data: bytes) -> Packet | None:
         """The packet in `data`, or None unless it passes every check."""
-        if len(data) < self.overhead or crc16(data):
+        if len(data) < self.overhead or crc_hqx(data, _CRC16_START):
             return None
         kind, sequence, length, run = _HEADER.unpack_from(data)
         if length != len(data) - 7 or sequence < _UNSEGMENTED:
@@ -70,7 +67,7 @@ class Codec:
 
 def unverified_hello(data: bytes) -> tuple[int, bytes] | None:
     """The count and run id of an intact HELLO under any key, to say that the keys differ."""
-    if len(data) < _HEADER.size + 2 or crc16(data):
+    if len(data) < _HEADER.size + 2 or crc_hqx(data, _CRC16_START):
         return None
     kind, sequence, length, run = _HEADER.unpack_from(data)
     return (sequence % SEQUENCE_COUNTS, run) if (kind, length) == (HELLO, len(data) - 7) else None

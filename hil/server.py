@@ -2,6 +2,7 @@
 
 import platform
 import secrets
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
@@ -10,14 +11,15 @@ from typing import Any
 from gnc import __version__, records
 from hil import messages, packet
 from hil.computer import Computer
-from hil.messages import HISTORY_TICKS, LAYOUT_HASH, PROTOCOL_VERSION, Refusal, tick_of
+from hil.messages import HISTORY_TICKS, LAYOUT_HASH, PROTOCOL_VERSION, Refusal
 from hil.packet import Codec
 from hil.transport import Transport
 
 _POLL_S = 0.1
 _WATCHDOG_RANGE_S = (0.1, 120.0)
 _HISTORY_MASK = (1 << HISTORY_TICKS) - 1
-_SENSORS_SIZE = records.SENSORS.itemsize
+_SENSORS = struct.Struct(f"<I{records.SENSORS.itemsize - 4}x")
+_LONGEST_NS = 0xFFFFFFFF
 
 _Reply = tuple[int, bytes]
 
@@ -67,9 +69,10 @@ class Server:
         while not self._stopping:
             received = transport.receive(_POLL_S)
             if received is not None:
-                answer = self.answer(*received)
+                data, peer = received
+                answer = self.answer(data, peer)
                 if answer is not None:
-                    transport.send(answer, received[1])
+                    transport.send(answer, peer)
             run = self._run
             if run is not None and monotonic() - run.fed_at > run.watchdog_s:
                 self._end(
@@ -134,14 +137,17 @@ class Server:
         return packet.STARTED, b""
 
     def _step(self, run: _Run, sensors: bytes) -> _Reply | None:
-        tick = tick_of(sensors)
-        if len(sensors) != _SENSORS_SIZE or tick < run.tick:
+        if len(sensors) != _SENSORS.size:
+            return None
+        (tick,) = _SENSORS.unpack(sensors)
+        if tick < run.tick:
             return None
         if tick > run.tick:
             output, took_ns = self._computer.step(sensors)
             gap = tick - run.tick
             run.history = (run.history << gap & _HISTORY_MASK if gap < HISTORY_TICKS else 0) | 1
-            run.answer = output + messages.OUTPUT_TAIL.pack(run.history, min(took_ns, 0xFFFFFFFF))
+            took_ns = took_ns if took_ns < _LONGEST_NS else _LONGEST_NS
+            run.answer = output + messages.OUTPUT_TAIL.pack(run.history, took_ns)
             run.tick, run.fed_at = tick, monotonic()
             run.steps += 1
         return packet.OUTPUT, run.answer

@@ -2,13 +2,21 @@
 
 import errno
 import ipaddress
+import math
 import socket
+import struct
+import sys
 from select import select
 from typing import Any
 
 from hil.errors import LinkError, SettingError
 from hil.packet import MAX_PACKET
 from hil.url import UdpUrl
+
+# A short wait needs select, which is precise. A long one is made of naps in the receive call
+# itself, which end on a tick of the kernel's clock but save a system call on every packet.
+_NAP_US = 10_000
+_LONG_WAIT_S = 0.025 if sys.platform == "linux" else math.inf
 
 
 def _resolve(url: UdpUrl) -> tuple[int, Any]:
@@ -44,7 +52,12 @@ class UdpTransport:
         except OSError as error:
             self._socket.close()
             raise LinkError(_open_failure(url, error, listen)) from None
-        self._socket.setblocking(False)
+        if sys.platform == "linux":
+            nap = struct.pack("ll", 0, _NAP_US)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, nap)
+        else:
+            self._socket.setblocking(False)
+        self._listen = listen
         self._readers = [self._socket.fileno()]
         self._error: OSError | None = None
         self.url = UdpUrl(*self._socket.getsockname()[:2]) if listen else url
@@ -59,10 +72,13 @@ class UdpTransport:
             self._error = error
 
     def receive(self, timeout_s: float) -> tuple[bytes, Any] | None:
-        # Unlike a socket's own timeout, select is not rounded up to a millisecond.
-        if select(self._readers, (), (), timeout_s)[0]:
+        if timeout_s > _LONG_WAIT_S or select(self._readers, (), (), timeout_s)[0]:
             try:
-                return self._socket.recvfrom(MAX_PACKET)
+                if self._listen:
+                    return self._socket.recvfrom(MAX_PACKET)
+                return self._socket.recv(MAX_PACKET), None
+            except BlockingIOError:
+                pass
             except OSError as error:
                 self._error = error
         return None

@@ -1,3 +1,4 @@
+import binascii
 import random
 
 import pytest
@@ -7,7 +8,7 @@ from spacepackets.ccsds.spacepacket import PacketType, SequenceFlags, SpacePacke
 from spacepackets.ecss import check_pus_crc
 
 from hil import packet
-from hil.packet import Codec, crc16
+from hil.packet import Codec
 from hil.serial_line import Deframer, frame, line_bits
 
 RUN, KEY = b"run-0001", b"0123456789abcdef"
@@ -15,12 +16,25 @@ CODECS = pytest.mark.parametrize("codec", [Codec(), Codec(KEY)], ids=["plain", "
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 
 
+def crc16(data):
+    """Bit by bit, from the definition."""
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte << 8
+        for _ in range(8):
+            crc = (crc << 1 ^ (0x1021 if crc & 0x8000 else 0)) & 0xFFFF
+    return crc
+
+
 def with_crc16(data):
-    return data + crc16(data).to_bytes(2, "big")
+    return data + binascii.crc_hqx(data, 0xFFFF).to_bytes(2, "big")
 
 
 def test_the_crc_has_its_published_check_value():
     assert crc16(b"123456789") == 0x29B1
+    data = Codec().encode(packet.PING, 1, RUN, b"123456789")
+    assert data[-2:] == crc16(data[:-2]).to_bytes(2, "big")
+    assert data == with_crc16(data[:-2])
 
 
 @CODECS
