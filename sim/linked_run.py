@@ -82,4 +82,9 @@ class WiredDriver:
                 f"{link['missed_deadlines']:,} of {result.steps:,} steps were flown without their "
                 "command, which was late or lost"
             )
+        factor = self._wiring.realtime
+        due_s = result.duration_s / factor if factor and result.outcome != "link_lost" else math.inf
+        if result.loop_wall_s > 1.05 * due_s + 0.01:
+            reached = result.duration_s / result.loop_wall_s
+            notes.append(f"this computer reached a real-time factor of only {reached:.4g}")
         return dataclasses.replace(result, link=link, notes=tuple(notes))

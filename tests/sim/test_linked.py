@@ -117,6 +117,11 @@ def test_real_time_is_never_early(url, reference, linked):
         assert run.command_sha256 == reference.command_sha256
 
 
+def test_a_pace_that_cannot_be_kept_is_pointed_out():
+    run = sim.run(sim.load("pn_e03", ["guidance.step_s=5"]), realtime=1e12)
+    assert any("real-time factor of only" in note for note in run.notes)
+
+
 class Clock:
     """Stands in for the wall clock, and moves only when it is slept on."""
 
