@@ -77,6 +77,7 @@ CONE = np.dtype(
         ("cap", "f8"),
         ("tolerance", "f8"),  # on the primer's length, and so on the relative cost
         ("rounding", "f8"),  # an amount that counts as nothing
+        ("change", "f8", 6),
         ("scale", "f8", _ROWS),  # the burn that moves each row by one, at best
         ("prices", "f8", _ROWS),
         ("entering", "f8", _ROWS),
@@ -130,6 +131,7 @@ def start(cone: Record, change: Six, free_row: int, cap: float, tolerance: float
     """Pose the problem on the columns and cuts given. Row `free_row` (or −1) may end anywhere."""
     rows = 6 + cone.cut_count
     cone.cap, cone.tolerance, cone.pivots, cone.rounding = cap, tolerance, 0, 0.0
+    store6(cone.change, change)
     cone.effort += 8 * rows * cone.count
     largest = 1e-100
     for i in range(rows):
@@ -316,22 +318,34 @@ def solve(cone: Record) -> Status:
 
 
 @compiled
+def _burn(cone: Record, j: int) -> Vec:
+    key = load(cone.columns[j].key)
+    u = scale(cone.cap, key)
+    for i in range(6 + cone.cut_count):
+        basic = cone.basis[i]
+        if basic.column == j:
+            u = add_scaled(u, basic.amount, sub(load(basic.direction), key))
+    return u
+
+
+@compiled
 def collect(cone: Record, table: Record, group: int, dust: float) -> bool:
     """Write the solution's burns above `dust` m/s to `table`. False if they do not all fit.
 
     Each `group` of columns in a row gives one burn, at their weighted mean time.
     """
     table.count = 0
-    cone.effort += 20 * cone.count
+    cone.effort += 40 * cone.count
+    # One step of iterative refinement takes out the rounding that nearly equal directions cause.
+    miss = load6(cone.change)
+    for j in range(cone.count):
+        miss = add_scaled6(miss, -1.0, column_effect(cone.columns[j], _burn(cone, j)))
+    for i in range(6 + cone.cut_count):
+        cone.basis[i].amount += dot6(load6(cone.basis[i].inverse), miss)
     fits = True
     total, weight, first, moment = ZERO, 0.0, 0.0, 0.0
     for j in range(cone.count):
-        key = load(cone.columns[j].key)
-        u = scale(cone.cap, key)
-        for i in range(6 + cone.cut_count):
-            basic = cone.basis[i]
-            if basic.column == j:
-                u = add_scaled(u, basic.amount, sub(load(basic.direction), key))
+        u = _burn(cone, j)
         if weight == 0.0:
             first = cone.columns[j].t
         total, weight = add(total, u), weight + norm(u)

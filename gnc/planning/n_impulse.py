@@ -54,7 +54,7 @@ def begin_revolution(
     bound = a > 0.0 and goal[0] > 0.0 and math.isfinite(xi + eta + goal[1] + goal[2] + t)
     count = min(impulses, MAX_COLUMNS) if bound else 0
     for j in range(count):
-        ahead = TAU * (j + 1) / count
+        ahead = TAU * ((j + 1) / count)
         g = gauss_rows(mu, (a, xi, eta, zeta, psi, longitude + ahead))
         # The cone's x, y and z are the radial, normal and transverse burns.
         xy = (g[0][0] / a, g[1][0], g[2][0], 0.0, g[3][2], g[4][2])
@@ -102,9 +102,9 @@ def advance_revolution(work: Record, table: Record) -> Status:
     t, done = work.start_s, 0.0
     for k in range(plan.count + 1):
         elements = nonsingular_from_state(mu, r, v)
-        ahead = plan.burns[k].t_s if k < plan.count else TAU
-        slip = wrap(elements[5] - work.longitude - done)  # from the last normal burn
-        dt = _time_to(mu, elements, ahead - done - slip) if ahead > done else 0.0
+        ahead = plan.burns[k].t_s if k < plan.count else TAU  # The columns hold angles as times.
+        slip = wrap(elements[5] - work.longitude - done) if ahead > done else 0.0  # AS (67)
+        dt = _time_to(mu, elements, max(ahead - done - slip, 0.25 * (ahead - done)))
         if not (elements[0] > 0.0 and dt >= 0.0):
             table.count = 0
             return Status.UNREACHABLE  # So large a step leaves the ellipse.

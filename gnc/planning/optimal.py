@@ -15,6 +15,7 @@ from gnc.planning.optimal_primer import offer_grid, search_primer
 from gnc.planning.optimal_safety import begin_scan, end_scan, next_attempt, scan
 from gnc.planning.optimal_work import (
     ATTEMPT,
+    FEW,
     GRID,
     IDLE,
     OPTIMAL,
@@ -24,6 +25,7 @@ from gnc.planning.optimal_work import (
     SIMPLIFY,
     SOLVE_FREE,
     SOLVE_SPREAD,
+    ZERO6,
     copy_burns,
     set_window,
 )
@@ -43,7 +45,13 @@ _ROUNDS = 40
 _GAP = 3e-5
 """The share of the cost that may be lost in finding the optimum, and again in simplifying it."""
 _WORST_GAP = 1e-3
-_NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_OUTCOMES = (
+    Status.UNREACHABLE,
+    Status.BURN_TOO_LARGE,
+    Status.TOO_MANY_BURNS,
+    Status.NOT_CONVERGED,
+    Status.NO_SAFE_PLAN,
+)
 
 
 @compiled
@@ -75,7 +83,7 @@ def begin_optimal(
     c = coast(orbit, c0, tf - t0)
     store6(work.c0, c)
     store6(work.change, add_scaled6(goal, -1.0, c))
-    store6(work.dual, _NOTHING)
+    store6(work.dual, ZERO6)
     work.rounding_m = 1e-12 * (1.0 + math.sqrt(dot6(c, c) + dot6(goal, goal)))
     work.lower_bound_m_s = work.free_dv_m_s = 0.0
     work.calls = work.round = work.attempt = work.spread = work.plan.count = 0
@@ -117,7 +125,7 @@ def _begin(work: Record) -> int:
 @compiled
 def _end_search(work: Record) -> int:
     """Take the bound that the search has proved, and stop if the solution is close to it."""
-    dual = add_scaled6(_NOTHING, 1.0 / work.peak, load6(work.cone.prices))
+    dual = add_scaled6(ZERO6, 1.0 / work.peak, load6(work.cone.prices))
     bound = dot6(dual, load6(work.change))
     if bound > work.lower_bound_m_s:
         work.lower_bound_m_s = bound
@@ -135,7 +143,7 @@ def _simplify(work: Record) -> int:
     """Try the plan without one of its burns. After the last, spread it if it cannot be flown."""
     plan, trial = work.plan, work.trial
     if work.index < plan.count:
-        simpler = drop_burn(work, work.index) and correct(work, trial)
+        simpler = drop_burn(work, plan.count - 1 - work.index) and correct(work, trial)
         work.index += 1
         fits = not work.spread or flyable(work, trial)
         if simpler and fits and total_dv(trial) <= work.allowed_m_s:
@@ -148,6 +156,7 @@ def _simplify(work: Record) -> int:
         return _fail(work, Status.NOT_CONVERGED.value)
     if total_dv(plan) > MAX_BURNS * work.cap:
         return _fail(work, Status.TOO_MANY_BURNS.value)
+    work.index = 0
     return SOLVE_SPREAD
 
 
@@ -157,11 +166,12 @@ def _recall(work: Record) -> int:
     plan, trial = work.plan, work.trial
     copy_burns(trial, work.best, work.start_s)
     before, cost = total_dv(trial), total_dv(plan)
-    fits = correct(work, trial) and flyable(work, trial) and (work.spread or trial.count <= 6)
+    most = MAX_BURNS if cost > work.cap and work.spread else FEW
+    fits = correct(work, trial) and flyable(work, trial) and trial.count <= most
     after = total_dv(trial)
     for k in range(trial.count if trial.count > plan.count else 0):
         fits = fits and norm(load(trial.burns[k].dv_m_s)) > 1e-4 * after
-    if fits and after <= 1.0001 * cost:
+    if fits and after <= (1.0004 if work.spread else 1.0001) * cost:
         copy_burns(plan, trial, -math.inf)
     if not (fits and abs(after - before) < 0.05 * before):
         trial.count = 0
@@ -183,7 +193,7 @@ def _solved(work: Record, status: Status) -> int:
         work.index, work.cursor_s, work.peak = 0, -math.inf, 0.0
         return SEARCH
     group = 1 if work.spread else 3
-    dust = (1e-4 if searching else 1e-11) * min(work.cap, work.lower_bound_m_s)
+    dust = (2e-3 if searching else 1e-11) * min(work.cap, work.lower_bound_m_s)
     fits = collect(work.cone, work.plan, group, dust)
     if searching:
         sound = fits and status != Status.UNREACHABLE and correct(work, work.plan)
@@ -241,15 +251,6 @@ def advance_optimal(work: Record, table: Record) -> Status:
         if work.status == status.value:
             return status
     return Status.OK
-
-
-_OUTCOMES = (
-    Status.UNREACHABLE,
-    Status.BURN_TOO_LARGE,
-    Status.TOO_MANY_BURNS,
-    Status.NOT_CONVERGED,
-    Status.NO_SAFE_PLAN,
-)
 
 
 @compiled

@@ -4,9 +4,9 @@ import math
 
 from gnc.jit import compiled, inlined
 from gnc.planning.cone import MAX_COLUMNS, column_effect, column_primer, start
-from gnc.planning.optimal_work import FEW, copy_burns, nearest_allowed, offer
+from gnc.planning.optimal_work import FEW, ZERO6, copy_burns, nearest_allowed, offer
 from gnc.planning.table import MAX_BURNS, remove_burn, total_dv
-from gnc.trig import TAU
+from gnc.trig import TAU, wrap
 from gnc.vector import (
     Array,
     Record,
@@ -29,7 +29,7 @@ CAP_MARGIN = 1.0 - 1e-9
 """Burns aim this far under the cap, so that rounding cannot lift them over it."""
 
 _CORRECTIONS = 7
-_NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+_EVERYWHERE = 64
 
 
 @inlined
@@ -81,12 +81,12 @@ def _linearise(work: Record, plan: Record, moving: bool) -> Six:
             free = add_scaled(axis, -locked[i], locked)
             _accumulate(work.gram, size, column_effect(cone.columns[k], free))
         if moving:
-            slope = _NOTHING
+            slope = ZERO6
             if nearest_allowed(work, t)[1]:
                 offer(work, t + 1e-6 / omega)
                 slope = add_scaled6(column_effect(cone.columns[k + 1], u), -1.0, effect)
             _accumulate(work.gram, 1e12 / size, slope)
-            store6(work.slopes[k], add_scaled6(_NOTHING, 1e6 / (omega * size), slope))
+            store6(work.slopes[k], add_scaled6(ZERO6, 1e6 / (omega * size), slope))
     cone.effort += 500 + 150 * plan.count
     return miss
 
@@ -136,62 +136,74 @@ def flyable(work: Record, plan: Record) -> bool:
 
 @compiled
 def drop_burn(work: Record, index: int) -> bool:
-    """Put the plan less one burn in `work.trial`; a close neighbour takes that burn over.
+    """Put the plan less one burn in `work.trial`. False if that burn is too large to try without.
 
-    False if the burn is too large to be worth the attempt.
+    A close neighbour takes it over, or else a burn at the same place on another revolution.
     """
     trial = work.trial
     copy_burns(trial, work.plan, -math.inf)
     t, u = trial.burns[index].t_s, load(trial.burns[index].dv_m_s)
     remove_burn(trial, index)
     work.cone.count = 0
-    reach = 0.1 / offer(work, t)
-    heir = -1
+    omega, n = offer(work, t), work.orbit[2]
+    heir, offset, nearest = -1, 0.0, 0.1
     for k in range(trial.count):
-        if abs(trial.burns[k].t_s - t) < reach and not work.spread:
-            heir, reach = k, abs(trial.burns[k].t_s - t)
+        apart = n * (t - trial.burns[k].t_s)
+        distance = abs(wrap(apart)) * omega / n + (0.07 if abs(apart) > math.pi else 0.0)
+        room = not work.spread or norm(u) + norm(load(trial.burns[k].dv_m_s)) < work.cap
+        if distance < nearest and room:
+            heir, offset, nearest = k, wrap(apart) / n, distance
     if heir < 0:
         return norm(u) < 0.05 * min(work.cap, total_dv(work.plan))
     burn = trial.burns[heir]
     own = load(burn.dv_m_s)
-    mean = burn.t_s + (t - burn.t_s) * norm(u) / (norm(u) + norm(own))
+    mean = burn.t_s + offset * norm(u) / (norm(u) + norm(own))
     burn.t_s = nearest_allowed(work, mean)[0]
     store(burn.dv_m_s, add(own, u))
     return True
 
 
 @compiled
-def _offer_apart(work: Record, t: float) -> None:
+def _offer_apart(work: Record, t: float, most: int) -> None:
     """Offer the allowed time nearest to `t`, unless it is too close to one on offer."""
     t = nearest_allowed(work, t)[0]
     cone = work.cone
+    cone.effort += 50 + cone.count
     for j in range(cone.count):
         if abs(cone.columns[j].t - t) < work.spacing_s + 1e-6:
             return
-    if cone.count < MAX_COLUMNS // 2:
-        cone.effort += cone.count
+    if cone.count < most:
         offer(work, t)
 
 
 @compiled
 def pose_spread(work: Record) -> None:
-    """Pose the problem on times that are all far enough apart, and with the cap.
+    """Pose, a part at a time, the problem with the cap and on times that are far enough apart.
 
-    First come the plan's own times and their neighbours, then the same places on the revolutions
-    before and after, and then times all over the window.
+    First come the plan's own times and their neighbours. Then come the same places `work.index`
+    revolutions away, fewer each time, and last some times all over the window, and `work.spread`.
     """
-    plan, cone = work.plan, work.cone
-    cone.count = cone.cut_count = 0
-    cone.effort += 30_000
+    plan, away = work.plan, work.index
+    if away == 0:
+        work.cone.count = work.cone.cut_count = 0
+    work.index += 1
     period, gap = TAU / work.orbit[2], work.spacing_s + 2e-6
-    for revolution in (0.0, 1.0, -1.0):
-        for place in range(2 * MAX_BURNS):
-            shift = revolution * period + gap * ((place + 1) // 2) * (1 - 2 * (place % 2))
-            for k in range(plan.count):
-                pieces = norm(load(plan.burns[k].dv_m_s)) / work.cap
-                if place < (2.0 * pieces + 4.0 if revolution == 0.0 else 0.5 * pieces):
-                    _offer_apart(work, plan.burns[k].t_s + shift)
-    for place in range(48):
-        _offer_apart(work, work.start_s + (work.end_s - work.start_s) * place / 47.0)
-    work.spread = 1
-    start(cone, load6(work.change), work.free_row, CAP_MARGIN * work.cap, 1e-6)
+    wanted = False
+    for place in range(2 * MAX_BURNS + 4):
+        shift = gap * ((place + 1) // 2) * (1 - 2 * (place % 2))
+        for k in range(plan.count):
+            pieces = norm(load(plan.burns[k].dv_m_s)) / work.cap
+            if place >= (2.0 * pieces + 4.0 if away == 0 else (pieces - 0.5) / away):
+                continue
+            for side in (1, -1):
+                t = plan.burns[k].t_s + side * away * period + shift
+                if work.start_s - gap < t < work.end_s + gap and (away > 0 or side > 0):
+                    _offer_apart(work, t, MAX_COLUMNS - _EVERYWHERE)
+                    wanted = True
+    work.cone.effort += 1000 * plan.count
+    if not wanted or away >= MAX_BURNS:
+        for place in range(_EVERYWHERE):
+            t = work.start_s + (work.end_s - work.start_s) * place / (_EVERYWHERE - 1.0)
+            _offer_apart(work, t, MAX_COLUMNS)
+        work.spread = 1
+        start(work.cone, load6(work.change), work.free_row, CAP_MARGIN * work.cap, 1e-6)

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from gnc.jit import compiled
+from gnc.jit import compiled, inlined
 from gnc.orbit.kepler import anomaly_at, time_at
 from gnc.planning.cone import MAX_CUTS, NO_CAP, column_effect, start
 from gnc.planning.optimal_burns import CAP_MARGIN, flyable
@@ -46,7 +46,8 @@ _MOVES = (0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.0, 0.0, 0.0)
 """How far a burn may move in each round, in ω Δt."""
 _OPEN_ROUNDS = 4
 """The rounds that may add burns."""
-_SAMPLES = 400
+_SLICE = 70_000
+"""The effort after which `scan` hands back control."""
 
 
 @compiled
@@ -122,6 +123,19 @@ def _close_in(work: Record, low: float, closing: float, high: float, opening: fl
     _note_approach(work, t, anomaly, position)
 
 
+@inlined
+def _laps_to_skip(low: float, high: float, drift: float, remaining: float) -> float:
+    """The whole revolutions that cannot hold the least range, after one with x in [low, high].
+
+    Only x changes from one to the next, and it grows by at most `drift`. Once it is positive all
+    round, the range only grows. While it is negative all round, the next revolution is nearer.
+    """
+    laps, margin = np.floor(remaining / TAU), 0.1 * (high - low)
+    if low > margin:
+        return laps
+    return min(laps, np.floor((-high - margin) / (drift + 1e-300))) - 1.0 if -high > margin else 0.0
+
+
 @compiled
 def scan(work: Record) -> bool:
     """Follow the plan's coasts a bounded way, noting their approaches. True once all are done.
@@ -134,11 +148,14 @@ def scan(work: Record) -> bool:
     until = (plan.burns[k].t_s if k < plan.count else work.end_s) + work.horizon_s
     anomaly, last = anomaly_at(orbit, max(since, work.cursor_s)), anomaly_at(orbit, until)
     before, rate_before, t = anomaly, 0.0, since
-    for sample in range(_SAMPLES):
+    drift = coast(orbit, load6(work.coasting), TAU / orbit.n)[3] - work.coasting[3]
+    lap, low, high = anomaly, math.inf, -math.inf
+    stop = work.cone.effort + _SLICE
+    while work.cone.effort < stop:  # Each look adds to it.
         t, position, rate = _look(work, anomaly)
         if rate_before < 0.0 <= rate:
             _close_in(work, before, rate_before, anomaly, rate)
-        at_start = sample == 0 and work.cursor_s < since
+        at_start = anomaly == before and work.cursor_s < since
         if (at_start and rate >= 0.0) or (not anomaly < last and rate < 0.0):
             _note_approach(work, t, anomaly, position)
         if not anomaly < last:
@@ -152,6 +169,15 @@ def scan(work: Record) -> bool:
             store6(work.coasting, add_scaled6(load6(work.coasting), 1.0, effect))
             return False
         before, rate_before = anomaly, rate
+        ahead = position[0] if drift > 0.0 else -position[0]
+        low, high = min(low, ahead), max(high, ahead)
+        if anomaly >= lap + TAU:
+            laps = _laps_to_skip(low, high, (1.0 + orbit.e) * abs(drift), last - anomaly)
+            anomaly += TAU * max(laps, 0.0)
+            lap, low, high = anomaly, math.inf, -math.inf
+            if laps > 0.0:
+                rate_before = 0.0
+                continue
         step = 0.1 if norm(position) < 1.3 * work.keep_out_m else 0.35
         anomaly = min(anomaly + step * pace(orbit, anomaly)[1], last)
     work.cursor_s = t
@@ -185,7 +211,7 @@ def _pad(work: Record, most: int) -> None:
 def begin_scan(work: Record) -> int:
     """Start a round on `work.plan`. Returns the next stage, as do the functions below."""
     if work.attempt >= _FROM_OPTIMUM and work.round < _OPEN_ROUNDS:
-        _pad(work, work.plan.count + 2 if work.spread and work.plan.count >= FEW else FEW)
+        _pad(work, work.plan.count + 2 if work.plan.count > FEW else FEW)
     work.index = work.cone.cut_count = 0
     work.cursor_s, work.nearest_m = -math.inf, math.inf
     store6(work.coasting, load6(work.c0))
@@ -221,13 +247,14 @@ def end_scan(work: Record) -> int:
     settled = work.round >= len(_MOVES) - (3 if safe else 0)
     if safe and fits and cost < work.safe_dv_m_s:
         copy_burns(work.best, work.plan, -math.inf)
-        work.safe_dv_m_s = cost
+        work.safe_dv_m_s, work.free_dv_m_s = cost, min(cost, work.free_dv_m_s)
         if cost <= _GOOD_ENOUGH * work.free_dv_m_s or work.attempt == _RECALLED:
             return IDLE
     hope = 1.0 + 0.6 * _MOVES[min(work.round, len(_MOVES) - 1)]
     if not _CHECK < work.attempt < _ATTEMPTS or cost > hope * work.safe_dv_m_s:
         return ATTEMPT
     if settled:
+        work.index = 0
         return SOLVE_SPREAD if safe and not fits and not work.spread else ATTEMPT
     return _pose(work)
 

@@ -16,6 +16,8 @@ from gnc.relative.linear import c_from_burn, coast
 from gnc.trig import TAU, sincos
 from gnc.vector import Array, Record, Six, load, norm
 
+ZERO6 = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
 FEW = 6
 """The most burns in a plan, unless their size is limited."""
 
