@@ -4,7 +4,7 @@ import math
 
 from gnc.jit import compiled, inlined
 from gnc.planning.cone import MAX_COLUMNS, column_effect, column_primer, start
-from gnc.planning.optimal_work import FEW, ZERO6, copy_burns, nearest_allowed, offer
+from gnc.planning.optimal_work import MOVABLE, ZERO6, copy_burns, nearest_allowed, offer
 from gnc.planning.table import MAX_BURNS, remove_burn, total_dv
 from gnc.trig import TAU, wrap
 from gnc.vector import (
@@ -28,13 +28,20 @@ from gnc.vector import (
 CAP_MARGIN = 1.0 - 1e-9
 """Burns aim this far under the cap, so that rounding cannot lift them over it."""
 
-_CORRECTIONS = 7
 _EVERYWHERE = 64
 
 
 @inlined
 def _at_cap(work: Record, size: float) -> bool:
     return work.spread != 0 and size > 0.99999 * work.cap
+
+
+@inlined
+def _follows(work: Record, plan: Record, k: int) -> bool:
+    """Whether burn `k` is so close behind the one before that they must move together."""
+    if not (work.spread and k < plan.count):
+        return False
+    return plan.burns[k].t_s - plan.burns[k - 1].t_s < 2.5 * work.spacing_s + 5e-3 / work.orbit[2]
 
 
 @compiled
@@ -67,7 +74,7 @@ def _linearise(work: Record, plan: Record, moving: bool) -> Six:
     cone = work.cone
     for i in range(36):
         work.gram[i // 6, i % 6] = 0.0
-    miss = load6(work.change)
+    miss, slope, mass = load6(work.change), ZERO6, 0.0
     for k in range(plan.count):
         t, u = plan.burns[k].t_s, load(plan.burns[k].dv_m_s)
         size = norm(u)
@@ -81,12 +88,14 @@ def _linearise(work: Record, plan: Record, moving: bool) -> Six:
             free = add_scaled(axis, -locked[i], locked)
             _accumulate(work.gram, size, column_effect(cone.columns[k], free))
         if moving:
-            slope = ZERO6
-            if nearest_allowed(work, t)[1]:
-                offer(work, t + 1e-6 / omega)
-                slope = add_scaled6(column_effect(cone.columns[k + 1], u), -1.0, effect)
-            _accumulate(work.gram, 1e12 / size, slope)
-            store6(work.slopes[k], add_scaled6(ZERO6, 1e6 / (omega * size), slope))
+            offer(work, t + 1e-6 / omega)
+            later = column_effect(cone.columns[k + 1], u)
+            slope = add_scaled6(slope, 1e6, add_scaled6(later, -1.0, effect))
+            mass += size if nearest_allowed(work, t)[1] else math.inf
+            if not _follows(work, plan, k + 1):
+                _accumulate(work.gram, 1.0 / mass, slope)
+                store6(work.slopes[k], add_scaled6(ZERO6, 1.0 / (omega * mass), slope))
+                slope, mass = ZERO6, 0.0
     cone.effort += 500 + 150 * plan.count
     return miss
 
@@ -96,17 +105,18 @@ def correct(work: Record, plan: Record) -> bool:
     """Make `plan` reach the goal to rounding, by the least change. False if it cannot.
 
     These are Gauss-Newton steps. A change counts as its square over the burn's size, as fuel does
-    near an optimum. Burns at the cap only turn. Times change too, until the plan is spread.
+    near an optimum. Burns at the cap only turn. Unless there are many, times change too.
     """
-    moving = not work.spread and plan.count <= FEW
-    for step in range(_CORRECTIONS + 1):
+    moving = plan.count <= MOVABLE
+    steps = 7 if moving else 4
+    for step in range(steps + 1):
         miss = _linearise(work, plan, moving)
         error = 0.0
         for i in range(6):
             error += abs(miss[i]) if i != work.free_row else 0.0
-        if not error > work.rounding_m or step == _CORRECTIONS:
+        if not error > work.rounding_m or step == steps:
             return error <= 100.0 * work.rounding_m
-        y = _multipliers(work.gram, miss, work.free_row)
+        y, first = _multipliers(work.gram, miss, work.free_row), 0
         for k in range(plan.count):
             burn = plan.burns[k]
             u = load(burn.dv_m_s)
@@ -116,8 +126,11 @@ def correct(work: Record, plan: Record) -> bool:
                 store(burn.dv_m_s, scale(min(size, CAP_MARGIN * work.cap), unit(turned)))
             else:
                 store(burn.dv_m_s, add_scaled(u, size, turn))
-            if moving:
-                burn.t_s = nearest_allowed(work, burn.t_s + dot6(load6(work.slopes[k]), y))[0]
+            if moving and not _follows(work, plan, k + 1):
+                shift = dot6(load6(work.slopes[k]), y)
+                for i in range(first, k + 1):
+                    plan.burns[i].t_s = nearest_allowed(work, plan.burns[i].t_s + shift)[0]
+                first = k + 1
     return False
 
 
@@ -157,8 +170,8 @@ def drop_burn(work: Record, index: int) -> bool:
         return norm(u) < 0.05 * min(work.cap, total_dv(work.plan))
     burn = trial.burns[heir]
     own = load(burn.dv_m_s)
-    mean = burn.t_s + offset * norm(u) / (norm(u) + norm(own))
-    burn.t_s = nearest_allowed(work, mean)[0]
+    if not work.spread:  # A piece of a split burn has no room to move by itself.
+        burn.t_s = nearest_allowed(work, burn.t_s + offset * norm(u) / (norm(u) + norm(own)))[0]
     store(burn.dv_m_s, add(own, u))
     return True
 

@@ -20,6 +20,8 @@ ZERO6 = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 FEW = 6
 """The most burns in a plan, unless their size is limited."""
+MOVABLE = 20
+"""The most burns whose times can be corrected within one call."""
 
 IDLE, GRID, SEARCH, SIMPLIFY, RECALL, ATTEMPT, SCAN, SOLVE_FREE, SOLVE_SPREAD, SOLVE_SAFE = range(
     10
@@ -76,7 +78,7 @@ OPTIMAL = np.dtype(
         ("longitude", "f8"),
         # Scratch.
         ("gram", "f8", (6, 7)),
-        ("slopes", "f8", (FEW, 6)),
+        ("slopes", "f8", (MOVABLE, 6)),
         ("plan", TABLE),
         ("trial", TABLE),
         ("best", TABLE),  # the answer, kept as a first guess for the next problem

@@ -1,7 +1,7 @@
 """Problems for the cone planners, and judges that share no code with them: Clarabel and NumPy."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import clarabel
 import numpy as np
@@ -282,3 +282,11 @@ def random_rendezvous(rng, **options):
         ends = (problem.coasted, tf, 0, horizon), (goal, tf, tf, tf + horizon)
         if min(least_range(orbit, *end) for end in ends) > 33:
             return problem
+
+
+def hold_point(problem):
+    return replace(problem, goal=np.array([0, 0, 0, 40 / (1 - problem.orbit.e), 0, 0]))
+
+
+def small_burns(problem):
+    return replace(problem, max_burn=replace(problem, keep_out=0).solve().cost / 8)

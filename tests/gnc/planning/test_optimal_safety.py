@@ -8,9 +8,11 @@ from gnc.status import Status
 from tests.gnc.planning.cones import (
     Problem,
     control,
+    hold_point,
     least_range,
     random_rendezvous,
     rendezvous,
+    small_burns,
     transition,
 )
 from tests.gnc.twobody import ellipse
@@ -33,14 +35,6 @@ def test_safety_costs_little_on_the_rendezvous_of_peters_and_noomen(e, mm_s, kee
     assert 1e3 * plan.cost < 1.01 * mm_s
 
 
-def _hold_point(problem):
-    return replace(problem, goal=np.array([0, 0, 0, 40 / (1 - problem.orbit.e), 0, 0]))
-
-
-def _small_burns(problem):
-    return replace(problem, max_burn=problem.solve().cost / 8)
-
-
 def _forbidden_middle(problem):
     return replace(problem, forbidden=((0.1 * problem.tf, 0.6 * problem.tf),))
 
@@ -49,9 +43,7 @@ def _any_phase(problem):
     return replace(problem, goal=np.zeros(6), free_phase=True)
 
 
-@pytest.mark.parametrize(
-    "vary", [replace, _hold_point, _small_burns, _forbidden_middle, _any_phase]
-)
+@pytest.mark.parametrize("vary", [replace, hold_point, small_burns, _forbidden_middle, _any_phase])
 def test_random_rendezvous(vary):
     rng, unsafe = np.random.default_rng(0), 0
     for _ in range(25):
