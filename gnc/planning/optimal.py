@@ -1,8 +1,7 @@
 """Minimum-fuel burns to any relative orbit, at free times, with a proof of how good they are.
 
-The method is that of reachable sets (Koenig and D'Amico): solve the cone program on a few burn
-times, search the whole window for where the primer vector is still longer than 1, add those times,
-and repeat. The work is spread over calls of bounded length.
+Solve the cone program on a few burn times, search the whole window for where the primer vector is
+still longer than 1, add those times, and repeat. The work is spread over calls of bounded length.
 """
 
 import math
