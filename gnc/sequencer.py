@@ -183,6 +183,8 @@ def sequence(p: Record, s: Record) -> None:
 def issue(p: Record, s: Record, command: Record) -> None:
     """Command the armed burn if it starts within the coming step."""
     t, shot = s.nav.pair.t_s, s.shot
+    if s.job == ARMED and not math.isfinite(norm(load(shot.dv_m_s)) + shot.start_s):
+        abort(s, Status.NO_NAVIGATION)  # The estimate is no longer an orbit.
     if not (s.job == ARMED and shot.start_s < t + p.step_s):
         command.label, command.start_s = 0, 0.0
         store(command.dv_m_s, ZERO)

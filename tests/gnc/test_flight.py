@@ -74,7 +74,7 @@ def _fly_on(parameters, packets):
         assert telemetry["phase"] in list(Phase)
         assert telemetry["status"] in list(Status)
         assert 0 <= state["table"]["count"][0] <= 64
-    assert not any(states[::2].tobytes())
+    assert not states.view(np.uint8).reshape(3, -1)[::2].any()
 
 
 @pytest.mark.parametrize("name", STRATEGIES)
