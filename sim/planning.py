@@ -107,9 +107,14 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, state: np.ndarray) -> 
     )
     total, survey = math.fsum(math.hypot(*burn.dv_tan_m_s) for burn in burns), planner["survey"]
     extras: dict[str, Any] = {}
+    notes = [
+        f"{burn.name} is under the thrusters' minimum impulse; other burns will stand in for it."
+        for burn in burns
+        if 0.0 < math.hypot(*burn.dv_tan_m_s) < p["min_burn_m_s"]
+    ]
     if strategy == "drift":
         extras["drift"] = design = _drift_design(planner["drift"])
-        extras["notes"] = _drift_notes(scenario, design)
+        notes += _drift_notes(scenario, design)
     elif strategy == "optimal":
         extras["lower_bound_dv_m_s"] = float(planner["lower_bound_m_s"])
         if scenario.safety.keep_out_m:
@@ -118,7 +123,9 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, state: np.ndarray) -> 
         extras["formation_range_m"] = range_extremes(orbit.e, tuple(p["goal_c_m"].tolist()))
     safe = bool(survey["least_range_m"] >= scenario.safety.keep_out_m)
     final = float(survey["final_range_m"])
-    return Plan(scenario.name, float(s["arrival_s"]), total, safe, final, burns, **extras)
+    return Plan(
+        scenario.name, float(s["arrival_s"]), total, safe, final, burns, tuple(notes), **extras
+    )
 
 
 def _reason(scenario: Scenario, s: Record) -> str:

@@ -159,7 +159,7 @@ def _solve_far(p: Record, s: Record) -> Status:
     # J2 and navigation errors tilt the planes a little, and trims take that out.
     tolerance = 1e-6 + 4.0 * abs(p.j2) if s.starting else 0.1
     rule, start, periapsis = p.start_rule, p.start_anomaly_rad, load(p.own_periapsis)
-    return plan_far_transfer(
+    status = plan_far_transfer(
         s.table,
         body.mu,
         p.radius_m,
@@ -173,6 +173,10 @@ def _solve_far(p: Record, s: Record) -> Status:
         periapsis,
         tolerance,
     )
+    for k in range(s.table.count):
+        if 0.0 < p.max_burn_m_s < norm(load(s.table.burns[k].dv_m_s)):
+            return Status.BURN_TOO_LARGE
+    return status
 
 
 @compiled

@@ -140,6 +140,11 @@ def test_orbits_in_different_planes_have_no_cotangential_transfer():
         sim.plan(sim.load("galileo", ["goal.i_deg=12"]))
 
 
+def test_a_cotangential_burn_cannot_be_split():
+    with pytest.raises(sim.Infeasible, match="max_burn_m_s"):
+        sim.plan(sim.load("cotangential", ["guidance.max_burn_m_s=100"]))
+
+
 @pytest.mark.parametrize(("column", "least"), [(0, 28.8), (1, 29.3), (3, 31.1), (5, 36.8)])
 def test_the_optimal_plan_proves_its_fuel_and_arrives(tmp_path, column, least):
     tables = {"guidance": {"strategy": "optimal"}, "goal": {"revolution": 3}}

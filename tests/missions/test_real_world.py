@@ -151,6 +151,13 @@ def test_far_transfers_settle_into_their_orbit_after_thruster_errors(tmp_path, n
     assert run.total_dv_m_s < 1.1 * sim.plan(scenario).total_dv_m_s
 
 
+def test_a_burn_under_the_minimum_impulse_is_noted_and_made_up(tmp_path):
+    scenario = variant(tmp_path, thrusters={"min_impulse_n_s": 0.3})
+    assert "M4 is under" in sim.plan(scenario).notes[0]
+    run = fly(scenario)
+    assert (run.outcome, run.unfired_burns) == ("arrived", ())
+
+
 def test_a_finite_burn_is_over_by_the_arrival(tmp_path):
     run = fly(variant(tmp_path, "oop_gto_2", thrusters={"thrust_n": 20}))
     assert run.miss_m < 0.05
