@@ -36,9 +36,10 @@ def _trajectory(ground: Ground) -> Trajectory:
         return Trajectory.from_rows(last)
     fired = ground.burns["fate"] == truth.FIRED
     edges = np.stack([ground.burns[edge].view(_RAW_ROW)[fired] for edge in ("before", "after")], 1)
-    raw = np.concatenate(
-        [ground.rows[: w["row_count"]].view(_RAW_ROW), edges.ravel(), last.view(_RAW_ROW)]
-    )
+    edges = edges.ravel()
+    regular = np.concatenate([ground.rows[: w["row_count"]].view(_RAW_ROW), last.view(_RAW_ROW)])
+    on_edge = np.isin(regular.view(truth.ROW)["t_s"], edges.view(truth.ROW)["t_s"])
+    raw = np.concatenate([regular[~on_edge], edges])
     raw = raw[np.argsort(raw.view(truth.ROW)["t_s"], kind="stable")]
     t, v = raw.view(truth.ROW)["t_s"], raw.view(truth.ROW)["v"]
     differs = (t[1:] != t[:-1]) | (v[1:] != v[:-1]).any(axis=1)

@@ -32,7 +32,8 @@ class Trajectory:
     """The run, thinned to a bounded number of rows in order of time.
 
     Each burn has a row at its start and one at its end, so an impulse has two at the same time.
-    No other time is repeated. What comes from the flight code is as of the latest tick.
+    No other time is repeated. What comes from the flight code is as of the latest tick, but the
+    clearance at a burn's start is that of the coast before it.
     """
 
     t_s: np.ndarray

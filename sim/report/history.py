@@ -47,7 +47,9 @@ def range_axis(series: Sequence[np.ndarray], keep_out: float) -> dict[str, Any]:
     values = np.concatenate([*series, [keep_out] * bool(keep_out)])
     positive = values[values > 0.0]
     if len(positive) and positive.max() > 20.0 * positive.min():
-        return axis("range (m)", type="log", hoverformat=",.2f", minorloglabels="complete")
+        ticks = "D2" if positive.max() < 1e4 * positive.min() else 1
+        log = {"type": "log", "dtick": ticks, "tickformat": ",~r", "minorloglabels": "complete"}
+        return axis("range (m)", hoverformat=",.2f", **log)
     return axis("range (m)", rangemode="tozero", hoverformat=",.2f")
 
 

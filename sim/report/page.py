@@ -103,6 +103,19 @@ def tiles(items: Iterable[tuple[str, str, str]]) -> Markup:
     return element("div", *boxes, kind="tiles")
 
 
+def key(entries: Iterable[tuple[str, str, str]]) -> Markup:
+    """A legend for several figures: names, colours, and "line" or a marker's symbol."""
+    marks = (
+        element(
+            "span",
+            Markup(f'<i class="{html.escape(shape)}" style="color:{html.escape(colour)}"></i>'),
+            name,
+        )
+        for name, colour, shape in entries
+    )
+    return element("p", *marks, kind="key")
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: bool = True) -> Markup:
     """A table. With `numbers`, all columns but the first are set to the right."""
     head = element("thead", element("tr", *(element("th", name) for name in header)))

@@ -1,6 +1,5 @@
 """Figures of the chaser's path on the target's TAN axes."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,6 @@ from sim.report.history import keep_out_line, range_axis
 from sim.report.page import (
     BLUE,
     GREEN,
-    GRID,
     INK,
     ORANGE,
     RED,
@@ -23,6 +21,7 @@ from sim.report.page import (
     axis,
     columns,
     figure,
+    key,
     section,
 )
 from sim.result import Burn, Run
@@ -30,7 +29,20 @@ from sim.result import Burn, Run
 _TITLES = ("x, along the velocity", "y, against the normal", "z, inward")
 _MAX_NAMED = 12
 """With more burns than this, only hovering tells their names."""
-_MAX_DRAWN = 8
+_COASTS = (*SERIES, ORANGE, GREEN)
+"""The colours of the missed burns' coasts, as many as are drawn."""
+_HEIGHT = 360
+_BARE = {"showlegend": False, "margin": {"t": 8}}
+_WALL = {
+    "showbackground": True,
+    "backgroundcolor": "#f4f6f9",
+    "gridcolor": "#d5dae3",
+    "zeroline": False,
+    "showspikes": False,
+    "nticks": 6,
+    "tickfont": {"size": 11},
+    "hoverformat": ",.2f",
+}
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,9 @@ def _flown(run: Run) -> list[_Shape]:
                     {"color": ORANGE, "size": size if len(burns) <= _MAX_NAMED else 4},
                     mode="markers+text" if named else "markers",
                     text=[burn.name for burn in burns],
-                    textposition="top center",
+                    textposition=[
+                        ("top center", "bottom center")[k % 2] for k in range(len(burns))
+                    ],
                     hovertext=[f"{b.name}: {units.speed(b.size_m_s)}" for b in burns],
                 )
             )
@@ -81,14 +95,24 @@ def _flown(run: Run) -> list[_Shape]:
 
 
 def _bounds(shapes: Sequence[_Shape], keep_out: float, reach: float | None) -> np.ndarray:
-    """The view's low and high corner: around the shapes, or `reach` metres around the target."""
-    if reach is not None:
-        return np.array([[-reach] * 3, [reach] * 3])
+    """The view's low and high corner: around the shapes, or their part within `reach` metres."""
     ball = np.array([[-keep_out] * 3, [keep_out] * 3])
-    points = np.vstack([ball, *(shape.points for shape in shapes if shape.frames_view)])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    margin = np.maximum(0.1 * (high - low), max(1e-3 * (high - low).max(), 1e-3))
+    points = np.vstack([ball, *(shape.points for shape in shapes if shape.frames_view or reach)])
+    points = points[np.linalg.norm(points, axis=1) <= (reach or np.inf)]
+    low, high = points.min(axis=0), points.max(axis=0)
+    widest = max((high - low).max(), 1e-2)
+    margin = np.maximum(0.1 * (high - low), widest * (0.05 if reach else 1e-3))
     return np.array([low - margin, high + margin])
+
+
+def _key(shapes: Sequence[_Shape], keep_out: float) -> Markup:
+    entries = [
+        (style["name"], style["line"]["color"], "line")
+        if "line" in style
+        else (style["name"], style["marker"]["color"], style["marker"].get("symbol", "circle"))
+        for style in (shape.style for shape in shapes)
+    ]
+    return key(entries + [("keep-out sphere", RED + "66", "circle")] * bool(keep_out))
 
 
 def _sphere(radius: float) -> Trace:
@@ -102,7 +126,6 @@ def _sphere(radius: float) -> Trace:
         "colorscale": [[0, RED], [1, RED]],
         "opacity": 0.3,
         "showscale": False,
-        "showlegend": True,
         "hoverinfo": "name",
         "contours": {name: {"highlight": False} for name in "xyz"},
     }
@@ -122,19 +145,19 @@ def _solid(caption: str, shapes: Sequence[_Shape], keep_out: float, reach: float
             trace["marker"] = trace["marker"] | {"size": 0.5 * trace["marker"]["size"]}
         traces.append(trace)
     spans = bounds[1] - bounds[0]
-    ratios = np.maximum(spans / spans.max(), 0.4) * (1.0 if reach else 1.6)
+    ratios = np.maximum(spans / spans.max(), 0.0 if reach else 0.4)
+    ratios *= 2.1 / np.linalg.norm(ratios)
     scene: dict[str, Any] = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", ratios.tolist(), strict=True)),
-        "camera": {"eye": {"x": 0.75, "y": -1.85, "z": 0.7}, "center": {"z": -0.12}},
+        "camera": {"eye": {"x": 1.1, "y": -2.0, "z": 0.8}, "center": {"x": 0.1, "z": -0.2}},
     }
     for k, name in enumerate("xyz"):
         # Turning y and z over puts the central body below, and keeps the axes right-handed.
         ends = (bounds[:: -1 if k else 1, k] * factor).tolist()
-        scene[f"{name}axis"] = axis(
-            f"{name} ({unit})", range=ends, gridcolor=GRID, nticks=6, hoverformat=",.2f"
-        ) | {"tickfont": {"size": 10}, "showspikes": False}
-    return figure(caption, traces, {"scene": scene, "margin": dict.fromkeys("lrb", 0)}, 500)
+        scene[f"{name}axis"] = axis(f"{name} ({unit})", range=ends, **_WALL)
+    layout = {"scene": scene, "margin": dict.fromkeys("lrtb", 0), "showlegend": False}
+    return figure(caption, traces, layout, 440)
 
 
 def _flat(
@@ -160,6 +183,10 @@ def _flat(
         )
     for shape in shapes:
         points = shape.points * factor
+        if reach is not None:
+            # What is far away along the line of view would look near.
+            hidden = np.abs(shape.points[:, 1 - across]) > reach
+            points = np.where(hidden[:, None], np.nan, points)
         traces.append({"x": points[:, across], "y": points[:, 2], **shape.style})
     ends = (bounds * factor).T.tolist()
     layout = {
@@ -168,7 +195,7 @@ def _flat(
     }
     if reach is not None:
         layout["yaxis"]["scaleanchor"] = "x"
-    return figure(caption, traces, layout, 420)
+    return figure(caption, traces, layout | _BARE, _HEIGHT)
 
 
 def _reach(run: Run, after: Coast) -> float | None:
@@ -184,40 +211,38 @@ def _reach(run: Run, after: Coast) -> float | None:
 
 def path_section(run: Run, after: Coast) -> Markup:
     keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
-    onward = _line("coast after the run", after.path.position_tan_m, GREEN, 1.0, False)
+    stays = after.path.range_m.max() < 1.5 * run.trajectory.range_m.max()
+    onward = _line("coast after the run", after.path.position_tan_m, GREEN, 1.0, stays)
     shapes = [onward, *_flown(run)]
-    views = [("Whole run, axes stretched", None)] + [("Near the target, to scale", reach)] * bool(
-        reach
-    )
-    solids = columns(*(_solid(name, shapes, keep_out, size) for name, size in views))
+    views: list[tuple[str, float | None]] = [("whole run, axes stretched", None)]
+    if reach is not None:
+        views.append(("near the target, to scale", reach))
+    solids = columns(*(_solid(f"3D: {name}", shapes, keep_out, size) for name, size in views))
     flats = [
-        _flat(f"{plane}: {name.lower()}", shapes, keep_out, size, across)
+        _flat(f"{plane}: {name}", shapes, keep_out, size, across)
         for across, plane in ((0, "x-z"), (1, "y-z"))
         for name, size in views
     ]
     lead = (
         "The chaser's true path on the target's TAN axes, with the central body below. "
-        "Drag to turn or zoom, and click a legend entry to hide it."
+        "Drag to turn or zoom."
     )
-    return section("Relative trajectory", lead, solids, columns(*flats))
+    return section("Relative trajectory", lead, _key(shapes, keep_out), solids, columns(*flats))
 
 
 def missed_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
-    keep_out = run.flown.safety.keep_out_m
-    shapes = [_line("flown", run.trajectory.position_tan_m, BLUE + "55", 3.0, True)]
+    keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
+    shapes = [_line("flown", run.trajectory.position_tan_m, BLUE + "44", 4.0, True)]
     ranges = []
-    for burn, colour in zip(
-        foremost(list(missed), _MAX_DRAWN), itertools.cycle((*SERIES, ORANGE, GREEN))
-    ):
+    for burn, colour in zip(foremost(list(missed), len(_COASTS)), _COASTS, strict=False):
         path = missed[burn].path
-        shapes.append(_line(burn.name, path.position_tan_m, colour, 1.5, True))
+        shapes.append(_line(burn.name, path.position_tan_m, colour, 1.3, True))
         ranges.append({"x": path.t_s / 3600.0, "y": path.range_m, **shapes[-1].style})
     shapes.append(_dots("target", np.zeros((1, 3)), {"color": INK, "size": 7}))
-    reach = _reach(run, after)
     layout = {
         "xaxis": axis("time since the burn was due (h)", hoverformat=".3f"),
         "yaxis": range_axis([trace["y"] for trace in ranges], keep_out),
-        "showlegend": True,
+        **_BARE,
     }
     ranges += keep_out_line(keep_out, ranges[0]["x"][-1])
     lead = (
@@ -226,10 +251,10 @@ def missed_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
         "view may pass beside it: the range decides."
     )
     views = [_flat("x-z: whole coasts, axes stretched", shapes, keep_out, None, 0)]
-    views.append(figure("Range on each coast", ranges, layout, 420))
+    views.append(figure("Range on each coast", ranges, layout, _HEIGHT))
     if reach is not None:
         views += [
-            _flat(f"{plane}: near the target, to scale", shapes, keep_out, 1.5 * reach, across)
+            _flat(f"{plane}: near the target, to scale", shapes, keep_out, reach, across)
             for across, plane in ((0, "x-z"), (1, "y-z"))
         ]
-    return section("If a burn is missed", lead, columns(*views))
+    return section("If a burn is missed", lead, _key(shapes, keep_out), columns(*views))

@@ -51,30 +51,33 @@ def _range_cell(metres: float | None, keep_out: float) -> object:
 
 
 def _burn_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
-    keep_out, burns = run.flown.safety.keep_out_m, run.burns[:_MAX_TABLE_BURNS]
-    planned = {b.name: b.min_range_if_missed_m for b in run.plan.burns} if run.plan else {}
+    keep_out, burns, path = (
+        run.flown.safety.keep_out_m,
+        run.burns[:_MAX_TABLE_BURNS],
+        run.trajectory,
+    )
     factor, unit = units.speed_unit(max((burn.size_m_s for burn in burns), default=0.0))
+    axes = tan_axes(np.array([burn.chaser_eci for burn in burns]).reshape(-1, 6))
+    bounds = path.clearance_m[np.searchsorted(path.t_s, [burn.start_s for burn in burns])]
     lines: list[tuple[float, list[object]]] = []
-    for burn in burns:
-        parts = tan_axes(np.array(burn.chaser_eci)) @ burn.dv_eci_m_s
+    for burn, own_axes, bound in zip(burns, axes, bounds, strict=True):
         cells = [burn.name, f"{burn.t_s:,.1f}", f"{burn.duration_s:,.2f}"]
-        cells += [f"{factor * x:z,.3f}" for x in (burn.size_m_s, *parts)]
-        ranges = planned.get(burn.name), missed[burn].least_m if burn in missed else None
+        cells += [f"{factor * x:z,.3f}" for x in (burn.size_m_s, *own_axes @ burn.dv_eci_m_s)]
+        ranges = bound, missed[burn].least_m if burn in missed else None
         lines.append((burn.t_s, [*cells, *(_range_cell(x, keep_out) for x in ranges)]))
     for dud in run.unfired_burns[:_MAX_TABLE_BURNS]:
         name = element("span", dud.name, " ", badge(dud.cause.replace("_", " "), "bad"))
-        bound = _range_cell(planned.get(dud.name), keep_out)
-        lines.append((dud.t_s, [name, f"{dud.t_s:,.1f}", *[""] * 5, bound, ""]))
+        lines.append((dud.t_s, [name, f"{dud.t_s:,.1f}", *[""] * 7]))
     rows = [cells for _, cells in sorted(lines, key=lambda line: line[0])]
-    final = run.plan.final_min_range_m if run.plan and run.arrival_s is not None else None
+    final = path.clearance_m[-1] if run.steps else None
     ends = [_range_cell(x, keep_out) for x in (final, after.least_m)]
     rows.append(["after the run", f"{run.duration_s:,.1f}", *[""] * 5, *ends])
     header = ["burn", "t (s)", "duration (s)", f"Δv ({unit})", "x", "y", "z"]
-    header += ["if missed: first plan's bound", "if missed: true"]
+    header += ["if missed: guaranteed", "if missed: true"]
     lead = (
         "As the truth applied them, on the chaser's own TAN axes. The last two columns are the "
-        f"least range over {run.flown.safety.horizon_orbits:g} orbits of coasting from then: "
-        "as guaranteed for the first plan, and as the truth flies it from this run's state."
+        f"least range over {run.flown.safety.horizon_orbits:g} orbits if this burn and all later "
+        "ones do not happen: as the flight code guaranteed it, and as the truth flies it."
     )
     if len(run.burns) > len(burns):
         lead += f" These are the first {len(burns):,}; summary.json has more."

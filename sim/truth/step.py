@@ -38,6 +38,8 @@ def _listen(w: Record, output: Record, t: float) -> None:
         log_events(w, telemetry.events, t)
     if output.command.label:
         accept(w, output, t)
+    if w.thrusters.valve == IDLE or t == 0.0:
+        w.clearance_m = telemetry.clearance_m
 
 
 @inlined

@@ -139,6 +139,7 @@ def switch(w: Record, telemetry: Record, t: float) -> None:
     drive = w.thrusters
     if drive.valve == ARMED:
         fill_row(w, telemetry, t, drive.burn.before)
+        drive.burn.before.clearance_m = w.clearance_m
         _open(w, t)
         fill_row(w, telemetry, t, drive.burn.after)
         if drive.valve == OPEN:

@@ -171,6 +171,7 @@ WORLD = np.dtype(
         ("aborted_s", "f8"),
         ("abort_status", "i8"),
         ("error_m", "f8", 3),
+        ("clearance_m", "f8"),  # the latest for a coast with no burn in hand
         # Marks are the true states on arrival and after each orbit that is held.
         ("arrival_s", "f8"),
         ("period_s", "f8"),
