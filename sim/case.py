@@ -4,13 +4,14 @@ Every source of chance has its own stream, named after it and hashed with the se
 So adding a dispersion or a fault changes no other draw, and neither does any library's version.
 """
 
+import contextlib
 import hashlib
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from sim.scenario import Scenario, value_of, with_values
+from sim.scenario import Scenario, ScenarioError, value_of, with_values
 from sim.scenario.world import Fault
 
 _STANDARD = NormalDist()
@@ -84,7 +85,12 @@ def draw_values(scenario: Scenario, seed: int, case: int) -> dict[str, float]:
     The names are the swept and varied keys, "c1_offset_m" to "c6_offset_m" where the sigma is not
     zero, and the likes of "fault0_missed_burn" (1 or 0) for each fault that is not certain.
     """
-    return _varied(scenario, seed, case) | _chances(scenario, seed, case)
+    varied = _varied(scenario, seed, case)
+    # Sigmas and probabilities may themselves be varied.
+    if any(key.strip().lower().startswith(("dispersions", "faults")) for key in varied):
+        with contextlib.suppress(ScenarioError):
+            scenario = with_values(scenario, varied)
+    return varied | _chances(scenario, seed, case)
 
 
 def draw_case(scenario: Scenario, seed: int = 0, case: int = 0) -> Case:
@@ -93,7 +99,12 @@ def draw_case(scenario: Scenario, seed: int = 0, case: int = 0) -> Case:
     if seed < 0 or case < 0:
         raise ValueError(f"the seed and the case must not be negative, but are {seed} and {case}")
     varied = _varied(scenario, seed, case)
-    flown = with_values(scenario, varied) if varied else scenario
+    try:
+        flown = with_values(scenario, varied) if varied else scenario
+    except ScenarioError as error:
+        raise ScenarioError(
+            f"with the values drawn for seed {seed}, case {case}: {error}"
+        ) from None
     chances = _chances(flown, seed, case)
     return Case(
         nominal=scenario,

@@ -41,7 +41,7 @@ def log_row(w: Record, telemetry: Record, t: float, rows: Array) -> None:
         w.row_spacing_rad *= 2.0
     fill_row(w, telemetry, t, rows[w.row_count])
     w.row_count += 1
-    w.row_s = t + w.row_spacing_rad * radian_s(w, lowest_m2(load6(w.r)))
+    w.row_s = max(w.row_s + w.row_spacing_rad * radian_s(w, lowest_m2(load6(w.r))), t)
 
 
 @compiled

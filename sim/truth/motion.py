@@ -22,7 +22,7 @@ from gnc.vector import (
 from sim.truth.forces import gravity, pushes
 from sim.truth.world import OPEN
 
-SUBSTEP_RAD = 0.002
+SUBSTEP_RAD = 0.0012
 """The longest substep, as the angle that a circular orbit at the lower spacecraft turns through."""
 
 
@@ -72,22 +72,23 @@ def _times(k: float, a: Six) -> Six:
 
 
 @inlined
-def _accelerations(w: Record, pushed: bool, t: float, r: Six, v: Six) -> Six:
+def _accelerations(w: Record, pushed: bool, t: float, r: Six, v: Six, lead: float) -> Six:
+    """Drag is taken at the velocity `v` plus `lead` seconds of the gravity at `r`."""
     target, chaser = split(r)
     mu, oblateness = w.mu_m3_s2, w.oblateness
     pull = join(gravity(mu, oblateness, target), gravity(mu, oblateness, chaser))
-    return add_scaled6(pull, 1.0, pushes(w, t, r, v)) if pushed else pull
+    return add_scaled6(pull, 1.0, pushes(w, t, r, add_scaled6(v, lead, pull))) if pushed else pull
 
 
 @inlined
 def _nystrom(w: Record, pushed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
     """The changes in position and velocity over `h`, by Nyström's fourth-order rule."""
     half = 0.5 * h
-    first = _accelerations(w, pushed, t, r, v)
+    first = _accelerations(w, pushed, t, r, v, 0.0)
     place = add_scaled6(add_scaled6(r, half, v), 0.125 * h * h, first)
-    middle = _accelerations(w, pushed, t + half, place, add_scaled6(v, half, first))
+    middle = _accelerations(w, pushed, t + half, place, add_scaled6(v, 0.25 * h, first), 0.25 * h)
     place = add_scaled6(add_scaled6(r, h, v), half * h, middle)
-    last = _accelerations(w, pushed, t + h, place, add_scaled6(v, h, middle))
+    last = _accelerations(w, pushed, t + h, place, add_scaled6(v, h, middle), 0.0)
     early = add_scaled6(first, 2.0, middle)
     sixth = h * (1.0 / 6.0)
     return (

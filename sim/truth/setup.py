@@ -126,7 +126,7 @@ def bare_world(scenario: Scenario, step_s: float, max_steps: int) -> np.ndarray:
     w = world[0]
     w["step_s"], w["max_steps"], w["perfect_sensors"] = step_s, max_steps, 1
     w["mark_s"] = w["earlier_least_m2"] = w["thrusters"]["edge_s"] = math.inf
-    w["aborted_s"], w["phase"], w["row_spacing_rad"] = -math.inf, -1, SUBSTEP_RAD
+    w["aborted_s"], w["phase"], w["row_spacing_rad"] = -math.inf, -1, 2 * SUBSTEP_RAD
     _set_forces(w, scenario)
     return world
 
