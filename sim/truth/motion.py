@@ -22,8 +22,14 @@ from gnc.vector import (
 from sim.truth.forces import gravity, pushes
 from sim.truth.world import OPEN
 
-SUBSTEP_RAD = 0.0012
+SUBSTEP_RAD = 0.004
 """The longest substep, as the angle that a circular orbit at the lower spacecraft turns through."""
+
+SHORT_STEP_RAD = 0.00125
+"""Steps that turn no further even at the body's surface need only the fourth-order rule.
+
+At Earth these are steps of up to one second.
+"""
 
 
 @inlined
@@ -54,10 +60,8 @@ def radian_s(w: Record, square: float) -> float:
 @inlined
 def substep_end(w: Record, square: float, t: float, until: float) -> float:
     """The end of the first of the equal substeps that lead from `t` to `until`."""
-    span = until - t
-    turn = w.mu_m3_s2 * span * span * (1.0 / SUBSTEP_RAD**2)
-    burning = w.thrusters.valve == OPEN
-    if turn * turn <= square * square * square and not burning:
+    span, burning = until - t, w.thrusters.valve == OPEN
+    if w.short_steps and not burning:
         return until
     longest = SUBSTEP_RAD * radian_s(w, square)
     if burning:
@@ -72,11 +76,16 @@ def _times(k: float, a: Six) -> Six:
 
 
 @inlined
-def _accelerations(w: Record, pushed: bool, t: float, r: Six, v: Six, lead: float) -> Six:
-    """Drag is taken at the velocity `v` plus `lead` seconds of the gravity at `r`."""
+def _pull(w: Record, r: Six) -> Six:
     target, chaser = split(r)
     mu, oblateness = w.mu_m3_s2, w.oblateness
-    pull = join(gravity(mu, oblateness, target), gravity(mu, oblateness, chaser))
+    return join(gravity(mu, oblateness, target), gravity(mu, oblateness, chaser))
+
+
+@inlined
+def _accelerations(w: Record, pushed: bool, t: float, r: Six, v: Six, lead: float) -> Six:
+    """Drag is taken at the velocity `v` plus `lead` seconds of the gravity at `r`."""
+    pull = _pull(w, r)
     return add_scaled6(pull, 1.0, pushes(w, t, r, add_scaled6(v, lead, pull))) if pushed else pull
 
 
@@ -97,9 +106,48 @@ def _nystrom(w: Record, pushed: bool, t: float, h: float, r: Six, v: Six) -> tup
     )
 
 
+@inlined
+def _pushed(w: Record) -> bool:
+    return w.surface_forces != 0 or w.thrusters.valve == OPEN
+
+
 @compiled
-def _pushed_changes(w: Record, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
-    return _nystrom(w, True, t, h, r, v)
+def _pull_at(w: Record, r: Six, ahead: float, v: Six, square: float, bend: Six) -> Six:
+    return _pull(w, add_scaled6(r, 1.0, add_scaled6(_times(ahead, v), square, bend)))
+
+
+@inlined
+def _mix(p: float, a: Six, q: float, b: Six, s: float, c: Six) -> Six:
+    return add_scaled6(add_scaled6(_times(p, a), q, b), s, c)
+
+
+@compiled
+def _albrecht(w: Record, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+    """The changes under gravity alone, by Albrecht's sixth-order rule of Nyström's kind."""
+    k1, h2 = _pull(w, r), h * h
+    k2 = _pull_at(w, r, 0.25 * h, v, h2 / 32.0, k1)
+    k3 = _pull_at(w, r, 0.5 * h, v, h2 / 24.0, add_scaled6(_times(4.0, k2), -1.0, k1))
+    k4 = _pull_at(w, r, 0.75 * h, v, h2 / 32.0, _mix(3.0, k1, 4.0, k2, 2.0, k3))
+    k5 = _pull_at(w, r, h, v, h2 / 14.0, _mix(6.0, k2, -1.0, k3, 2.0, k4))
+    bend = add_scaled6(_mix(24.0, k2, 6.0, k3, 8.0, k4), 7.0, k1)
+    total = add_scaled6(_mix(32.0, k2, 12.0, k3, 32.0, k4), 7.0, add_scaled6(k1, 1.0, k5))
+    return add_scaled6(_times(h, v), h2 / 90.0, bend), _times(h / 90.0, total)
+
+
+@compiled
+def _fourth_order(w: Record, pushed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+    return _nystrom(w, pushed, t, h, r, v)
+
+
+@compiled
+def _changes(w: Record, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+    """The changes over any substep: gravity's to sixth order, and the small rest to fourth."""
+    dr, dv = _albrecht(w, h, r, v)
+    if _pushed(w):
+        for sign in (-1.0, 1.0):
+            more_r, more_v = _fourth_order(w, sign > 0.0, t, h, r, v)
+            dr, dv = add_scaled6(dr, sign, more_r), add_scaled6(dv, sign, more_v)
+    return dr, dv
 
 
 @compiled
@@ -108,7 +156,7 @@ def look_ahead(w: Record, t: float, dt: float) -> tuple[Six, Six]:
     r, v = load6(w.r), load6(w.v)
     count = max(math.ceil(abs(dt) / (SUBSTEP_RAD * radian_s(w, lowest_m2(r)))), 1)
     for k in range(count):
-        dr, dv = _pushed_changes(w, t + k * dt / count, dt / count, r, v)
+        dr, dv = _changes(w, t + k * dt / count, dt / count, r, v)
         r, v = add_scaled6(r, 1.0, dr), add_scaled6(v, 1.0, dv)
     return r, v
 
@@ -146,8 +194,10 @@ def move(w: Record, t: float, h: float) -> None:
     """Take one substep, and keep the least and greatest range up to date."""
     r, v = load6(w.r), load6(w.v)
     p0, u0 = apart(r), apart(v)
-    if w.surface_forces or w.thrusters.valve == OPEN:
-        dr, dv = _pushed_changes(w, t, h, r, v)
+    if not w.short_steps:
+        dr, dv = _changes(w, t, h, r, v)
+    elif _pushed(w):
+        dr, dv = _fourth_order(w, True, t, h, r, v)
     else:
         dr, dv = _nystrom(w, False, t, h, r, v)
     p1, u1 = apart(accumulate(w.r, w.r_low, dr)), apart(accumulate(w.v, w.v_low, dv))

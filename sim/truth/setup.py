@@ -13,11 +13,12 @@ from sim.case import Case, entropy
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
 from sim.truth.forces import EARTH_ATMOSPHERE
-from sim.truth.motion import SUBSTEP_RAD
+from sim.truth.motion import SHORT_STEP_RAD
 from sim.truth.world import BEARING, GNSS, LOSE, OVERBURN, RANGE, SKIP, WORLD
 
 _J2000 = datetime(2000, 1, 1, 11, 58, 55, 816000, tzinfo=UTC)
 _STANDARD_GRAVITY_M_S2 = 9.80665
+_FIRST_ROW_SPACING_RAD = 0.004
 _EFFECTS = {"missed_burn": SKIP, "overburn": OVERBURN, "thrusters_lost": LOSE}
 _GARBAGE = {None: 0.0, "nan": math.nan, "absurd": 1e30}
 _PERFECT_THRUSTERS, _PERFECT_SENSORS = Thrusters(), Sensors()
@@ -126,7 +127,9 @@ def bare_world(scenario: Scenario, step_s: float, max_steps: int) -> np.ndarray:
     w = world[0]
     w["step_s"], w["max_steps"], w["perfect_sensors"] = step_s, max_steps, 1
     w["mark_s"] = w["earlier_least_m2"] = w["thrusters"]["edge_s"] = math.inf
-    w["aborted_s"], w["phase"], w["row_spacing_rad"] = -math.inf, -1, 2 * SUBSTEP_RAD
+    w["aborted_s"], w["phase"], w["row_spacing_rad"] = -math.inf, -1, _FIRST_ROW_SPACING_RAD
+    body = scenario.body
+    w["short_steps"] = step_s <= SHORT_STEP_RAD * math.sqrt(body.radius_m**3 / body.mu_m3_s2)
     _set_forces(w, scenario)
     return world
 

@@ -59,4 +59,7 @@ def test_a_full_disk_leaves_the_earlier_files_whole(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space") as caught:
         write_files(tmp_path, {"a": b"new", "b": b"new"})
     assert caught.value.filename == str(tmp_path / "b")
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"old", "b": b"old"}
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
+        "a": b"old",
+        "b": b"old",
+    }

@@ -22,7 +22,15 @@ def cli(capsys, tmp_path, monkeypatch):
 def test_the_default_run_prints_its_results_and_where_the_report_is(cli):
     status, out, _ = cli()
     assert status == 0
-    for words in ("arrived", "M1", "M5", "38.2", "miss", "least range", "results/pn_e03/report.html"):
+    for words in (
+        "arrived",
+        "M1",
+        "M5",
+        "38.2",
+        "miss",
+        "least range",
+        "results/pn_e03/report.html",
+    ):
         assert words in out
     assert Path("results/pn_e03/report.html").stat().st_size > 1e6
 

@@ -42,10 +42,14 @@ def test_the_ideal_report_shows_the_papers_burns_and_ranges_if_missed():
     solid = found.traces("Relative trajectory", "3D: near the target, to scale")
     sphere = np.array([solid["keep-out sphere"][axis] for axis in "xyz"])
     assert np.linalg.norm(sphere, axis=0) == pytest.approx(30.0)
-    assert [solid["arrival"][axis][0] for axis in "xyz"] == pytest.approx([-80, -43.3, -25], abs=0.05)
+    assert [solid["arrival"][axis][0] for axis in "xyz"] == pytest.approx(
+        [-80, -43.3, -25], abs=0.05
+    )
     assert solid["burns"]["text"] == ["M1", "M2", "M3", "M4", "M5"]
     for plane, across in (("x-z", -80), ("y-z", -43.3)):
-        arrival = found.traces("Relative trajectory", f"{plane}: whole run, axes stretched")["arrival"]
+        arrival = found.traces("Relative trajectory", f"{plane}: whole run, axes stretched")[
+            "arrival"
+        ]
         assert (arrival["x"][0], arrival["y"][0]) == pytest.approx((across, -25), abs=0.05)
     ranges = found.traces("Range and guaranteed clearance")
     assert (ranges["guaranteed clearance"]["y"] <= ranges["true range"]["y"]).all()

@@ -53,9 +53,16 @@ def test_j2_agrees_with_heyoka_over_the_reference_run(judge, orbit):
     assert np.linalg.norm(gap(np.array([judge(x, rig.t) for x in start])) - gap(expected)) > 1.0
 
 
-def test_drag_agrees_with_heyoka_for_unlike_spacecraft(judge):
+@pytest.mark.parametrize("step_s", [1, 600])
+def test_drag_agrees_with_heyoka_for_unlike_spacecraft(judge, step_s):
     air = ("density_kg_m3=3e-12", "density_altitude_km=400", "scale_height_km=60")
-    rig = Rig('truth.forces=["j2","drag"]', *LOW, *UNLIKE, *(f"truth.{key}" for key in air))
+    rig = Rig(
+        'truth.forces=["j2","drag"]',
+        f"guidance.step_s={step_s}",
+        *LOW,
+        *UNLIKE,
+        *(f"truth.{key}" for key in air),
+    )
     start, loadings = rig.states, (2.2 * 10 / 1500, 2.2 * 4 / 120)
     rig.fly_to(49_800)
     expected = np.array([judge(x, rig.t, J2, k) for x, k in zip(start, loadings, strict=True)])

@@ -22,18 +22,23 @@ FAR = ("chaser.along_track_m=-25000", "chaser.delta_a_m=-500")
         (42164, 0.0, 1, 2),
         (42164, 0.0, 600, 50),
         (26562, 0.74, 60, 20),
-        (136000, 0.95, 2, 1),
+        (136000, 0.95, 1, 2),
+        (136000, 0.95, 30, 5),
         (136000, 0.95, 600, 20),
     ],
 )
 def test_two_body_motion_is_right_to_a_millimetre_at_any_step(a_km, e, step_s, orbits):
     rig = Rig(f"target.a_km={a_km}", f"target.e={e}", f"guidance.step_s={step_s}", *FAR)
     start = rig.states
-    for part in range(1, 8):
-        rig.fly_to(orbits * period_s(rig.case.scenario) * part / 7)
+    # Errors are greatest at periapsis, so most looks are taken there.
+    period, e_sin = period_s(rig.case.scenario), math.sqrt(1 - e * e) * math.sin(math.radians(50))
+    eccentric = math.atan2(e_sin, e + math.cos(math.radians(50)))
+    since = (eccentric - e * math.sin(eccentric)) / math.tau
+    for revolutions in sorted({0.5, 1, math.ceil(orbits / 2), orbits - 0.25, orbits}):
+        rig.fly_to((revolutions - since) * period)
         exact = kepler(start, rig.t)
         assert np.linalg.norm(rig.separation - gap(exact)) < 1e-3
-    assert np.linalg.norm(rig.states[0, :3] - exact[0, :3]) < 1e-7 * a_km * 1e3
+    assert np.linalg.norm(rig.states[0, :3] - exact[0, :3]) < 0.05
 
 
 def test_another_body_needs_only_its_constants():
