@@ -9,7 +9,6 @@ from sim.trajectory import Trajectory
 from sim.truth.coast import coast
 from sim.upload import period_s
 
-_ROWS = 1024
 _MAX_COASTS = 48
 _MAX_ORBITS = 300
 """Coasts are flown for so many burns, or for so many orbits in all."""
@@ -25,10 +24,14 @@ def horizon_s(run: Run) -> float:
     return run.flown.safety.horizon_orbits * period_s(run.flown)
 
 
+def _rows(run: Run) -> int:
+    return round(np.clip(200 * run.flown.safety.horizon_orbits, 1024, 8192))
+
+
 def after_end(run: Run) -> Coast:
     path = run.trajectory
     state = path.target_eci[-1], path.chaser_eci[-1], path.mass_kg[-1]
-    return Coast(*coast(run.flown, run.duration_s, *state, horizon_s(run), _ROWS))
+    return Coast(*coast(run.flown, run.duration_s, *state, horizon_s(run), _rows(run)))
 
 
 def foremost(burns: list[Burn], count: int) -> list[Burn]:
@@ -47,7 +50,13 @@ def if_missed(run: Run) -> dict[Burn, Coast]:
     return {
         b: Coast(
             *coast(
-                run.flown, b.start_s, b.target_eci, b.chaser_eci, b.mass_kg, horizon_s(run), _ROWS
+                run.flown,
+                b.start_s,
+                b.target_eci,
+                b.chaser_eci,
+                b.mass_kg,
+                horizon_s(run),
+                _rows(run),
             )
         )
         for b in foremost(list(run.burns), count)

@@ -71,7 +71,7 @@ def _flown(run: Run) -> list[_Shape]:
         _dots("start", points[:1], {"color": BLUE, "size": 8, "symbol": "square"}),
         _dots("target", np.zeros((1, 3)), {"color": INK, "size": 7}),
     ]
-    for name, size, major in (("burns", 9, True), ("corrections", 5, False)):
+    for name, size, major in (("burns", 9, True), ("corrections (small dots)", 5, False)):
         burns = [burn for burn in run.burns if (burn.name[0] in "MA") == major]
         if burns:
             named = major and len(burns) <= _MAX_NAMED
@@ -146,7 +146,7 @@ def _solid(caption: str, shapes: Sequence[_Shape], keep_out: float, reach: float
         traces.append(trace)
     spans = bounds[1] - bounds[0]
     ratios = np.maximum(spans / spans.max(), 0.0 if reach else 0.4)
-    ratios *= 2.1 / np.linalg.norm(ratios)
+    ratios *= 1.95 / np.linalg.norm(ratios)
     scene: dict[str, Any] = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", ratios.tolist(), strict=True)),

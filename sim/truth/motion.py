@@ -25,12 +25,6 @@ from sim.truth.world import OPEN
 SUBSTEP_RAD = 0.004
 """The longest substep, as the angle that a circular orbit at the lower spacecraft turns through."""
 
-SHORT_STEP_RAD = 0.00125
-"""Steps that turn no further even at the body's surface need only the fourth-order rule.
-
-At Earth these are steps of up to one second.
-"""
-
 
 @inlined
 def apart(pair: Six) -> Vec:

@@ -13,11 +13,13 @@ from sim.case import Case, entropy
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
 from sim.truth.forces import EARTH_ATMOSPHERE
-from sim.truth.motion import SHORT_STEP_RAD
 from sim.truth.world import BEARING, GNSS, LOSE, OVERBURN, RANGE, SKIP, WORLD
 
 _J2000 = datetime(2000, 1, 1, 11, 58, 55, 816000, tzinfo=UTC)
 _STANDARD_GRAVITY_M_S2 = 9.80665
+_SHORT_STEP_RAD = 0.00125
+"""What an orbit at the body's surface may turn through in a short step: one second at Earth."""
+_SHORT_STEP_MAX_E = 0.85
 _FIRST_ROW_SPACING_RAD = 0.004
 _EFFECTS = {"missed_burn": SKIP, "overburn": OVERBURN, "thrusters_lost": LOSE}
 _GARBAGE = {None: 0.0, "nan": math.nan, "absurd": 1e30}
@@ -121,6 +123,13 @@ def place(world: np.ndarray, target: ArrayLike, chaser: ArrayLike) -> None:
     w["least_m2"] = w["greatest_m2"] = math.dist(states[0, :3], states[1, :3]) ** 2
 
 
+def _steps_are_short(scenario: Scenario, step_s: float) -> bool:
+    """Whether the fourth-order rule will do, in one substep a step."""
+    body, e = scenario.body, max(scenario.target.e, scenario.chaser.e or 0.0)
+    turn = step_s * math.sqrt(body.mu_m3_s2 / body.radius_m**3)
+    return turn <= _SHORT_STEP_RAD and e <= _SHORT_STEP_MAX_E
+
+
 def bare_world(scenario: Scenario, step_s: float, max_steps: int) -> np.ndarray:
     """A world with the scenario's forces, idle thrusters and perfect sensors."""
     world = np.zeros(1, WORLD)
@@ -128,8 +137,7 @@ def bare_world(scenario: Scenario, step_s: float, max_steps: int) -> np.ndarray:
     w["step_s"], w["max_steps"], w["perfect_sensors"] = step_s, max_steps, 1
     w["mark_s"] = w["earlier_least_m2"] = w["thrusters"]["edge_s"] = math.inf
     w["aborted_s"], w["phase"], w["row_spacing_rad"] = -math.inf, -1, _FIRST_ROW_SPACING_RAD
-    body = scenario.body
-    w["short_steps"] = step_s <= SHORT_STEP_RAD * math.sqrt(body.radius_m**3 / body.mu_m3_s2)
+    w["short_steps"] = _steps_are_short(scenario, step_s)
     _set_forces(w, scenario)
     return world
 

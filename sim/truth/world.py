@@ -124,7 +124,7 @@ WORLD = np.dtype(
     [
         # The clock.
         ("step_s", "f8"),
-        ("short_steps", "i8"),  # see sim.truth.motion
+        ("short_steps", "i8"),  # whether one fourth-order substep a step is enough
         ("tick", "i8"),
         ("t_s", "f8"),  # the tick's time, unless the run ended within a step
         ("max_steps", "i8"),

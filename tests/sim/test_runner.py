@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -91,3 +93,11 @@ def test_results_are_refused_before_flying_unless_overwritten(tmp_path, monkeypa
     assert json.loads((tmp_path / "summary.json").read_text())["outcome"] == "arrived"
     assert not (tmp_path / "chaser.oem").exists()
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_the_manual_names_every_key_and_column(saved):
+    manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text()
+    summary = saved.as_dict()
+    columns = [re.sub(r"(^|_v?)[yz]_", r"\1x_", name) for name in saved.trajectory.columns()]
+    names = [*summary, *summary["burns"][0], *summary["events"][0], *columns, *outputs.RUN_FILES]
+    assert [name for name in names if f"`{name}`" not in manual] == []
