@@ -146,11 +146,11 @@ def _solid(caption: str, shapes: Sequence[_Shape], keep_out: float, reach: float
         traces.append(trace)
     spans = bounds[1] - bounds[0]
     ratios = np.maximum(spans / spans.max(), 0.0 if reach else 0.4)
-    ratios *= 1.95 / np.linalg.norm(ratios)
+    ratios *= 1.85 / np.linalg.norm(ratios)
     scene: dict[str, Any] = {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", ratios.tolist(), strict=True)),
-        "camera": {"eye": {"x": 1.1, "y": -2.0, "z": 0.8}, "center": {"x": 0.1, "z": -0.2}},
+        "camera": {"eye": {"x": 1.1, "y": -2.0, "z": 0.8}, "center": {"z": -0.2}},
     }
     for k, name in enumerate("xyz"):
         # Turning y and z over puts the central body below, and keeps the axes right-handed.
