@@ -95,7 +95,6 @@ class FunctionCache:
         return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         path = self._path(signature, context.codegen())
         if path is not None:
             with contextlib.suppress(OSError):

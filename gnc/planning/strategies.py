@@ -52,6 +52,7 @@ PLANNER = np.dtype(
         ("stage", "i8"),
         ("earliest_s", "f8"),  # for the first burn
         ("attempt", "i8"),  # plans given up as unsafe
+        ("margin", "f8"),  # on the keep-out radius, for what the proof will take off a linear plan
         ("round", "i8"),  # of refining, or the revolution being solved
         ("thorough", "?"),  # prove the whole plan, and look ahead through all revolutions
         ("c_m", "f8", 6),  # the start that the linear planner is shown, at `earliest_s`
@@ -72,6 +73,7 @@ PLANNER = np.dtype(
 _MAX_ROUNDS = 6
 _MAX_ATTEMPTS = 6
 _SOLVE_WORK = 30.0
+_TIGHT, _ROOMY, _WIDER = 1.01, 1.3, 0.15
 
 
 @compiled
@@ -85,11 +87,10 @@ def begin_plan(p: Record, s: Record, earliest: float, thorough: bool) -> None:
     """Start to plan from the present estimate, with no burn before `earliest`."""
     planner = s.planner
     copy_pair(s.targeting.origin, s.nav.pair)
-    planner.earliest_s, planner.attempt, planner.thorough = (
-        max(earliest, p.first_burn_s),
-        0,
-        thorough,
-    )
+    planner.earliest_s = max(earliest, p.first_burn_s)
+    planner.attempt, planner.thorough = 0, thorough
+    errors = p.magnitude_sigma + p.pointing_sigma_rad + (1 - p.perfect_sensors) + abs(p.j2)
+    planner.margin = _ROOMY if errors > 0.0 else _TIGHT
     _restart(s)
 
 
@@ -122,10 +123,7 @@ def _solve_relative(p: Record, s: Record) -> Status:
         status = add_out_of_plane(s.table, orbit, first, last, dc5, dc6, p.max_burn_m_s, 1)
         number_burns(s.table, planner.burns_done + 1)
         return status
-    # The linear search keeps a margin for what the proof will take off, and more if that failed.
-    errors = p.magnitude_sigma + p.pointing_sigma_rad + (1 - p.perfect_sensors) + abs(p.j2)
-    margin = (1.3 if errors > 0.0 else 1.01) + 0.2 * planner.attempt
-    radius = margin * p.keep_out_m + 0.2 if p.keep_out_m > 0.0 else 0.0
+    radius = planner.margin * p.keep_out_m + 0.2 if p.keep_out_m > 0.0 else 0.0
     begin_optimal(
         planner.optimal,
         orbit,
@@ -268,6 +266,7 @@ def _surveyed(p: Record, s: Record) -> Status:
     if planner.attempt == _MAX_ATTEMPTS:
         return Status.TOO_CLOSE if planner.drift.shortfall_m > 0.0 else Status.OK
     planner.attempt += 1
+    planner.margin += _WIDER
     _restart(s)
     return Status.WORKING
 
@@ -313,4 +312,7 @@ def advance_plan(p: Record, s: Record) -> tuple[Status, float]:
         planner.stage = _ITERATE
     elif status == Status.OK:
         status = _solved(p, s)
+    elif status == Status.NO_SAFE_PLAN and planner.margin == _ROOMY:  # The goal may be that near.
+        status, planner.margin = Status.WORKING, _TIGHT
+        _restart(s)
     return status, spent

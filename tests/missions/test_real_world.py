@@ -158,6 +158,15 @@ def test_a_burn_under_the_minimum_impulse_is_noted_and_made_up(tmp_path):
     assert (run.outcome, run.unfired_burns) == ("arrived", ())
 
 
+def test_the_optimal_planner_gives_up_its_margin_for_a_goal_near_the_sphere(tmp_path):
+    """The final orbit comes within 87 m."""
+    scenario = variant(
+        tmp_path, "optimal_safe", truth={"forces": ["j2"]}, safety={"keep_out_m": 75}
+    )
+    assert sim.plan(scenario).safe
+    assert fly(scenario).outcome == "arrived"
+
+
 def test_a_finite_burn_is_over_by_the_arrival(tmp_path):
     run = fly(variant(tmp_path, "oop_gto_2", thrusters={"thrust_n": 20}))
     assert run.miss_m < 0.05
