@@ -87,7 +87,7 @@ def load_scenario(source: str | None, overrides: list[str] | None) -> "Scenario"
 
 @functools.cache
 def _say_compiling() -> None:
-    note("compiling the flight code, once; later runs start at once")
+    note("compiling code that is new to this machine; later runs reuse it")
 
 
 def _announce_compiling() -> None:

@@ -143,8 +143,10 @@ def stacked(run: Run, panels: Sequence[tuple[dict[str, Any], Sequence[Trace]]]) 
 def navigation_section(run: Run) -> Markup:
     path = run.trajectory
     errors, bounds = path.error_tan_m, 3.0 * path.sigma_tan_m
-    if not bounds.any():
+    answered = np.isfinite(errors).all(axis=1)  # In real time, a step may get no telemetry.
+    if not bounds[answered].any():
         lead = "The sensors are perfect, so no filter runs and there is no envelope to show."
+        lead = lead if answered.any() else "No telemetry came from the flight code."
         return section("Navigation error", lead)
     panels = []
     for name, error, bound in zip("xyz", errors.T, bounds.T, strict=True):
@@ -155,7 +157,7 @@ def navigation_section(run: Run) -> Markup:
         y = axis(f"{name} (m)", range=[-size, size], hoverformat=",.3f")
         line = curve("estimate less truth", path.t_s, error, ORANGE, width=1.3)
         panels.append((y, [edge | {"showlegend": False}, lower, line]))
-    inside = np.mean(np.abs(errors) <= bounds)
+    inside = np.mean(np.abs(errors[answered]) <= bounds[answered])
     lead = (
         "The error in the estimated relative position, on the target's TAN axes, and the envelope "
         f"that the filter claims for it. {inside:.1%} of the points shown lie inside. "

@@ -99,8 +99,10 @@ def _scenario_section(run: Run) -> Markup:
         rows = ((name, f"{value:.9g}") for name, value in run.drawn.items())
         content.append(folded("Values drawn for this case", table(("name", "value"), rows)))
     content.append(folded("scenario.toml", element("pre", dumps(run.scenario))))
+    late = run.link and run.link.get("missed_deadlines")
+    what = "the same case, but without the missed deadlines" if late else "the run again"
     lead = (
-        f"In this folder, this flies the run again. Its commands' SHA-256 is {run.command_sha256}."
+        f"In this folder, this flies {what}. This run's commands' SHA-256 is {run.command_sha256}."
     )
     return section("Scenario", lead, *content)
 
