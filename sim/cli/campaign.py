@@ -1,0 +1,156 @@
+"""`coelliptic campaign`."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sim.cli import common
+from sim.cli.common import say
+from sim.report import units
+
+if TYPE_CHECKING:
+    from sim.montecarlo import Campaign
+
+_MAX_SWEEP_LINES = 30
+_UNITS = {"miss_m": units.length, "min_range_m": units.length, "total_dv_m_s": units.speed}
+
+
+def _say_tables(result: "Campaign") -> None:
+    from sim.montecarlo.wording import RESULT_NAMES
+
+    marks = ("min", "p50", "p99", "max")
+    rows = [
+        [RESULT_NAMES[name], *(unit(getattr(getattr(result, name), mark)) for mark in marks)]
+        for name, unit in _UNITS.items()
+    ]
+    common.say_table(("", "min", "median", "99%", "max"), rows)
+    if not result.sweep:
+        return
+    say()
+    rows = [
+        [
+            f"{point.value:.10g}",
+            f"{point.outcomes['arrived']:,}/{point.runs:,}",
+            units.length(point.miss_m.max),
+            units.length(point.min_range_m.min),
+            units.speed(point.total_dv_m_s.p50),
+        ]
+        for point in result.sweep[:_MAX_SWEEP_LINES]
+    ]
+    common.say_table((result.sweep[0].key, "arrived", "max miss", "min range", "median fuel"), rows)
+    if len(result.sweep) > len(rows):
+        say(f"  and {len(result.sweep) - len(rows):,} more values in summary.json")
+
+
+def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
+    from sim.montecarlo import wording
+
+    if result.scenario.safety.keep_out_m:
+        yield "unsafe", wording.risk_words(result.risks["unsafe"], result.runs)
+    yield "not arrived", wording.risk_words(result.risks["not_arrived"], result.runs)
+    for name, drivers in result.drivers.items():
+        if strong := [wording.driver_words(driver) for driver in drivers if driver.significant]:
+            yield "drivers", f"of {wording.RESULT_NAMES[name]}: {', '.join(strong[:3])}"
+    for outcome in result.outcomes:
+        for worst in result.worst.get(outcome, ())[:1]:
+            yield wording.plain(outcome), f"case {worst.case}: {worst.reason}"
+            yield "", result.command(worst.case)
+    for name, title in (("miss_m", "greatest miss"), ("min_range_m", "closest")):
+        for worst in result.worst[name][:1]:
+            yield title, result.command(worst.case)
+    yield "flown", f"{result.steps:,} steps, which took {units.duration(result.loop_wall_s)}"
+
+
+def _say_result(result: "Campaign", folder: Path) -> None:
+    from sim.montecarlo.wording import headline, plain, verdict_words
+
+    runs = f"{result.runs:,} run{'s' * (result.runs > 1)}"
+    say(f"{result.scenario.name} (seed {result.seed}, {runs}): {headline(result)}")
+    say("  " + ", ".join(f"{n:,} {plain(name)}" for name, n in result.outcomes.items() if n))
+    say()
+    _say_tables(result)
+    say()
+    for verdict in result.requirements:
+        say(f"  {plain(verdict.verdict).upper()}: {verdict.name}")
+        say(f"    {verdict_words(verdict)}")
+    if result.requirements:
+        say()
+    for name, value in (*_facts(result), ("report", str(folder / "report.html"))):
+        say(f"  {name:<13} {value}")
+
+
+@contextlib.contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """A batch system's SIGTERM then saves the last second's runs too."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=common.SCENARIO_HELP)],
+    runs: Annotated[int, typer.Option(min=1, metavar="N", help="Fly cases 0 to N - 1.")],
+    seed: Annotated[int, typer.Option(min=0, metavar="S", help="The random seed.")] = 0,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, max=1024, metavar="W", help="Processes; by default one for each core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Fly on this Dask scheduler's workers instead."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results' folder; by default its own in results/."),
+    ] = None,
+    overrides: common.SetOption = None,
+    as_json: common.JsonOption = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Also write the runs as CSV.")] = False,
+) -> None:
+    """Fly many dispersed runs, and judge the scenario's requirements.
+
+    The same command resumes an interrupted campaign, and a greater --runs extends one. The exit
+    status is 0 only if every requirement passes or, without requirements, every run arrives.
+    """
+    loaded = common.load_scenario(scenario, overrides)
+
+    from sim.montecarlo import CampaignError, campaign
+    from sim.montecarlo.manifest import default_folder
+
+    folder = default_folder(loaded, seed) if out is None else out
+    try:
+        with _terminate_as_interrupt():
+            result = campaign(
+                loaded,
+                runs,
+                seed=seed,
+                workers=workers,
+                scheduler=scheduler,
+                out=folder,
+                csv=csv,
+                progress=True,
+            )
+    except CampaignError as error:
+        common.fail(error)
+    except (KeyboardInterrupt, OSError):
+        if any(folder.glob("chunks/*.parquet")):
+            common.note(f"the finished runs are kept in {folder}; the same command resumes")
+        raise
+
+    if as_json:
+        common.say_json(result.as_dict())
+        common.note(f"report: {folder / 'report.html'}")
+    else:
+        _say_result(result, folder)
+    if not result.passed:
+        raise typer.Exit(common.NOT_MET)

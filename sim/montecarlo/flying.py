@@ -1,0 +1,106 @@
+"""From a case number to its row of results. Every kind of worker flies cases through here."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sim.case import Case, draw_case, draw_values
+from sim.goal import miss_m
+from sim.ground import Ground
+from sim.loop import start_flight
+from sim.montecarlo.columns import FAILED, METRICS, MISS_AXES, Row
+from sim.result import Run
+from sim.runner import fly_case
+from sim.scenario import Scenario, ScenarioError
+from sim.scenario.campaign import Dispersions
+
+TRACKED_CASES = 60
+"""The first so many cases keep their trajectories, for the report's bundle."""
+
+_TRACK_ROWS = 1024
+_TRACK_POINTS = 1280
+_TRIES_TO_PREPARE = 100
+
+
+def _results(run: Run) -> Row:
+    return {
+        "outcome": run.outcome,
+        "reason": run.reason,
+        **{name: getattr(run, name) for name in METRICS},
+        **dict(zip(MISS_AXES, run.miss_vector_m or (), strict=False)),
+        "arrival_s": run.arrival_s,
+        "min_range_t_s": run.min_range_t_s,
+        "propellant_kg": run.propellant_kg,
+        "burns": len(run.burns),
+        "steps": run.steps,
+        "command_sha256": run.command_sha256,
+        **run.drawn,
+    }
+
+
+def _track(run: Run) -> bytes:
+    """Positions on TAN axes, thinned if burns have added many rows."""
+    positions = run.trajectory.position_tan_m
+    kept = np.linspace(0, len(positions) - 1, min(len(positions), _TRACK_POINTS))
+    return positions[kept.round().astype(int)].astype("<f4").tobytes()
+
+
+def _start(case: Case) -> None:
+    """Call all the compiled code that a run does, but fly no step."""
+    ground = Ground(case, 0, False)
+    ground.note_plan(start_flight(ground.parameters))
+    target, chaser = map(np.asarray, ground.initial_states)
+    miss_m(case.scenario, 0.0, target, chaser)
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the cases of a campaign share."""
+
+    scenario: Scenario
+    seed: int
+
+    def prepare(self) -> None:
+        """Compile, or load, the code that the cases need.
+
+        Raises ScenarioError for a scenario that cannot be flown, unless its draws might mend that.
+        """
+        for case in range(_TRIES_TO_PREPARE):
+            # Whatever is wrong with a case is recorded when its turn comes.
+            with contextlib.suppress(ArithmeticError, ValueError):
+                return _start(draw_case(self.scenario, self.seed, case))
+        # No draw could be flown. If the scenario as written cannot be either, it is bad input.
+        if self.scenario.dispersions.sweep is None:
+            _start(draw_case(self.scenario.model_copy(update={"dispersions": Dispersions()})))
+
+    def fly(self, case: int, tracked: bool = False) -> Row:
+        """The case's row. One that cannot be flown has the outcome "failed", and the reason."""
+        start = time.perf_counter()
+        tracked = tracked or case < TRACKED_CASES
+        try:
+            drawn = draw_case(self.scenario, self.seed, case)
+            run = fly_case(drawn, rows=_TRACK_ROWS if tracked else 0, with_plan=False)
+            row = {"case": case, **_results(run), "track": _track(run) if tracked else None}
+            if name := _not_finite(row.items()):
+                row = self.failure(case, f"the run's {name} is not a finite number")
+        except ScenarioError as error:
+            row = self.failure(case, f"the values drawn make no valid scenario: {error}")
+        except MemoryError:
+            raise  # That is the worker's failure, and another may do better.
+        except Exception as error:
+            row = self.failure(case, f"the run raised {type(error).__name__}: {error}")
+        return row | {"wall_s": time.perf_counter() - start}
+
+    def failure(self, case: int, reason: str) -> Row:
+        """The row of a case that has no results, with what was drawn for it."""
+        drawn = draw_values(self.scenario, self.seed, case)
+        return {"case": case, "outcome": FAILED, "reason": reason[:1000], "steps": 0, **drawn}
+
+
+def _not_finite(items: Iterable[tuple[str, Any]]) -> str | None:
+    return next((k for k, v in items if isinstance(v, float) and not math.isfinite(v)), None)

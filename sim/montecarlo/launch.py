@@ -1,0 +1,159 @@
+"""A campaign from end to end: open the folder, fly what is missing, and write the results."""
+
+import contextlib
+import dataclasses
+import json
+import operator
+import os
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+from sim.montecarlo.cluster import cluster
+from sim.montecarlo.dispatch import Crew, Dispatcher
+from sim.montecarlo.errors import CampaignWarning
+from sim.montecarlo.flying import TRACKED_CASES, Job
+from sim.montecarlo.local import processes, usable_cores
+from sim.montecarlo.manifest import FORMAT_VERSION, MANIFEST, Manifest
+from sim.montecarlo.progress import shown
+from sim.montecarlo.result import Campaign
+from sim.montecarlo.store import Store, opened
+from sim.montecarlo.version import CODE_SHA256
+from sim.outputs import write_files
+from sim.scenario import Scenario, dumps, load
+
+MAX_WORKERS = 1024
+_SAVE_S = 1.0
+
+
+def campaign(
+    scenario: Scenario | str | os.PathLike[str],
+    runs: int,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    csv: bool = False,
+    progress: bool = False,
+) -> Campaign:
+    """Fly cases 0 to `runs` - 1 of a scenario: one that is loaded, a file, or a built-in's name.
+
+    They are flown by `workers` processes, one for each core by default, or by the workers of the
+    Dask `scheduler`. With `out`, results go to that folder as they finish, and cases that it
+    already holds are not flown again; `csv` adds runs.csv. `progress` shows on standard error.
+
+    A bad scenario raises ScenarioError, and a folder or cluster that cannot be used CampaignError.
+    A case that misses, aborts or cannot be flown is a result, not an error.
+    """
+    runs, seed = _whole("runs", runs, 1), _whole("seed", seed, 0)
+    if workers is not None and _whole("workers", workers, 1) > MAX_WORKERS:
+        raise ValueError(f"workers must be at most {MAX_WORKERS}, not {workers}")
+    if not isinstance(scheduler, str | None):
+        raise TypeError(f"scheduler must be a URL such as tcp://host:8786, not {scheduler!r}")
+    if csv and out is None:
+        raise ValueError("csv needs a folder to write to; give out")
+    if scheduler is not None and workers is not None:
+        remark = "the number of workers is ignored: all of the scheduler's workers are used"
+        warnings.warn(remark, CampaignWarning, stacklevel=2)
+    job = Job(scenario if isinstance(scenario, Scenario) else load(scenario), seed)
+
+    with contextlib.ExitStack() as stack:
+        scratch = tempfile.TemporaryDirectory
+        folder = Path(stack.enter_context(scratch(prefix="coelliptic-")) if out is None else out)
+        store = stack.enter_context(opened(folder, Manifest(dumps(job.scenario), seed)))
+        runs = _not_fewer(store, runs)
+        job.prepare()
+        if left := runs - store.finished(runs):
+            count = min(workers or usable_cores(), left)
+            with processes(job, count) if scheduler is None else cluster(job, scheduler) as crew:
+                store.begin()
+                _fly(job, crew, store, runs, progress)
+        else:
+            store.begin()
+        return _conclude(job, store, runs, csv, keep=out is not None)
+
+
+def _whole(name: str, value: int, least: int) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return operator.index(value)
+
+
+def _not_fewer(store: Store, runs: int) -> int:
+    """A folder never shrinks, and no verdict leaves out runs that it holds."""
+    if not (store.folder / MANIFEST).exists():
+        return runs
+    from sim.montecarlo.table import runs_written
+
+    held = max(next(store.missing()), runs_written(store.folder))
+    if held > runs:
+        remark = f"{store.folder} already holds {held:,} runs; the results cover them all"
+        warnings.warn(remark, CampaignWarning, stacklevel=3)
+    return max(held, runs)
+
+
+def _fly(job: Job, crew: Crew, store: Store, runs: int, progress: bool) -> None:
+    before = store.finished(runs)
+    dispatcher = Dispatcher(job, crew, store.missing(runs), runs - before)
+    if progress and before:
+        print(f"resuming: {before:,} of {runs:,} runs are already finished", file=sys.stderr)
+    with shown(before, runs) if progress else contextlib.nullcontext() as show:
+        counted = saved = time.perf_counter()
+        try:
+            while dispatcher.unfinished:
+                idle = dispatcher.workers == 0
+                rows = dispatcher.advance()
+                now = time.perf_counter()
+                # Each row keeps its share of the time that has passed, so that resumes add up.
+                for row in rows:
+                    store.add(row | {"wall_s": (now - counted) / len(rows)})
+                if rows or idle:
+                    counted = now
+                if now - saved >= _SAVE_S:
+                    store.save()
+                    saved = time.perf_counter()
+                if show:
+                    show(runs - dispatcher.unfinished, dispatcher.workers)
+        finally:
+            store.save()
+
+
+def _conclude(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> Campaign:
+    # Workers are copies or importers of this module, and need none of these libraries.
+    from sim.montecarlo import table
+    from sim.montecarlo.summary import summarise
+
+    about = {"format_version": FORMAT_VERSION, "seed": job.seed, "code_sha256": CODE_SHA256}
+    wall_s = table.write_parquet(store, runs, {key: str(value) for key, value in about.items()})
+    result = summarise(job, store, wall_s)
+    if not keep:
+        content = (store.folder / table.PARQUET).read_bytes()
+        return dataclasses.replace(result, folder=None, _parquet=content)
+    if csv or (store.folder / table.CSV).exists():
+        table.write_csv(store, runs)
+    from sim.report.campaign import campaign_report
+
+    report = campaign_report(result, table.Table(store.folder), _tracks(job, store, result))
+    files = {
+        "report.html": report.encode(errors="replace"),
+        "summary.json": (json.dumps(result.as_dict(), indent=2) + "\n").encode(),
+    }
+    write_files(store.folder, files)
+    return result
+
+
+def _tracks(job: Job, store: Store, result: Campaign) -> dict[int, bytes]:
+    """The trajectories of the first cases, and of the closest and the furthest off, flown again."""
+    rows = store.rows(list(range(min(result.runs, TRACKED_CASES))))
+    for worst in (*result.worst["min_range_m"][:1], *result.worst["miss_m"][:1]):
+        if worst.case not in rows:
+            rows[worst.case] = job.fly(worst.case, tracked=True)
+            if rows[worst.case].get("command_sha256") != worst.command_sha256:
+                remark = f"case {worst.case} gives other bits here than where it was first flown"
+                warnings.warn(remark, CampaignWarning, stacklevel=4)
+    return {case: row["track"] for case, row in rows.items() if row.get("track")}

@@ -1,0 +1,212 @@
+"""Worker processes on this computer.
+
+`multiprocessing` is not used: where it does not fork it runs the user's script again in each
+worker, which fails in a notebook or without a `__main__` guard.
+"""
+
+import contextlib
+import gc
+import math
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import warnings
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from sim.montecarlo.dispatch import Event, Flown, Joined, Lost
+from sim.montecarlo.errors import CampaignError
+from sim.montecarlo.flying import Job
+from sim.montecarlo.version import CODE_SHA256, ROOT
+from sim.montecarlo.worker import serve
+
+_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from sim.montecarlo.worker import main; main()"
+_FALSE_STARTS = 3
+_WAIT_S = 0.1
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within its container's quota if it has one."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, math.ceil(int(quota) / int(period)))
+    return cores
+
+
+class _Spawned:
+    """A worker in a new interpreter, which loads the compiled code from the cache."""
+
+    def __init__(self) -> None:
+        path = [str(entry) for entry in sys.path]
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", _BOOT, *([] if str(ROOT) in path else [str(ROOT)]), *path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            # Ctrl-C is for the parent alone.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        self.orders: IO[bytes] = self._process.stdin
+        self.answers: IO[bytes] = self._process.stdout
+
+    def end(self) -> int:
+        self._process.kill()
+        return self._process.wait()
+
+
+class _Forked:
+    """A copy of this process, which starts at once and shares its memory."""
+
+    def __init__(self) -> None:
+        their_orders, orders = os.pipe()
+        answers, their_answers = os.pipe()
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            with warnings.catch_warnings():
+                # Python counts the idle threads of NumPy's BLAS, which are made to survive this.
+                warnings.simplefilter("ignore", DeprecationWarning)
+                self._pid = os.fork()
+            if self._pid == 0:
+                self._become_worker(their_orders, their_answers)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            os.close(their_orders)
+            os.close(their_answers)
+        self.orders: IO[bytes] = os.fdopen(orders, "wb")
+        self.answers: IO[bytes] = os.fdopen(answers, "rb")
+
+    @staticmethod
+    def _become_worker(orders: int, answers: int) -> None:
+        try:
+            gc.freeze()
+            # Let go of the folder's lock, the other workers' pipes and the user's files.
+            nothing = os.open(os.devnull, os.O_RDWR)
+            for descriptor in map(int, os.listdir("/proc/self/fd")):
+                if descriptor not in (orders, answers, nothing, 2):
+                    os.dup2(nothing, descriptor)
+            serve(os.fdopen(orders, "rb"), os.fdopen(answers, "wb"))
+        finally:
+            os._exit(1)
+
+    def end(self) -> int:
+        try:
+            os.kill(self._pid, signal.SIGKILL)
+            return os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
+        except (ProcessLookupError, ChildProcessError):
+            return 1  # The program ignores SIGCHLD, so the system has cleared it away.
+
+
+def _may_fork() -> bool:
+    """Another thread might hold a lock that the copy would wait on for ever."""
+    alone = threading.active_count() == 1
+    return alone and sys.platform == "linux" and os.path.isdir("/proc/self/fd")
+
+
+def _cause(status: int) -> str:
+    if status < 0:
+        return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"
+
+
+class _Processes:
+    """A `Crew` of a fixed number of processes. One that dies is replaced."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._workers: dict[Any, threading.Thread | None] = {}
+        self._ready: set[Any] = set()
+        self._inbox: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self._false_starts = 0
+        self._vacancies = 0
+
+    def hire(self, count: int) -> None:
+        kind = _Forked if _may_fork() else _Spawned
+        try:
+            for _ in range(count):
+                self._workers[kind()] = None
+        except OSError as error:
+            problem = f"cannot start worker {len(self._workers) + 1}: {error.strerror}"
+            raise CampaignError(f"{problem}; ask for fewer workers") from None
+        # Threads come only after the last fork.
+        for worker in [worker for worker, reader in self._workers.items() if reader is None]:
+            reader = threading.Thread(target=self._read, args=(worker,), daemon=True)
+            reader.start()
+            self._workers[worker] = reader
+            self._tell(worker, pickle.dumps(self._job))
+
+    def _read(self, worker: Any) -> None:
+        # A worker that is killed may leave any part of a message behind.
+        with contextlib.suppress(Exception):
+            while True:
+                self._inbox.put((worker, pickle.load(worker.answers)))
+        self._inbox.put((worker, None))
+
+    def _tell(self, worker: Any, message: object) -> None:
+        # If it has died, its reader says so.
+        with contextlib.suppress(OSError):
+            pickle.dump(message, worker.orders)
+            worker.orders.flush()
+
+    def send(self, worker: Hashable, cases: list[int]) -> None:
+        self._tell(worker, cases)
+
+    def events(self) -> list[Event]:
+        if self._vacancies:
+            self.hire(self._vacancies)
+            self._vacancies = 0
+        try:
+            messages = [self._inbox.get(timeout=_WAIT_S)]
+        except queue.Empty:
+            return []
+        messages += [self._inbox.get() for _ in range(self._inbox.qsize())]
+        return [self._event(*message) for message in messages]
+
+    def _event(self, worker: Any, message: Any) -> Event:
+        if isinstance(message, dict):
+            return Flown(worker, [message])
+        if message is not None:
+            if message != CODE_SHA256:
+                raise CampaignError(
+                    "coelliptic's files have changed since this process loaded them, so a new "
+                    "worker has another version of the code; start again in a new process"
+                )
+            self._ready.add(worker)
+            self._false_starts = 0
+            return Joined(worker)
+        why = _cause(self._dismiss(worker))
+        self._false_starts += worker not in self._ready
+        self._ready.discard(worker)
+        if self._false_starts >= _FALSE_STARTS + len(self._workers):
+            raise CampaignError(f"the workers do not start: the last one {why}")
+        self._vacancies += 1
+        return Lost(worker, why)
+
+    def _dismiss(self, worker: Any) -> int:
+        reader = self._workers.pop(worker)
+        status: int = worker.end()
+        with contextlib.suppress(OSError):
+            worker.orders.close()
+        if reader is not None:
+            reader.join()
+        worker.answers.close()
+        return status
+
+    def close(self) -> None:
+        for worker in list(self._workers):
+            self._dismiss(worker)
+
+
+@contextlib.contextmanager
+def processes(job: Job, count: int) -> Iterator[_Processes]:
+    """So many workers, none of which outlives the block."""
+    with contextlib.closing(_Processes(job)) as crew:
+        crew.hire(count)
+        yield crew

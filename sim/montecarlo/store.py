@@ -1,0 +1,148 @@
+"""A campaign's rows on disk.
+
+Chunk N holds whichever of cases 1000 N to 1000 N + 999 are finished, in order, and is replaced as
+a whole when more are. So a chunk is never half written, no case can be there twice, and the table
+is the chunks end to end, however the work was shared out or interrupted.
+"""
+
+import contextlib
+import errno
+import itertools
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from sim.montecarlo.columns import Row, decode_chunk, drawn_names, encode_chunk
+from sim.montecarlo.errors import CampaignError, CampaignWarning
+from sim.montecarlo.lock import locked
+from sim.montecarlo.manifest import MANIFEST, Manifest
+from sim.outputs import write_files
+
+CHUNK_CASES = 1000
+
+_LEFT_OVER = re.compile(
+    r"\.(\d+\.parquet|runs\.\w+|summary\.json|report\.html|campaign\.json|scenario\.toml)\.\d+\.tmp"
+)
+
+
+class Store:
+    """The finished cases of one campaign. Only chunks that are being filled are in memory."""
+
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self.folder = folder
+        self._manifest = manifest
+        self._chunks = folder / "chunks"
+        self._counts: dict[int, int] = {}
+        self._filling: dict[int, dict[int, Row]] = {}
+        self._unsaved: set[int] = set()
+        self._names: set[str] = set()
+        for path in sorted(self._chunks.glob("*.parquet")):
+            if re.fullmatch(r"[0-9]+", path.stem) and path == self._path(int(path.stem)):
+                self._take_stock(int(path.stem))
+
+    def _path(self, chunk: int) -> Path:
+        return self._chunks / f"{chunk:06d}.parquet"
+
+    def _read(self, chunk: int) -> list[Row]:
+        rows, owner = decode_chunk(self._path(chunk).read_bytes())
+        if owner != self._manifest.sha256:
+            raise CampaignError(f"{self._path(chunk)}: is from another campaign; move it away")
+        if not rows or any(row["case"] // CHUNK_CASES != chunk for row in rows):
+            raise ValueError("it holds other cases")
+        return rows
+
+    def _take_stock(self, chunk: int) -> None:
+        try:
+            rows = self._read(chunk)
+        except ValueError:
+            remark = f"{self._path(chunk)} is damaged; its cases are flown again"
+            warnings.warn(remark, CampaignWarning, stacklevel=1)
+            return
+        self._counts[chunk] = len(rows)
+        self._names.update(rows[0])
+
+    def _cases(self, chunk: int) -> dict[int, Row]:
+        if chunk in self._filling:
+            return self._filling[chunk]
+        return {row["case"]: row for row in self._read(chunk)} if chunk in self._counts else {}
+
+    @property
+    def drawn(self) -> list[str]:
+        """The names of the values drawn."""
+        return drawn_names(self._names)
+
+    def missing(self, runs: int | None = None) -> Iterator[int]:
+        """The cases, below `runs` if that is given, that are not finished."""
+        for chunk in itertools.count() if runs is None else range(-(-runs // CHUNK_CASES)):
+            if self._counts.get(chunk) != CHUNK_CASES:
+                first, done = chunk * CHUNK_CASES, set(self._cases(chunk))
+                end = first + CHUNK_CASES if runs is None else min(first + CHUNK_CASES, runs)
+                yield from (case for case in range(first, end) if case not in done)
+
+    def finished(self, runs: int) -> int:
+        """How many of the cases below `runs` are."""
+        last = runs // CHUNK_CASES
+        before = sum(count for chunk, count in self._counts.items() if chunk < last)
+        return before + sum(case < runs for case in self._cases(last))
+
+    def begin(self) -> None:
+        """Mark the folder as this campaign's, and clear what a killed one left half written."""
+        if (self.folder / MANIFEST).exists():
+            for path in (*self.folder.glob(".*.tmp"), *self._chunks.glob(".*.tmp")):
+                if _LEFT_OVER.fullmatch(path.name):
+                    path.unlink()
+        self._manifest.write(self.folder)
+        self._chunks.mkdir(exist_ok=True)
+
+    def add(self, row: Row) -> None:
+        """Take a finished case. It is on disk after the next `save`."""
+        chunk = row["case"] // CHUNK_CASES
+        cases = self._filling[chunk] = self._cases(chunk)
+        cases[row["case"]] = row
+        self._unsaved.add(chunk)
+        self._counts[chunk] = len(cases)
+        self._names.update(row)
+
+    def save(self) -> None:
+        for chunk in sorted(self._unsaved):
+            cases = self._filling[chunk]
+            content = encode_chunk([cases[k] for k in sorted(cases)], self._manifest.sha256)
+            write_files(self._chunks, {self._path(chunk).name: content})
+            self._unsaved.remove(chunk)
+            if len(cases) == CHUNK_CASES:
+                del self._filling[chunk]
+
+    def batches(self, runs: int) -> Iterator[list[Row]]:
+        """Cases 0 to `runs` - 1, which must all be finished, a chunk at a time."""
+        for chunk, first in enumerate(range(0, runs, CHUNK_CASES)):
+            cases = self._cases(chunk)
+            yield [cases[case] for case in range(first, min(first + CHUNK_CASES, runs))]
+
+    def rows(self, cases: list[int]) -> dict[int, Row]:
+        """These finished cases."""
+        found: dict[int, Row] = {}
+        for chunk, wanted in itertools.groupby(sorted(cases), lambda case: case // CHUNK_CASES):
+            held = self._cases(chunk)
+            found |= {case: held[case] for case in wanted}
+        return found
+
+
+@contextlib.contextmanager
+def opened(folder: Path, manifest: Manifest) -> Iterator[Store]:
+    """The folder's store, locked. A folder made here goes again if nothing was put in it."""
+    made = not folder.exists()
+    if not made and not folder.is_dir():
+        raise NotADirectoryError(errno.ENOTDIR, "is a file, not a folder", str(folder))
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(errno.EACCES, "cannot be written to", str(folder))
+    try:
+        with locked(folder):
+            manifest.check(folder)
+            yield Store(folder, manifest)
+    finally:
+        if made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()

@@ -1,0 +1,152 @@
+"""From a campaign's table to its statistics, verdicts and worst cases."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sim.montecarlo import binomial
+from sim.montecarlo.columns import FAILED, METRICS, OUTCOMES, Row, drawn_names
+from sim.montecarlo.drivers import find_drivers
+from sim.montecarlo.flying import Job
+from sim.montecarlo.result import Campaign, Risk, Spread, Statistics, SweepPoint, Verdict, WorstCase
+from sim.montecarlo.store import Store
+from sim.montecarlo.table import PARQUET, Table
+from sim.montecarlo.version import CODE_SHA256
+from sim.scenario import Scenario
+from sim.scenario.campaign import Requirement
+
+WORST_CASES = 5
+_RISK_CONFIDENCE = 0.95
+
+Results = Mapping[str, np.ndarray]
+"""The three metrics with NaN for null, and "outcome" as places in `OUTCOMES`."""
+
+
+def spread(values: np.ndarray) -> Spread:
+    values = values[np.isfinite(values)]
+    if len(values) == 0:
+        return Spread(0)
+    marks = np.percentile(values, [0, 1, 50, 99, 100]).tolist()
+    return Spread(len(values), *marks, float(np.sum(values / len(values))))  # type: ignore[call-arg]
+
+
+def _arrived(results: Results) -> np.ndarray:
+    return results["outcome"] == OUTCOMES.index("arrived")
+
+
+def _safe(results: Results) -> np.ndarray:
+    """Nothing is known of a failed case, so it does not count as safe."""
+    return ~np.isin(results["outcome"], [OUTCOMES.index(o) for o in ("keep_out_violated", FAILED)])
+
+
+def _holds(requirement: Requirement, results: Results) -> np.ndarray:
+    """A run without the metric is a violation: NaN is neither below nor above a limit."""
+    if requirement.metric is None:
+        return _arrived(results) if requirement.outcome == "arrived" else _safe(results)
+    values = results[requirement.metric]
+    return values < requirement.below if requirement.above is None else values > requirement.above
+
+
+def judge(requirement: Requirement, violations: int, runs: int) -> Verdict:
+    """It passes if the runs show that it holds, and fails if they show that it does not."""
+    risk, confidence = 1.0 - requirement.probability, requirement.confidence
+    most = binomial.upper_bound(violations, runs, confidence)
+    shown = most <= risk
+    refuted = binomial.lower_bound(violations, runs, confidence) > risk
+    needed = at_rate = None
+    if not (shown or refuted):
+        needed = binomial.runs_needed(violations, risk, confidence)
+        at_rate = binomial.runs_needed_at_rate(violations, runs, risk, confidence)
+    return Verdict(
+        name=requirement.name,
+        verdict="pass" if shown else "fail" if refuted else "too_few_runs",
+        probability=requirement.probability,
+        confidence=confidence,
+        runs=runs,
+        violations=violations,
+        probability_lower_bound=1.0 - most,
+        violation_upper_bound=most,
+        runs_needed=needed,
+        runs_needed_at_this_rate=at_rate,
+    )
+
+
+def statistics(results: Results, requirements: Sequence[Requirement]) -> Statistics:
+    runs = len(results["outcome"])
+
+    def violations(holds: np.ndarray) -> int:
+        return runs - int(np.count_nonzero(holds))
+
+    def risk(holds: np.ndarray) -> Risk:
+        count = violations(holds)
+        return Risk(count, binomial.upper_bound(count, runs, _RISK_CONFIDENCE), _RISK_CONFIDENCE)
+
+    counts = np.bincount(results["outcome"], minlength=len(OUTCOMES)).tolist()
+    return Statistics(
+        runs=runs,
+        outcomes=dict(zip(OUTCOMES, counts, strict=True)),
+        miss_m=spread(results["miss_m"]),
+        min_range_m=spread(results["min_range_m"]),
+        total_dv_m_s=spread(results["total_dv_m_s"]),
+        risks={"unsafe": risk(_safe(results)), "not_arrived": risk(_arrived(results))},
+        requirements=tuple(judge(r, violations(_holds(r, results)), runs) for r in requirements),
+    )
+
+
+def _sweep(scenario: Scenario, results: Results) -> tuple[SweepPoint, ...]:
+    sweep, runs = scenario.dispersions.sweep, len(results["outcome"])
+    if sweep is None:
+        return ()
+    cases: dict[float, list[np.ndarray]] = {}
+    for place, value in enumerate(sweep.values[:runs]):
+        cases.setdefault(float(value), []).append(np.arange(place, runs, len(sweep.values)))
+    points = []
+    for value, parts in cases.items():
+        chosen = np.concatenate(parts)
+        part = statistics({k: v[chosen] for k, v in results.items()}, scenario.requirements)
+        points.append(SweepPoint(**vars(part), key=sweep.key, value=value))
+    return tuple(points)
+
+
+def _worst_case(row: Row) -> WorstCase:
+    fields = ("case", "outcome", *METRICS, "reason", "command_sha256")
+    drawn = {k: row[k] for k in drawn_names(row) if row[k] is not None and np.isfinite(row[k])}
+    return WorstCase(**{name: row.get(name) for name in fields}, drawn=drawn)  # type: ignore[arg-type]
+
+
+def _worst(store: Store, results: Results) -> dict[str, tuple[WorstCase, ...]]:
+    chosen: dict[str, list[int]] = {}
+    for name in METRICS:
+        goodness = results[name] if name == "min_range_m" else -results[name]
+        order = np.argsort(goodness, kind="stable")[:WORST_CASES]
+        chosen[name] = order[np.isfinite(goodness[order])].tolist()
+    for place, outcome in enumerate(OUTCOMES):
+        cases = np.flatnonzero(results["outcome"] == place)[:WORST_CASES].tolist()
+        if cases and outcome != "arrived":
+            chosen[outcome] = cases
+    rows = store.rows([case for cases in chosen.values() for case in cases])
+    return {name: tuple(_worst_case(rows[k]) for k in cases) for name, cases in chosen.items()}
+
+
+def summarise(job: Job, store: Store, loop_wall_s: float) -> Campaign:
+    """The campaign whose table has been written to the store's folder."""
+    table = Table(store.folder)
+    metrics = {name: table.numbers(name) for name in METRICS}
+    results = metrics | {"outcome": table.outcomes()}
+    whole = statistics(results, job.scenario.requirements)
+    verdicts = [verdict.verdict == "pass" for verdict in whole.requirements]
+    inputs = ((name, table.numbers(name)) for name in store.drawn)
+    return Campaign(
+        **vars(whole),
+        scenario=job.scenario,
+        seed=job.seed,
+        passed=all(verdicts) if verdicts else whole.outcomes["arrived"] == whole.runs,
+        steps=int(table.numbers("steps").sum()),
+        loop_wall_s=loop_wall_s,
+        code_sha256=CODE_SHA256,
+        sweep=_sweep(job.scenario, results),
+        drivers=find_drivers(inputs, metrics | {"not_arrived": ~_arrived(results)}),
+        worst=_worst(store, results),
+        folder=store.folder.absolute(),
+        _parquet=store.folder.absolute() / PARQUET,
+    )

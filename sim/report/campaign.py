@@ -1,0 +1,167 @@
+"""The report of a campaign."""
+
+from collections.abc import Iterator, Mapping
+
+from sim.montecarlo import wording
+from sim.montecarlo.result import Campaign, Verdict, WorstCase
+from sim.montecarlo.table import Table
+from sim.report import spreads, units
+from sim.report.bundle import bundle_section
+from sim.report.page import Markup, badge, element, folded, page, section, table, tiles
+from sim.scenario import dumps
+
+_TONES = {"pass": "good", "too_few_runs": "warn", "fail": "bad"}
+_WORST = {"miss_m": "Greatest miss", "min_range_m": "Least range", "total_dv_m_s": "Most fuel"}
+_MAX_ROWS = 200
+_MAX_TEXT = 100_000
+_MAX_SWEEP_VERDICTS = 8
+
+
+def _badge(verdict: Verdict) -> Markup:
+    return badge(wording.plain(verdict.verdict), _TONES[verdict.verdict])
+
+
+def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
+    arrived, unsafe = campaign.outcomes["arrived"], campaign.risks["unsafe"]
+    yield "Arrived", f"{arrived:,}", f"of {campaign.runs:,} runs"
+    if campaign.scenario.safety.keep_out_m:
+        bound = f"chance at most {wording.at_most(unsafe.upper_bound)}"
+        yield "Unsafe", f"{unsafe.violations:,}", f"{bound}, at {unsafe.confidence:.0%} confidence"
+    miss, fuel, least = campaign.miss_m, campaign.total_dv_m_s, campaign.min_range_m
+    yield "Miss, 99th percentile", units.length(miss.p99), f"greatest {units.length(miss.max)}"
+    yield "Fuel, 99th percentile", units.speed(fuel.p99), f"greatest {units.speed(fuel.max)}"
+    yield "Least range of all", units.length(least.min), f"median {units.length(least.p50)}"
+
+
+def _verdict_section(campaign: Campaign) -> Markup:
+    content, lead = [], "The scenario states no requirements."
+    if campaign.requirements:
+        lead = (
+            "Each is judged by an exact binomial bound (Clopper-Pearson, one-sided). A run that "
+            "failed, or that lacks the result, counts as a violation."
+        )
+        lines = (
+            (v.name[:200], wording.percent(v.probability), _badge(v), wording.verdict_words(v))
+            for v in campaign.requirements[:_MAX_ROWS]
+        )
+        content.append(table(("requirement", "probability", "verdict", "evidence"), lines, False))
+    if len(campaign.requirements) > _MAX_ROWS:
+        lead += f" These are the first {_MAX_ROWS}; summary.json has all."
+    risks = {"not arriving": campaign.risks["not_arrived"]}
+    if keep_out := campaign.scenario.safety.keep_out_m:
+        risks[f"entering the keep-out sphere of {keep_out:g} m, or failing"] = campaign.risks[
+            "unsafe"
+        ]
+    rows = ((name, wording.risk_words(risk, campaign.runs)) for name, risk in risks.items())
+    return section("Verdicts", lead, *content, table(("risk", "evidence"), rows, False))
+
+
+def _result_section(campaign: Campaign) -> Markup:
+    marks = ("min", "p1", "p50", "mean", "p99", "max")
+    rows = [
+        (name, f"{spread.count:,}", *(unit(getattr(spread, mark)) for mark in marks))
+        for name, spread, unit in (
+            ("miss", campaign.miss_m, units.length),
+            ("least range", campaign.min_range_m, units.length),
+            ("fuel", campaign.total_dv_m_s, units.speed),
+        )
+    ]
+    counts = ", ".join(f"{n:,} {wording.plain(name)}" for name, n in campaign.outcomes.items() if n)
+    header = ("", "runs", "least", "1%", "median", "mean", "99%", "greatest")
+    return section("Results", f"{counts}. Every figure is the truth's.", table(header, rows))
+
+
+def _sweep_section(campaign: Campaign) -> Markup:
+    swept = campaign.sweep[0].key
+    header = [swept, "runs", "arrived", "unsafe", "median miss", "greatest miss", "least range"]
+    header += ["median fuel", *(v.name[:40] for v in campaign.requirements[:_MAX_SWEEP_VERDICTS])]
+    rows = (
+        [
+            f"{point.value:.10g}",
+            *(
+                f"{n:,}"
+                for n in (point.runs, point.outcomes["arrived"], point.risks["unsafe"].violations)
+            ),
+            *map(units.length, (point.miss_m.p50, point.miss_m.max, point.min_range_m.min)),
+            units.speed(point.total_dv_m_s.p50),
+            *map(_badge, point.requirements[:_MAX_SWEEP_VERDICTS]),
+        ]
+        for point in campaign.sweep[:_MAX_ROWS]
+    )
+    lead = "For each value: the median in blue, and the least and the greatest in grey."
+    if len(campaign.sweep) > _MAX_ROWS:
+        lead += f" The table has the first {_MAX_ROWS} values; summary.json has all."
+    return section(f"Sweep of {swept}", lead, spreads.sweep_figures(campaign), table(header, rows))
+
+
+def _case_row(campaign: Campaign, worst: WorstCase) -> list[object]:
+    faults = [name for name, value in worst.drawn.items() if value and _is_fault(name)]
+    remarks = "; ".join(filter(None, [worst.reason, *faults]))
+    drawn = "\n".join(f"{name} = {value:.6g}" for name, value in worst.drawn.items())
+    about = [element("div", remarks), element("code", campaign.command(worst.case))]
+    if worst.command_sha256:
+        drawn += f"\ncommand_sha256 = {worst.command_sha256}"
+    about.append(folded("values drawn", element("pre", drawn.strip())))
+    cells = [str(worst.case), wording.plain(worst.outcome)]
+    cells += [units.length(worst.miss_m), units.length(worst.min_range_m)]
+    cells.append(units.speed(worst.total_dv_m_s))
+    return [*(element("nobr", cell) for cell in cells), element("div", *about)]
+
+
+def _is_fault(name: str) -> bool:
+    """Keys of the scenario have a dot, as "faults[0].factor" does."""
+    return name.startswith("fault") and "." not in name
+
+
+def _worst_section(campaign: Campaign) -> Markup:
+    header = ("case", "outcome", "miss", "least range", "fuel", "to fly it again")
+    content = []
+    for name in sorted(campaign.worst, key=lambda name: name in _WORST):
+        if cases := campaign.worst[name]:
+            title = _WORST.get(name) or (
+                f"{wording.plain(name).capitalize()}: {len(cases)} of {campaign.outcomes[name]:,}"
+            )
+            rows = (_case_row(campaign, worst) for worst in cases)
+            content += [element("h3", title), table(header, rows, numbers=False)]
+    lead = (
+        "Each command flies its case again bit for bit, and writes that run's own report. If the "
+        "folder has moved, give the scenario.toml that is beside this page."
+    )
+    return section("Worst cases", lead, *content)
+
+
+def _scenario_section(campaign: Campaign) -> Markup:
+    text = dumps(campaign.scenario)
+    if len(text) > _MAX_TEXT:
+        text = f"{text[:_MAX_TEXT]}\n… and more, in the file"
+    lead = (
+        f"Seed {campaign.seed}, cases 0 to {campaign.runs - 1:,}: {campaign.steps:,} steps, flown "
+        f"in {units.duration(campaign.loop_wall_s)}. The code's SHA-256 is {campaign.code_sha256}."
+    )
+    return section("Scenario", lead, folded("scenario.toml", element("pre", text)))
+
+
+def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]) -> str:
+    """The page, as HTML."""
+    scenario, verdicts = campaign.scenario, {v.verdict for v in campaign.requirements}
+    tone = "good" if campaign.passed else "warn" if verdicts and "fail" not in verdicts else "bad"
+    subtitle = [
+        f"campaign of {campaign.runs:,} run{'s' * (campaign.runs > 1)}",
+        f"{scenario.guidance.strategy} strategy",
+        ", ".join(scenario.truth.forces) or "two-body",
+        f"seed {campaign.seed}",
+    ]
+    sections = (
+        tiles(_headlines(campaign)),
+        _verdict_section(campaign),
+        _result_section(campaign),
+        _sweep_section(campaign) if campaign.sweep else None,
+        spreads.distribution_section(campaign, runs),
+        spreads.scatter_section(campaign, runs),
+        bundle_section(campaign, tracks),
+        spreads.driver_section(campaign.drivers, runs),
+        _worst_section(campaign),
+        _scenario_section(campaign),
+    )
+    verdict = badge(wording.headline(campaign), tone)
+    return page(scenario.name, " · ".join(subtitle), verdict, *filter(None, sections))

@@ -1,0 +1,138 @@
+"""A real `dask scheduler` and real `dask worker` processes, on loopback."""
+
+import contextlib
+import json
+import shutil
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from sim.montecarlo import CampaignError, CampaignWarning, campaign, cluster
+from sim.montecarlo.version import ROOT
+from tests.sim.montecarlo.scenes import python, quick, wait_for
+
+distributed = pytest.importorskip("distributed")
+
+RUNS = 60
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+class Cluster:
+    def __init__(self, stack, folder):
+        self.stack, self.folder = stack, folder
+        file = folder / "scheduler.json"
+        command = ("-m", "dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", file)
+        # Its folder has no coelliptic in it: a scheduler needs none.
+        self.scheduler = stack.enter_context(python(*command, root=folder, **QUIET))
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        self.url = json.loads(file.read_text())["address"]
+
+    def workers(self, *roots):
+        """Start a worker on each copy of the code, and return them by address once they are in."""
+        command = ("-m", "dask", "worker", self.url, *LOOPBACK, "--no-nanny", "--nthreads", 1)
+        started = [
+            self.stack.enter_context(
+                python(*command, "--local-directory", self.folder, root=root, **QUIET)
+            )
+            for root in roots
+        ]
+        with distributed.Client(self.url, set_as_default=False) as client:
+
+            def by_pid():
+                pids = client.run(lambda: __import__("os").getpid(), on_error="ignore")
+                found = {pid: address for address, pid in pids.items()}
+                return all(process.pid in found for process in started) and found
+
+            found = wait_for(by_pid)
+        return {found[process.pid]: process for process in started}
+
+
+@pytest.fixture
+def dask(tmp_path):
+    (tmp_path / "dask").mkdir()
+    with contextlib.ExitStack() as stack:
+        yield Cluster(stack, tmp_path / "dask")
+
+
+def at_case(monkeypatch, number, action):
+    """Do something just after a worker is first sent this case."""
+    send, actions = cluster._Cluster.send, [action]
+
+    def spy(self, worker, cases):
+        send(self, worker, cases)
+        if number in cases and actions:
+            actions.pop()(worker)
+
+    monkeypatch.setattr(cluster._Cluster, "send", spy)
+
+
+def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkeypatch):
+    """One story, because the processes are slow to start."""
+    expected = campaign(quick(), 2 * RUNS, seed=2).table()
+    other = tmp_path / "other"
+    for package in ("gnc", "hil", "sim"):
+        shutil.copytree(ROOT / package, other / package, ignore=shutil.ignore_patterns("*.pyc"))
+    with (other / "sim" / "case.py").open("a") as file:
+        file.write("# The same version number, and other sources.\n")
+    workers, strangers = dask.workers(ROOT, ROOT), {}
+
+    def fly(runs):
+        return campaign(quick(), runs, seed=2, scheduler=dask.url, out=tmp_path / "out")
+
+    # A worker is killed with cases in hand.
+    at_case(monkeypatch, RUNS // 3, lambda worker: workers.pop(worker).kill())
+    with pytest.warns(CampaignWarning, match="left the cluster; its cases are flown again"):
+        assert fly(RUNS).table().equals(expected.slice(0, RUNS))
+
+    # One with other code joins midway. It is refused, and the campaign goes on.
+    monkeypatch.setattr(cluster, "_ROLL_CALL_S", 0.0)
+    at_case(monkeypatch, RUNS + 1, lambda _: strangers.update(dask.workers(other)))
+    poll = cluster._Cluster._poll
+
+    def patient_poll(self):
+        events = poll(self)
+        while strangers and not self._refused:
+            events += poll(self)
+        return events
+
+    monkeypatch.setattr(cluster._Cluster, "_poll", patient_poll)
+    with pytest.warns(CampaignWarning, match="refused: it has another version of the code"):
+        assert fly(2 * RUNS).table().equals(expected)
+
+    # While it is there no campaign starts.
+    ((address, stranger),) = strangers.items()
+    with pytest.raises(CampaignError, match=f"{address} is refused: it has another version"):
+        fly(3 * RUNS)
+    stranger.kill()
+    stranger.wait()
+    strangers.clear()
+
+    at_case(monkeypatch, 2 * RUNS + 10, lambda _: dask.scheduler.kill())
+    monkeypatch.setattr(cluster, "_CONNECT_S", 2.0)
+    with pytest.raises(CampaignError, match="lost the Dask scheduler"):
+        fly(3 * RUNS)
+    assert campaign(quick(), 3 * RUNS, seed=2, out=tmp_path / "out").table()[: 2 * RUNS] == expected
+
+
+def test_a_cluster_without_workers_is_given_up(dask, monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE_S", 0.2)
+    with pytest.raises(CampaignError, match="has had no worker"):
+        campaign(quick(), 2, scheduler=dask.url)
+
+
+def test_a_scheduler_that_is_not_there(monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "_CONNECT_S", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        url = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(CampaignError, match=f"cannot reach a Dask scheduler at {url}"):
+            campaign(quick(), 2, scheduler=url, out=tmp_path / "out")
+        assert not (tmp_path / "out").exists()
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(CampaignError, match='"cluster" extra'):
+            campaign(quick(), 2, scheduler=url)
+    with pytest.raises(CampaignError, match="must be a URL"):
+        campaign(quick(), 2, scheduler="")
