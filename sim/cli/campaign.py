@@ -21,7 +21,7 @@ _UNITS = {"miss_m": units.length, "min_range_m": units.length, "total_dv_m_s": u
 
 
 def _say_tables(result: "Campaign") -> None:
-    from sim.montecarlo.wording import RESULT_NAMES
+    from sim.montecarlo.wording import RESULT_NAMES, headline
 
     marks = ("min", "p50", "p99", "max")
     rows = [
@@ -39,10 +39,12 @@ def _say_tables(result: "Campaign") -> None:
             units.length(point.miss_m.max),
             units.length(point.min_range_m.min),
             units.speed(point.total_dv_m_s.p50),
+            headline(point) if point.requirements else "",
         ]
         for point in result.sweep[:_MAX_SWEEP_LINES]
     ]
-    common.say_table((result.sweep[0].key, "arrived", "max miss", "min range", "median fuel"), rows)
+    header = (result.sweep[0].key, "arrived", "max miss", "min range", "median fuel", "")
+    common.say_table(header, rows)
     if len(result.sweep) > len(rows):
         say(f"  and {len(result.sweep) - len(rows):,} more values in summary.json")
 
@@ -51,7 +53,7 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
     from sim.montecarlo import wording
 
     if result.scenario.safety.keep_out_m:
-        yield "unsafe", wording.risk_words(result.risks["unsafe"], result.runs)
+        yield wording.unsafe_name(result), wording.risk_words(result.risks["unsafe"], result.runs)
     yield "not arrived", wording.risk_words(result.risks["not_arrived"], result.runs)
     for name, drivers in result.drivers.items():
         if strong := [wording.driver_words(driver) for driver in drivers if driver.significant]:
@@ -81,7 +83,7 @@ def _say_result(result: "Campaign", folder: Path) -> None:
     if result.requirements:
         say()
     for name, value in (*_facts(result), ("report", str(folder / "report.html"))):
-        say(f"  {name:<13} {value}")
+        say(f"  {name:<17} {value}")
 
 
 @contextlib.contextmanager

@@ -14,6 +14,8 @@ DEATHS_ALONE = 2
 """A case is recorded as failed when so many workers have died with no other case in hand."""
 
 _QUEUE_S = 1.0
+_QUEUE_S_PER_WORKER = 0.05
+"""In a large crew each gets more at a time, so that one process can keep them all supplied."""
 _MOST_QUEUED = 512
 
 
@@ -115,5 +117,6 @@ class Dispatcher:
 
     def _depth(self) -> int:
         """How many cases a worker should hold: fewer near the end, so that all finish together."""
-        timely = 2 if self._case_s is None else max(2, int(_QUEUE_S / max(self._case_s, 1e-6)))
+        queue_s = max(_QUEUE_S, _QUEUE_S_PER_WORKER * len(self._held))
+        timely = 2 if self._case_s is None else max(2, int(queue_s / max(self._case_s, 1e-6)))
         return max(1, min(timely, _MOST_QUEUED, self._unsent // (2 * len(self._held))))

@@ -68,6 +68,8 @@ def campaign(
         job.prepare()
         if left := runs - store.finished(runs):
             count = min(workers or usable_cores(), left)
+            if progress and scheduler is not None:
+                print("checking the workers' code; a new one compiles it first", file=sys.stderr)
             with processes(job, count) if scheduler is None else cluster(job, scheduler) as crew:
                 store.begin()
                 _fly(job, crew, store, runs, progress)

@@ -48,10 +48,9 @@ class Verdict:
     confidence: float
     runs: int
     violations: int
-    probability_lower_bound: float
-    """The chance of holding that the runs show, at the confidence."""
+    violation_lower_bound: float
     violation_upper_bound: float
-    """One less that. It is never zero."""
+    """One-sided bounds on the chance of a violation, each at the confidence. This is never zero."""
     runs_needed: int | None
     """With too few runs: how many in all would pass, if none of the new ones is a violation."""
     runs_needed_at_this_rate: int | None

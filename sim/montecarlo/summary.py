@@ -50,9 +50,9 @@ def _holds(requirement: Requirement, results: Results) -> np.ndarray:
 def judge(requirement: Requirement, violations: int, runs: int) -> Verdict:
     """It passes if the runs show that it holds, and fails if they show that it does not."""
     risk, confidence = 1.0 - requirement.probability, requirement.confidence
+    least = binomial.lower_bound(violations, runs, confidence)
     most = binomial.upper_bound(violations, runs, confidence)
-    shown = most <= risk
-    refuted = binomial.lower_bound(violations, runs, confidence) > risk
+    shown, refuted = most <= risk, least > risk
     needed = at_rate = None
     if not (shown or refuted):
         needed = binomial.runs_needed(violations, risk, confidence)
@@ -64,7 +64,7 @@ def judge(requirement: Requirement, violations: int, runs: int) -> Verdict:
         confidence=confidence,
         runs=runs,
         violations=violations,
-        probability_lower_bound=1.0 - most,
+        violation_lower_bound=least,
         violation_upper_bound=most,
         runs_needed=needed,
         runs_needed_at_this_rate=at_rate,

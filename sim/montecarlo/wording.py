@@ -2,7 +2,8 @@
 
 import decimal
 
-from sim.montecarlo.result import Campaign, Driver, Risk, Verdict
+from sim.montecarlo.columns import FAILED
+from sim.montecarlo.result import Driver, Risk, Statistics, Verdict
 
 RESULT_NAMES = {
     "miss_m": "miss",
@@ -22,24 +23,31 @@ def percent(share: float) -> str:
     return f"{100.0 * share:.12g}%"
 
 
-def at_most(bound: float) -> str:
-    """An upper bound to three figures, rounded up so that it stays one."""
-    rounded = decimal.Context(3, decimal.ROUND_CEILING).create_decimal(f"{100.0 * bound:.12g}")
-    return f"{rounded:f}%"
+def bound_words(bound: float, confidence: float, upper: bool = True) -> str:
+    """A bound to three figures, rounded outward so that it stays one."""
+    context = decimal.Context(3, decimal.ROUND_CEILING if upper else decimal.ROUND_FLOOR)
+    rounded = context.create_decimal(f"{100.0 * bound:.12g}")
+    return f"at {'most' if upper else 'least'} {rounded:f}%, at {percent(confidence)} confidence"
 
 
 def risk_words(risk: Risk, runs: int) -> str:
-    return (
-        f"{risk.violations:,} of {runs:,} runs; the chance is at most {at_most(risk.upper_bound)}, "
-        f"at {percent(risk.confidence)} confidence"
-    )
+    bound = bound_words(risk.upper_bound, risk.confidence)
+    return f"{risk.violations:,} of {runs:,} runs; the chance is {bound}"
+
+
+def unsafe_name(runs: Statistics) -> str:
+    return "unsafe or failed" if runs.outcomes[FAILED] else "unsafe"
 
 
 def verdict_words(verdict: Verdict) -> str:
     """The evidence for a verdict, and what would settle an open one."""
-    risk = Risk(verdict.violations, verdict.violation_upper_bound, verdict.confidence)
-    allowed = percent(round(1.0 - verdict.probability, 15))
-    words = f"violated in {risk_words(risk, verdict.runs)}, and {allowed} is allowed"
+    upper = verdict.verdict != "fail"
+    bound = verdict.violation_upper_bound if upper else verdict.violation_lower_bound
+    words = (
+        f"violated in {verdict.violations:,} of {verdict.runs:,} runs; the chance is "
+        f"{bound_words(bound, verdict.confidence, upper)}, and "
+        f"{percent(round(1.0 - verdict.probability, 15))} is allowed"
+    )
     if verdict.verdict != "too_few_runs" or verdict.runs_needed is None:
         return words
     words += f"; it needs {verdict.runs_needed:,} runs in all with no "
@@ -50,13 +58,13 @@ def verdict_words(verdict: Verdict) -> str:
     return f"{words}further violation, or about {verdict.runs_needed_at_this_rate:,} at this rate"
 
 
-def headline(campaign: Campaign) -> str:
-    """The campaign's answer in a few words."""
-    verdicts = {verdict.verdict for verdict in campaign.requirements}
+def headline(runs: Statistics) -> str:
+    """The answer in a few words."""
+    verdicts = {verdict.verdict for verdict in runs.requirements}
     if verdicts:
         worst = next(v for v in ("fail", "too_few_runs", "pass") if v in verdicts)
         return plain(worst)
-    short = campaign.runs - campaign.outcomes["arrived"]
+    short = runs.runs - runs.outcomes["arrived"]
     return f"{short:,} did not arrive" if short else "all arrived"
 
 

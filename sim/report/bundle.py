@@ -86,7 +86,7 @@ def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | 
     views = [
         bundle.view("x-z: whole runs, axes stretched", side, lambda p: (p[:, 0], p[:, 2]), False),
         bundle.view(
-            "Turned about the x axis, so that every range is true",
+            "About the x axis: every range is true",
             (_ALONG, "distance from the x axis"),
             lambda p: (p[:, 0], np.hypot(p[:, 1], p[:, 2])),
             True,
@@ -99,6 +99,6 @@ def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | 
     legend += [("keep-out sphere", RED + "66", "circle")] * bool(bundle.keep_out)
     lead = (
         f"The true paths of {len(tracks)} runs, the first ones and the worst, on the target's TAN "
-        "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it."
+        "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it; in the one about the x axis it cannot."
     )
     return section("Trajectories", lead, key(legend), columns(*views))

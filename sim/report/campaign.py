@@ -25,8 +25,8 @@ def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
     arrived, unsafe = campaign.outcomes["arrived"], campaign.risks["unsafe"]
     yield "Arrived", f"{arrived:,}", f"of {campaign.runs:,} runs"
     if campaign.scenario.safety.keep_out_m:
-        bound = f"chance at most {wording.at_most(unsafe.upper_bound)}"
-        yield "Unsafe", f"{unsafe.violations:,}", f"{bound}, at {unsafe.confidence:.0%} confidence"
+        bound = f"chance {wording.bound_words(unsafe.upper_bound, unsafe.confidence)}"
+        yield wording.unsafe_name(campaign).capitalize(), f"{unsafe.violations:,}", bound
     miss, fuel, least = campaign.miss_m, campaign.total_dv_m_s, campaign.min_range_m
     yield "Miss, 99th percentile", units.length(miss.p99), f"greatest {units.length(miss.max)}"
     yield "Fuel, 99th percentile", units.speed(fuel.p99), f"greatest {units.speed(fuel.max)}"
@@ -53,7 +53,8 @@ def _verdict_section(campaign: Campaign) -> Markup:
             "unsafe"
         ]
     rows = ((name, wording.risk_words(risk, campaign.runs)) for name, risk in risks.items())
-    return section("Verdicts", lead, *content, table(("risk", "evidence"), rows, False))
+    content += [element("h3", "Risks"), table(("risk", "evidence"), rows, False)]
+    return section("Verdicts", lead, *content)
 
 
 def _result_section(campaign: Campaign) -> Markup:
@@ -73,8 +74,9 @@ def _result_section(campaign: Campaign) -> Markup:
 
 def _sweep_section(campaign: Campaign) -> Markup:
     swept = campaign.sweep[0].key
-    header = [swept, "runs", "arrived", "unsafe", "median miss", "greatest miss", "least range"]
-    header += ["median fuel", *(v.name[:40] for v in campaign.requirements[:_MAX_SWEEP_VERDICTS])]
+    header = [swept, "runs", "arrived", wording.unsafe_name(campaign), "median miss"]
+    header += ["greatest miss", "least range", "median fuel"]
+    header += [*(v.name[:40] for v in campaign.requirements[:_MAX_SWEEP_VERDICTS])]
     rows = (
         [
             f"{point.value:.10g}",
@@ -98,7 +100,7 @@ def _case_row(campaign: Campaign, worst: WorstCase) -> list[object]:
     faults = [name for name, value in worst.drawn.items() if value and _is_fault(name)]
     remarks = "; ".join(filter(None, [worst.reason, *faults]))
     drawn = "\n".join(f"{name} = {value:.6g}" for name, value in worst.drawn.items())
-    about = [element("div", remarks), element("code", campaign.command(worst.case))]
+    about = [element("div", remarks), element("pre", campaign.command(worst.case))]
     if worst.command_sha256:
         drawn += f"\ncommand_sha256 = {worst.command_sha256}"
     about.append(folded("values drawn", element("pre", drawn.strip())))

@@ -85,8 +85,10 @@ def distribution_section(campaign: Campaign, table: Table) -> Markup:
         values, name = table.numbers(metric), RESULT_NAMES[metric]
         values = np.sort(values[np.isfinite(values)])
         if len(values) < campaign.runs:
-            lacking = f"{campaign.runs - len(values):,} of {campaign.runs:,} runs have no {name}"
-            content.append(notice(f"{lacking}, and are not in its figures.", "warn"))
+            lacking = f"{campaign.runs - len(values):,} of {campaign.runs:,} runs"
+            content.append(
+                notice(f"{lacking} are left out: they have no result for {name}.", "warn")
+            )
         if len(values) == 0:
             continue
         factor, unit = unit_for(metric, values)

@@ -15,7 +15,7 @@ from tests.sim.montecarlo.scenes import python, quick, wait_for
 
 distributed = pytest.importorskip("distributed")
 
-RUNS = 60
+RUNS = 18
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -77,12 +77,17 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
         shutil.copytree(ROOT / package, other / package, ignore=shutil.ignore_patterns("*.pyc"))
     with (other / "sim" / "case.py").open("a") as file:
         file.write("# The same version number, and other sources.\n")
-    workers, strangers = dask.workers(ROOT, ROOT), {}
 
     def fly(runs):
         return campaign(quick(), runs, seed=2, scheduler=dask.url, out=tmp_path / "out")
 
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "PATIENCE_S", 0.2)
+        with pytest.raises(CampaignError, match="has had no worker"):
+            fly(RUNS)
+
     # A worker is killed with cases in hand.
+    workers, strangers = dask.workers(ROOT, ROOT), {}
     at_case(monkeypatch, RUNS // 3, lambda worker: workers.pop(worker).kill())
     with pytest.warns(CampaignWarning, match="left the cluster; its cases are flown again"):
         assert fly(RUNS).table().equals(expected.slice(0, RUNS))
@@ -115,12 +120,6 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
     with pytest.raises(CampaignError, match="lost the Dask scheduler"):
         fly(3 * RUNS)
     assert campaign(quick(), 3 * RUNS, seed=2, out=tmp_path / "out").table()[: 2 * RUNS] == expected
-
-
-def test_a_cluster_without_workers_is_given_up(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE_S", 0.2)
-    with pytest.raises(CampaignError, match="has had no worker"):
-        campaign(quick(), 2, scheduler=dask.url)
 
 
 def test_a_scheduler_that_is_not_there(monkeypatch, tmp_path):

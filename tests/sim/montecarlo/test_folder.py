@@ -14,13 +14,13 @@ from sim.montecarlo.lock import locked
 from sim.montecarlo.version import ROOT, source_sha256
 from tests.sim.montecarlo.scenes import cases_kept, entry, quick, vary
 
-RUNS = 25
+RUNS = 11
 
 
 @pytest.fixture(autouse=True, scope="module")
 def small_chunks():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store, "CHUNK_CASES", 10)
+        patch.setattr(store, "CHUNK_CASES", 4)
         yield
 
 
@@ -139,7 +139,7 @@ def test_without_a_folder_nothing_is_written(whole, scenario, tmp_path, monkeypa
 
 
 def test_more_runs_extend_a_folder(whole, scenario, tmp_path):
-    first = campaign(scenario, 13, seed=4, out=tmp_path, csv=True)
+    first = campaign(scenario, 6, seed=4, out=tmp_path, csv=True)
     full_chunk = (tmp_path / "chunks" / "000000.parquet").stat()
     extended = campaign(scenario, RUNS, seed=4, out=tmp_path)
     assert_same(extended, whole)
@@ -149,7 +149,7 @@ def test_more_runs_extend_a_folder(whole, scenario, tmp_path):
 
 
 def test_fewer_runs_destroy_nothing(whole, scenario, copy):
-    with pytest.warns(CampaignWarning, match="already holds 25 runs"):
+    with pytest.warns(CampaignWarning, match="already holds 11 runs"):
         assert_same(campaign(scenario, 5, seed=4, out=copy), whole)
 
 

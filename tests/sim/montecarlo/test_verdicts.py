@@ -7,7 +7,7 @@ import pytest
 from sim.montecarlo import binomial
 from sim.montecarlo.columns import OUTCOMES
 from sim.montecarlo.summary import judge, statistics
-from sim.montecarlo.wording import at_most, verdict_words
+from sim.montecarlo.wording import bound_words, verdict_words
 from sim.scenario.campaign import Requirement
 
 SAFE = Requirement(outcome="safe", probability=0.99)
@@ -57,7 +57,8 @@ def test_no_violations_is_not_no_risk():
     verdict = judge(SAFE, 0, 10**7)
     assert verdict.violation_upper_bound == pytest.approx(-math.expm1(math.log(0.05) / 1e7))
     assert "at most 0.0000300%" in verdict_words(verdict)
-    assert at_most(0.0100001) == "1.01%"
+    assert bound_words(0.0100001, 0.9) == "at most 1.01%, at 90% confidence"
+    assert bound_words(0.0199999, 0.9, upper=False) == "at least 1.99%, at 90% confidence"
 
 
 def test_runs_without_a_result_are_violations():

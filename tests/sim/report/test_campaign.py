@@ -70,7 +70,7 @@ def test_the_figures_show_the_runs(result, page):
     shares = (frame.outcome == "arrived").groupby(frame["target.e"]).mean()
     assert numbers(drawn["Arrived"][0]["y"]) == pytest.approx(shares.to_numpy())
 
-    paths = {t["name"]: t for t in drawn["Turned about the x axis, so that every range is true"]}
+    paths = {t["name"]: t for t in drawn["About the x axis: every range is true"]}
     closest = paths[f"case {result.worst['min_range_m'][0].case}"]
     least = np.nanmin(np.hypot(numbers(closest["x"]), numbers(closest["y"])))
     assert least == pytest.approx(result.min_range_m.min, rel=0.01)
