@@ -99,6 +99,7 @@ def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | 
     legend += [("keep-out sphere", RED + "66", "circle")] * bool(bundle.keep_out)
     lead = (
         f"The true paths of {len(tracks)} runs, the first ones and the worst, on the target's TAN "
-        "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it; in the one about the x axis it cannot."
+        "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it; in the "
+        "one about the x axis it cannot."
     )
     return section("Trajectories", lead, key(legend), columns(*views))
