@@ -121,7 +121,7 @@ class _Cluster:
             except Exception as error:
                 answer = f"failed ({type(error).__name__}: {error})"
                 if worker in self._joined or task.cancelled():
-                    yield self._drop(worker, answer)
+                    yield self._drop(worker, "was cut off" if task.cancelled() else answer)
                     return
             if isinstance(answer, str):
                 self._refused[worker] = answer
