@@ -4,6 +4,7 @@ Arrays are built from buffers because `pyarrow.array` imports pandas where that 
 costs more time and memory than the rest of a small campaign.
 """
 
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, get_args
@@ -38,6 +39,8 @@ RESULTS = {
 CHUNK_ONLY = {"wall_s": "float64", "track": "binary"}
 """What the chunks hold besides. Without them the table depends on nothing but the cases."""
 
+_SEAL, _DIGITS = b"file-sha256:", 64
+
 
 def drawn_names(names: Iterable[str]) -> list[str]:
     """Those of the columns that are values drawn, in the table's order."""
@@ -68,16 +71,27 @@ def table_of(rows: Sequence[Row], names: Sequence[str]) -> "pa.Table":
     return pa.Table.from_arrays(arrays, list(names))
 
 
+def _seal(content: bytes) -> bytes:
+    """The file with the hash of all its other bytes put after the last `_SEAL`, in its footer.
+
+    Parquet's own checksums leave out the pages' headers and the footer.
+    """
+    head, mark, tail = content.rpartition(_SEAL)
+    digest = hashlib.sha256(head + tail[_DIGITS:]).hexdigest().encode()
+    return head + mark + digest + tail[_DIGITS:]
+
+
 def encode_chunk(rows: Sequence[Row], owner: str) -> bytes:
-    """The rows as a Parquet file with checksums, marked as belonging to one campaign."""
+    """The rows as a Parquet file with a checksum, marked as belonging to one campaign."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     names = [*RESULTS, *drawn_names(set().union(*rows)), *CHUNK_ONLY]
-    table = table_of(rows, names).replace_schema_metadata({"campaign_sha256": owner})
+    about = {"campaign_sha256": owner, "seal": _SEAL + b"0" * _DIGITS}
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, use_dictionary=["outcome"], write_page_checksum=True)
-    return sink.getvalue().to_pybytes()
+    table = table_of(rows, names).replace_schema_metadata(about)
+    pq.write_table(table, sink, use_dictionary=["outcome"])
+    return _seal(sink.getvalue().to_pybytes())
 
 
 def decode_chunk(content: bytes) -> tuple[list[Row], str]:
@@ -85,11 +99,7 @@ def decode_chunk(content: bytes) -> tuple[list[Row], str]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        table = file.read(use_threads=False)
-        if not RESULTS.keys() <= set(table.column_names):
-            raise ValueError("columns are missing")
-        return table.to_pylist(), table.schema.metadata[b"campaign_sha256"].decode()
-    except (pa.ArrowException, OSError, KeyError, TypeError) as error:
-        raise ValueError(str(error)) from None
+    if _seal(content) != content:
+        raise ValueError("its checksum is wrong")
+    table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+    return table.to_pylist(), table.schema.metadata[b"campaign_sha256"].decode()

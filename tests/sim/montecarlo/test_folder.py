@@ -10,6 +10,7 @@ import pytest
 
 import sim
 from sim.montecarlo import CampaignError, CampaignWarning, campaign, flying, local, store
+from sim.montecarlo.columns import decode_chunk, encode_chunk
 from sim.montecarlo.lock import locked
 from sim.montecarlo.version import ROOT, source_sha256
 from tests.sim.montecarlo.scenes import cases_kept, entry, quick, vary
@@ -153,10 +154,18 @@ def test_fewer_runs_destroy_nothing(whole, scenario, copy):
         assert_same(campaign(scenario, 5, seed=4, out=copy), whole)
 
 
-@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b[:60] + b"!!" + b[62:]])
-def test_a_damaged_chunk_is_flown_again(whole, scenario, copy, damage):
+def test_no_damage_to_a_chunk_goes_unseen():
+    content = encode_chunk([{"case": 0, "outcome": "failed", "reason": "file-sha256:"}], "owner")
+    assert decode_chunk(content)[1] == "owner"
+    for k in range(len(content)):
+        for damaged in (content[:k], content[:k] + bytes([content[k] ^ 1]) + content[k + 1 :]):
+            with pytest.raises(ValueError, match="checksum"):
+                decode_chunk(damaged)
+
+
+def test_a_damaged_chunk_is_flown_again(whole, scenario, copy):
     chunk = copy / "chunks" / "000001.parquet"
-    chunk.write_bytes(damage(chunk.read_bytes()))
+    chunk.write_bytes(chunk.read_bytes()[:-1])
     (copy / "chunks" / ".000001.parquet.77.tmp").write_bytes(b"half")
     with pytest.warns(CampaignWarning, match="000001.parquet is damaged"):
         assert_same(campaign(scenario, RUNS, seed=4, out=copy), whole)
