@@ -7,7 +7,9 @@ coelliptic, and a worker with other code can still say so.
 
 import contextlib
 import pickle
+import queue
 import re
+import threading
 import time
 import warnings
 from collections.abc import Callable, Hashable, Iterator
@@ -142,6 +144,30 @@ class _Cluster:
 
 
 @contextlib.contextmanager
+def _event_loop() -> Iterator[Any]:
+    """A loop in a thread, for a client. Its own would run on for good if the connection failed."""
+    import asyncio
+
+    from tornado.ioloop import IOLoop
+
+    started: queue.SimpleQueue[tuple[Any, asyncio.Event]] = queue.SimpleQueue()
+
+    async def run() -> None:
+        stop = asyncio.Event()
+        started.put((IOLoop.current(), stop))
+        await stop.wait()
+
+    thread = threading.Thread(target=asyncio.run, args=(run(),), daemon=True)
+    thread.start()
+    loop, stop = started.get()
+    try:
+        yield loop
+    finally:
+        loop.add_callback(stop.set)
+        thread.join(_CONNECT_S)
+
+
+@contextlib.contextmanager
 def cluster(job: Job, url: str) -> Iterator[_Cluster]:
     """The workers of the scheduler at `url`. Its tasks are withdrawn when the block ends."""
     # Given no address, Dask would start a cluster of its own.
@@ -153,17 +179,22 @@ def cluster(job: Job, url: str) -> Iterator[_Cluster]:
         raise CampaignError(
             'a scheduler needs Dask: install coelliptic with its "cluster" extra'
         ) from None
-    try:
-        client = Client(
-            url.rstrip("/"), timeout=_CONNECT_S, set_as_default=False, name="coelliptic"
-        )
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        cause = " ".join(str(error).split())
-        raise CampaignError(f"cannot reach a Dask scheduler at {url}: {cause}") from None
-    try:
-        crew = _Cluster(client, url, job)
-        crew.muster()
-        yield crew
-    finally:
-        with contextlib.suppress(OSError):
-            client.close()
+    with _event_loop() as loop:
+        try:
+            client = Client(
+                url.rstrip("/"),
+                loop=loop,
+                timeout=_CONNECT_S,
+                set_as_default=False,
+                name="coelliptic",
+            )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = " ".join(str(error).split())
+            raise CampaignError(f"cannot reach a Dask scheduler at {url}: {cause}") from None
+        try:
+            crew = _Cluster(client, url, job)
+            crew.muster()
+            yield crew
+        finally:
+            with contextlib.suppress(OSError):
+                client.close()
