@@ -1,0 +1,26 @@
+"""The flight code as an object file and a C header.
+
+`entries` makes target-neutral IR with C entry points, `backend` turns it into machine code,
+`checks` judges the result, `build` joins and caches those, and `header` writes the C side.
+"""
+
+TRIPLES = {"aarch64": "aarch64-unknown-linux-gnu", "x86_64": "x86_64-unknown-linux-gnu"}
+FILE_NAMES = ("gnc.o", "gnc.h", "gnc_parameters.h", "gnc_parameters.bin", "replay.c")
+
+
+class ExportError(RuntimeError):
+    """The flight code cannot be exported as asked. The message says why."""
+
+
+def check_target(target: str) -> None:
+    if target in TRIPLES:
+        return
+    spelling = {"arm64": "aarch64", "amd64": "x86_64", "x86-64": "x86_64", "x64": "x86_64"}
+    name = target.lower()
+    if (meant := spelling.get(name, name)) in TRIPLES:
+        raise ExportError(f"{target} is spelled {meant} here")
+    narrow = ("arm", "thumb", "cortex-m", "i386", "i486", "i586", "i686")
+    why = "is not a target"
+    if name == "x86" or "32" in name or (name.startswith(narrow) and "64" not in name):
+        why = "is refused, because the flight code would give wrong numbers on a 32-bit processor"
+    raise ExportError(f"{target} {why}: choose {' or '.join(TRIPLES)}")

@@ -1,0 +1,132 @@
+"""The flight code as LLVM IR for any 64-bit target, with the entry points that C calls."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+from llvmlite import ir
+
+from gnc.flight import start, tick
+from gnc.jit import compiled, linked_ir
+from gnc.limits import GOALS, MAX_HORIZON_ORBITS, field_range
+from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.state import STATE
+from gnc.vector import Record
+from hil.export.header import INTERFACE_ID, Result
+from hil.messages import fields
+
+_POINTER, _INT, _DOUBLE = ir.PointerType(), ir.IntType(32), ir.DoubleType()
+_NUMBA_RETURNED_NONE = -2
+
+_REWRITES = (
+    # There is no Python to unpickle an exception. The status that goes with it is kept.
+    (r"^ *store ptr @\.const\.picklebuf\..*\n", ""),
+    # Numba's own helpers were optimised for this processor.
+    (r'"(target-cpu|target-features|tune-cpu)"="[^"]*"', ""),
+    (r"^target (triple|datalayout) .*\n", ""),
+    # The instruction, without a call that sets errno.
+    (r"(call double) @sqrt\(", r"\1 @llvm.sqrt.f64("),
+)
+
+
+@compiled
+def _both(p: Record, s: Record, sensors: Record, output: Record) -> None:
+    """Never run: it brings `start` and `tick` into one module, with one copy of what they share."""
+    start(p, s)
+    tick(p, s, sensors, output)
+
+
+def _plain_name(symbol: str) -> str:
+    """The dotted name in a symbol like _ZN3gnc6flight4tickB2v1, without the part that varies."""
+    rest, parts = symbol.removeprefix("_ZN"), []
+    while size := re.match(r"\d+", rest):
+        end = size.end() + int(size[0])
+        parts.append(rest[size.end() : end])
+        rest = rest[end:]
+    return ".".join(parts) or symbol
+
+
+def portable_module(function: Callable[..., Any], *dtypes: np.dtype[Any]) -> llvm.ModuleRef:
+    """A compiled function of records and its callees, under their Python names, for no target."""
+    text = str(linked_ir(function, *(np.zeros(1, dtype)[0] for dtype in dtypes))[0])
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+    module = llvm.parse_assembly(text)
+    for each in module.functions:
+        if not each.is_declaration:
+            each.name, each.linkage = _plain_name(each.name), "external"
+    return module
+
+
+def entry(module: ir.Module, name: str, records: int) -> ir.IRBuilder:
+    """Begin a C function that takes so many pointers and returns a `Result`."""
+    function = ir.Function(module, ir.FunctionType(_INT, [_POINTER] * records), name)
+    return ir.IRBuilder(function.append_basic_block())
+
+
+def forward(builder: ir.IRBuilder, callee: str) -> None:
+    """End an entry with a call in Numba's convention: result, exception, then the arguments."""
+    with builder.goto_entry_block():
+        arguments = [builder.alloca(_POINTER), builder.alloca(_POINTER), *builder.function.args]
+    signature = ir.FunctionType(_INT, [_POINTER] * len(arguments))
+    status = builder.call(ir.Function(builder.module, signature, callee), arguments)
+    returned = builder.or_(
+        builder.icmp_signed("==", status, _INT(0)),
+        builder.icmp_signed("==", status, _INT(_NUMBA_RETURNED_NONE)),
+    )
+    builder.ret(builder.select(returned, _INT(Result.OK.value), _INT(Result.FAULT.value)))
+
+
+def _refuse_bad_parameters(builder: ir.IRBuilder) -> None:
+    """The checks of `gnc.limits.parameter_fault`, on the first argument."""
+    good, values = ir.IntType(1)(1), {}
+    for field in fields(PARAMETERS):
+        kind = np.dtype(field.type)
+        low, high = field_range(field.name)
+        for index in range(field.length):
+            offset = _INT(field.offset + index * kind.itemsize)
+            address = builder.gep(builder.function.args[0], [offset], source_etype=ir.IntType(8))
+            value = builder.load(address, typ={"<f8": _DOUBLE, "<i8": ir.IntType(64)}[field.type])
+            values[field.name] = value = builder.sitofp(value, _DOUBLE)
+            good = builder.and_(good, builder.fcmp_ordered(">=", value, _DOUBLE(float(low))))
+            good = builder.and_(good, builder.fcmp_ordered("<=", value, _DOUBLE(float(high))))
+
+    def equals(name: str, number: int) -> ir.Value:
+        return builder.fcmp_ordered("==", values[name], _DOUBLE(float(number)))
+
+    suited = ir.IntType(1)(0)
+    for strategy, goals in GOALS.items():
+        for goal in goals:
+            pair = builder.and_(equals("strategy", strategy), equals("goal", goal))
+            suited = builder.or_(suited, pair)
+    angle = builder.fmul(values["horizon_s"], values["mean_motion_rad_s"])
+    near = builder.fcmp_ordered("<=", angle, _DOUBLE(math.tau * (MAX_HORIZON_ORBITS + 1)))
+    with builder.if_then(builder.not_(builder.and_(good, builder.and_(suited, near)))):
+        builder.ret(_INT(Result.BAD_PARAMETERS.value))
+
+
+def joined(module: llvm.ModuleRef, entries: ir.Module) -> tuple[bytes, Sequence[str]]:
+    """Bitcode in which only the functions of `entries` are global, and their names."""
+    public = [function.name for function in entries.functions if not function.is_declaration]
+    entries.triple = ""
+    module.link_in(llvm.parse_assembly(str(entries)))
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name not in public:
+            value.linkage = "internal"
+    return module.as_bitcode(), public
+
+
+def flight_bitcode() -> tuple[bytes, Sequence[str]]:
+    """The whole flight code, and the names of its entry points."""
+    entries = ir.Module()
+    init = entry(entries, "gnc_init", 2)
+    _refuse_bad_parameters(init)
+    forward(init, "gnc.flight.start")
+    forward(entry(entries, "gnc_step", 4), "gnc.flight.tick")
+    word = ir.IntType(64)
+    identify = ir.Function(entries, ir.FunctionType(word, []), "gnc_interface_id")
+    ir.IRBuilder(identify.append_basic_block()).ret(word(INTERFACE_ID))
+    return joined(portable_module(_both, PARAMETERS, STATE, SENSORS, OUTPUT), entries)
