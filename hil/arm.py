@@ -20,9 +20,9 @@ from pathlib import Path
 
 from hil.emulator import Emulator
 from hil.errors import LinkError
+from hil.messages import EMULATED_VARIABLE
 
 FOLDER_VARIABLE = "COELLIPTIC_ARM_DIR"
-EMULATED_VARIABLE = "COELLIPTIC_EMULATED"
 CPU = "cortex-a72"
 """The Raspberry Pi 4's."""
 

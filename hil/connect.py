@@ -12,8 +12,16 @@ from hil.url import SerialUrl, UdpUrl, parse_url
 
 Notify = Callable[[str], None]
 
+
+def _on_arm(notify: Notify) -> Emulator:
+    from hil.arm import arm_emulator
+
+    return arm_emulator(notify)
+
+
 EMULATORS: dict[str, Callable[[Notify], Emulator]] = {
     "emulator": lambda notify: Emulator(notify=notify),
+    "emulator-arm": _on_arm,
 }
 """The names that `--link` takes in place of a URL."""
 

@@ -19,6 +19,8 @@ START = struct.Struct("<H8s8sI")
 OUTPUT_TAIL = struct.Struct("<QI")
 """After the output record: a bit for each of the last 64 ticks that ran, and the step's ns."""
 HISTORY_TICKS = 64
+EMULATED_VARIABLE = "COELLIPTIC_EMULATED"
+"""Set for a flight computer under qemu, whose description then says so."""
 
 
 class Refusal(IntEnum):

@@ -1,5 +1,6 @@
 """The flight computer's end of the link: one ground at a time, one run after another."""
 
+import os
 import platform
 import secrets
 import struct
@@ -59,6 +60,8 @@ class Server:
         self._run: _Run | None = None
         self._stopping = False
         self._description = f"coelliptic {__version__} on {platform.machine()}".encode()
+        if os.environ.get(messages.EMULATED_VARIABLE):
+            self._description += b", emulated by qemu, so its times are not a Pi's"
 
     def stop(self) -> None:
         """Make `serve` return. Safe in a signal handler or another thread."""

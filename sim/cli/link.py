@@ -27,7 +27,7 @@ LinkOption = Annotated[
         "--link",
         metavar="URL",
         help="Use the flight computer at udp://HOST:PORT or serial://DEVICE?baud=N. "
-        "`emulator` starts one on this computer.",
+        "`emulator` starts one on this computer, and `emulator-arm` an aarch64 one under qemu.",
     ),
 ]
 KeyOption = Annotated[
