@@ -38,7 +38,7 @@ from gnc.vector import ZERO, Record, load, norm, onto, scale, store, sub
 MAX_FAILURES = 3
 _MAX_DELAYS = 128
 _DELAY_ORBITS = 1.0 / 64.0
-_DOUBT_SHARE = 0.3
+_DOUBT_SHARE = 0.2
 """A planned burn waits while one sigma of navigation error is over this share of it.
 
 A small burn counts as a tenth of all that is left to fly.

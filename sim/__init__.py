@@ -10,26 +10,36 @@ from typing import TYPE_CHECKING, Any
 from gnc import __version__
 
 if TYPE_CHECKING:
+    from hil.errors import LinkError
+    from sim.montecarlo import Campaign, CampaignError, CampaignWarning, campaign
     from sim.planning import Infeasible, Plan, plan
     from sim.result import Run
     from sim.runner import run
-    from sim.scenario import Scenario, ScenarioError, load
+    from sim.scenario import Scenario, ScenarioError, ScenarioWarning, load
 
 __all__ = [
+    "Campaign",
+    "CampaignError",
+    "CampaignWarning",
     "Infeasible",
+    "LinkError",
     "Plan",
     "Run",
     "Scenario",
     "ScenarioError",
+    "ScenarioWarning",
     "__version__",
+    "campaign",
     "load",
     "plan",
     "run",
 ]
 
 _HOMES = {
-    "sim.scenario": ("Scenario", "ScenarioError", "load"),
+    "sim.scenario": ("Scenario", "ScenarioError", "ScenarioWarning", "load"),
     "sim.planning": ("Infeasible", "Plan", "plan"),
+    "sim.montecarlo": ("Campaign", "CampaignError", "CampaignWarning", "campaign"),
+    "hil.errors": ("LinkError",),
     "sim.result": ("Run",),
     "sim.runner": ("run",),
 }

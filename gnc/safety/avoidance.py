@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
-from gnc.model import burn_duration, elements_of, orbit_of, separation
+from gnc.model import burn_duration, elements_of, orbit_of, separation, stride_work, strides
 from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import c_from_burn, coast, delta_a
 from gnc.safety.proof import extend_proof, proof_done
@@ -36,6 +36,8 @@ AVOIDANCE = np.dtype(
 
 _DIRECTIONS, _RUNGS = 27, 10
 _MARGIN = 1.25
+_LONGEST_RAD = 1.0
+"""A burn that lasts longer than this much of the orbit cannot be proved as an impulse."""
 
 
 @compiled
@@ -99,10 +101,11 @@ def search_avoidance(
     duration = burn_duration(p, norm(dv), nav.spent_m_s)
     # With a short horizon nothing may count as departing, so the upper rungs do not insist.
     lenient = search.tried > total // 2
-    if not (last or (norm(dv) > 0.0 and (lenient or _departs(p, search, start, dv)))):
+    usable = norm(dv) > 0.0 and duration * p.mean_motion_rad_s < _LONGEST_RAD
+    if not (last or (usable and (lenient or _departs(p, search, start, dv)))):
         return False, 3.0
     store(search.trial_m_s, dv)
     enough = 0.0 if last else max(search.best_m, 0.25 * search.wanted_m)
     store(search.dv_m_s, begin_vetting(p, proof, nav, start + 0.5 * duration, dv, duration, enough))
     search.start_s, search.proving = start, True
-    return False, VETTING_WORK
+    return False, VETTING_WORK + strides(p, proof.start_s - nav.pair.t_s) * stride_work(p)

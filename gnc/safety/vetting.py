@@ -8,7 +8,7 @@ from gnc.model import copy_pair, separation, step_toward
 from gnc.navigation.filter import element_covariance
 from gnc.relative.linear import delta_a
 from gnc.safety.proof import begin_proof, burn_with_errors, nearest_on_chord
-from gnc.vector import Array, Record, Vec, add, add_scaled, norm, scale
+from gnc.vector import Array, Record, Vec, add, add_scaled, load, norm, scale
 
 VETTING_WORK = 30.0
 """The work of `begin_vetting`."""
@@ -29,10 +29,14 @@ def begin_vetting(
     dv = burn_with_errors(p, proof, dv_tan, duration)
     begin_proof(proof, p.horizon_s, enough)
     # The proof begins with an impulse at the middle. While the valve is open, the real path keeps
-    # within Δv × duration / 8 of the straight lines into and out of that.
+    # within Δv × duration / 8 of the arcs into and out of that, and gravity bends each arc from a
+    # straight line by at most (w t)² times the range, with w² = μ / r³.
+    radius = min(norm(load(proof.pair.chaser_r)), norm(load(proof.pair.target_r)))
+    bend = 1.5 * p.mu_m3_s2 / radius**3 * 0.25 * duration * duration
     for rate in (scale(-1.0, before), add(before, dv)):
-        nearest = nearest_on_chord(offset, add_scaled(offset, 0.5 * duration, rate))[0]
-        least = max(0.0, norm(nearest) - 0.125 * norm(dv) * duration)
+        end = add_scaled(offset, 0.5 * duration, rate)
+        stray = 0.125 * norm(dv) * duration + bend * max(norm(offset), norm(end))
+        least = max(0.0, norm(nearest_on_chord(offset, end)[0]) - stray)
         proof.bound_m = proof.nominal_m = min(proof.bound_m, least)
     return dv
 

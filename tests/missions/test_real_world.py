@@ -77,7 +77,12 @@ def test_a_collision_course_ends_in_avoidance_unless_the_thrusters_are_lost(tmp_
 def test_avoidance_allows_for_the_time_that_a_burn_takes(tmp_path):
     """Impact is 40 s away. An impulse clears it, and so does enough thrust, but 1 N cannot."""
     chaser = {"frame": "tan", "position_m": [-200, 0, 0], "velocity_m_s": [5, 0, 0]}
-    for thrust, outcome in ((None, "aborted"), (50, "aborted"), (1, "keep_out_violated")):
+    for thrust, outcome in (
+        (None, "aborted"),
+        (50, "aborted"),
+        (1, "keep_out_violated"),
+        (0.1, "keep_out_violated"),
+    ):
         run = fly(variant(tmp_path, chaser=chaser, thrusters={"thrust_n": thrust}), rows=4096)
         assert run.outcome == outcome
         before = run.trajectory.t_s < run.min_range_t_s
