@@ -1,0 +1,102 @@
+"""The table of ratios and targets, in the Markdown that docs/performance.md holds."""
+
+import operator
+
+_COMPARISONS = {"≥": operator.ge, "≤": operator.le}
+
+
+def _figures(found):
+    """Rows of (what, how to work it out, target). `found` is each test's `extra_info` by name."""
+
+    def get(test, key):
+        """The figure from the test whose name begins so."""
+        return {name[: len(test)]: info for name, info in found.items()}[test][key]
+
+    def worst(test, key):
+        get(test, key)
+        return max(info[key] for name, info in found.items() if name.startswith(test))
+
+    def step(test, key="step_s"):
+        return 1e6 * get(f"test_{test}", key)
+
+    def speed(step_us):
+        return step("basilisk") / step_us
+
+    def laned(width):
+        return step(f"lanes[{width}]", "scalar_step_s") / step(f"lanes[{width}]")
+
+    def rest():
+        return step(dispersed) - step("lanes[8]", "scalar_step_s")
+
+    def growth(unit):
+        return get("test_ten_times", f"runs_10000_{unit}") / get(
+            "test_ten_times", f"runs_1000_{unit}"
+        )
+
+    ideal, dispersed = "closed_loop[pn_e03]", "closed_loop[dispersed]"
+    return (
+        ("Basilisk, µs a step", lambda: step("basilisk"), ""),
+        ("Floor, µs a step", lambda: step("floor"), ""),
+        ("Ideal loop, µs a step", lambda: step(ideal), ""),
+        ("Dispersed loop, µs a step", lambda: step(dispersed), ""),
+        ("Ideal loop, times as fast as Basilisk", lambda: speed(step(ideal)), "≥ 30"),
+        ("The same, for all of `sim.run`", lambda: speed(step(ideal, "whole_step_s")), ""),
+        ("Dispersed loop, times as fast as Basilisk", lambda: speed(step(dispersed)), "≥ 15"),
+        ("The same, for all of `sim.run`", lambda: speed(step(dispersed, "whole_step_s")), ""),
+        ("Dispersed loop, against the further goal", lambda: speed(step(dispersed)), "≥ 100"),
+        ("Dispersed loop, over the floor", lambda: step(dispersed) / step("floor"), ""),
+        (
+            "Worst over mean step, ideal",
+            lambda: get("test_step[five burns, ideal]", "ratio"),
+            "≤ 200",
+        ),
+        (
+            "Worst over mean step, dispersed",
+            lambda: get("test_step[five burns, dispersed]", "ratio"),
+            "≤ 200",
+        ),
+        ("Worst step of any flight, µs", lambda: 1e6 * worst("test_step[", "worst_s"), "≤ 1000"),
+        (
+            "Longest call of the optimal planner, µs",
+            lambda: 1e6 * worst("test_optimal_plan", "longest_call_s"),
+            "≤ 1000",
+        ),
+        (
+            "72 impulses, times as fast as Clarabel",
+            lambda: get("test_72_impulses", "times_as_fast"),
+            "≥ 10",
+        ),
+        ("Lock-step over a bare UDP round trip", lambda: get("test_lock_step", "ratio"), "≤ 3"),
+        ("Campaign, two workers over one", lambda: get("test_two_workers", "speedup"), "≥ 1.8"),
+        ("Campaign, time of 10,000 runs over 1,000", lambda: growth("s"), "≤ 10.5"),
+        ("Campaign, memory of 10,000 runs over 1,000", lambda: growth("mb"), "≤ 1.1"),
+        (
+            "Lanes: their part of the step in scalar code, µs",
+            lambda: step("lanes[8]", "scalar_step_s"),
+            "",
+        ),
+        ("Lanes: 4 wide, times as fast on that part", lambda: laned(4), ""),
+        ("Lanes: 8 wide, times as fast on that part", lambda: laned(8), ""),
+        (
+            "Lanes: projected dispersed loop, times Basilisk",
+            lambda: speed(rest() + step("lanes[8]")),
+            "≥ 100",
+        ),
+        ("Lanes: the same if that part took no time", lambda: speed(rest()), ""),
+    )
+
+
+def summary(found):
+    rows = [("Figure", "Measured", "Target", "Met")]
+    for what, work_out, target in _figures(found):
+        try:
+            value = work_out()
+        except KeyError:
+            rows.append((what, "not run", target, ""))
+            continue
+        sign, _, limit = target.partition(" ")
+        met = target and ("yes" if _COMPARISONS[sign](value, float(limit)) else "NO")
+        rows.append((what, f"{value:.3g}" if value < 100 else f"{value:.0f}", target, met))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)

@@ -1,0 +1,77 @@
+"""The closed loop at 1 s steps, with Basilisk and the floor beside it.
+
+Each `step_s` is from the quickest round, for the peers as for the loop.
+"""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import sim
+from sim.upload import initial_states
+from tests.benchmarks.peers import Basilisk, bare_steps
+
+pytestmark = pytest.mark.benchmark(group="closed loop")
+ROUNDS = 100
+
+
+def start():
+    scenario = sim.load("dispersed")
+    return scenario.body, *(np.array(state) for state in initial_states(scenario, (0.0,) * 6))
+
+
+def integrated(mu, bulge, state, duration):
+    """The position by SciPy's integrator. `bulge` is J2 R²."""
+
+    def rates(_t, y):
+        r = np.linalg.norm(y[:3])
+        oblate = 1.5 * bulge / r**2 * (np.array([1, 1, 3]) - 5 * (y[2] / r) ** 2)
+        return np.concatenate([y[3:], -mu / r**3 * y[:3] * (1 + oblate)])
+
+    return solve_ivp(rates, (0, duration), state, "DOP853", rtol=1e-13, atol=1e-9).y[:3, -1]
+
+
+def test_basilisk(benchmark):
+    pytest.importorskip("Basilisk")
+    (body, *states), steps = start(), 200  # Short rounds, so that some are not interrupted.
+    peer = Basilisk(body.mu_m3_s2, *states)
+    benchmark.pedantic(peer.fly, (steps,), rounds=5 * ROUNDS, warmup_rounds=1)
+    benchmark.extra_info.update(step_s=benchmark.stats["min"] / steps)
+    target, chaser = (integrated(body.mu_m3_s2, 0.0, state, peer.t_s) for state in states)
+    assert peer.positions() == pytest.approx(np.array([target, chaser]), abs=0.1)
+    hill = peer.hill_position()
+    assert np.linalg.norm(hill) == pytest.approx(np.linalg.norm(chaser - target), abs=0.01)
+    assert hill[0] == pytest.approx((chaser - target) @ target / np.linalg.norm(target), abs=0.01)
+
+
+def test_floor(benchmark):
+    (body, *states), steps = start(), 20_000
+    mu, bulge = body.mu_m3_s2, body.j2 * body.radius_m**2
+
+    def fly():
+        flown = np.array(states)
+        bare_steps(mu, 1.5 * bulge, *flown, steps)
+        return flown
+
+    flown = benchmark.pedantic(fly, rounds=ROUNDS, warmup_rounds=1)
+    benchmark.extra_info.update(step_s=benchmark.stats["min"] / steps)
+    expected = [integrated(mu, bulge, state, steps) for state in states]
+    assert flown[:, :3] == pytest.approx(np.array(expected), abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["pn_e03", "dispersed"])
+def test_closed_loop(benchmark, name):
+    """A round is all of `sim.run`: set-up, first plan, the loop with its trajectory, and result."""
+    scenario, loops_s = sim.load(name), []
+
+    def fly():
+        run = sim.run(scenario)
+        loops_s.append(run.loop_wall_s)
+        return run
+
+    run = benchmark.pedantic(fly, rounds=ROUNDS, warmup_rounds=1)
+    benchmark.extra_info.update(
+        step_s=min(loops_s) / run.steps, whole_step_s=benchmark.stats["min"] / run.steps
+    )
+    assert (run.outcome, scenario.guidance.step_s) == ("arrived", 1.0)
+    assert run.steps >= run.arrival_s
