@@ -40,9 +40,9 @@ def _figures(found):
         ("Ideal loop, µs a step", lambda: step(ideal), ""),
         ("Dispersed loop, µs a step", lambda: step(dispersed), ""),
         ("Ideal loop, times as fast as Basilisk", lambda: speed(step(ideal)), "≥ 30"),
-        ("The same, for all of `sim.run`", lambda: speed(step(ideal, "whole_step_s")), ""),
+        ("The same, with set-up, plan and result", lambda: speed(step(ideal, "whole_step_s")), ""),
         ("Dispersed loop, times as fast as Basilisk", lambda: speed(step(dispersed)), "≥ 15"),
-        ("The same, for all of `sim.run`", lambda: speed(step(dispersed, "whole_step_s")), ""),
+        ("The same, with set-up, plan and result", lambda: speed(step(dispersed, "whole_step_s")), ""),
         ("Dispersed loop, against the further goal", lambda: speed(step(dispersed)), "≥ 100"),
         ("Dispersed loop, over the floor", lambda: step(dispersed) / step("floor"), ""),
         (

@@ -1,18 +1,33 @@
 """The closed loop at 1 s steps, with Basilisk and the floor beside it.
 
-Each `step_s` is from the quickest round, for the peers as for the loop.
+Each `step_s` is the processor time of the quickest round, for the peers as for the loop. Wall time
+would favour whichever has the shorter rounds, on a machine that has other work.
 """
+
+import contextlib
+import time
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import sim
+from sim.case import draw_case
+from sim.debrief import debrief
+from sim.ground import Ground, in_process
 from sim.upload import initial_states
 from tests.benchmarks.peers import Basilisk, bare_steps
 
-pytestmark = pytest.mark.benchmark(group="closed loop")
+pytestmark = pytest.mark.benchmark(group="closed loop, processor time", timer=time.process_time)
 ROUNDS = 100
+
+
+class MeteredGround(Ground):
+    @contextlib.contextmanager
+    def timed(self):
+        began = time.process_time()
+        yield
+        self.wall_s += time.process_time() - began
 
 
 def start():
@@ -33,9 +48,9 @@ def integrated(mu, bulge, state, duration):
 
 def test_basilisk(benchmark):
     pytest.importorskip("Basilisk")
-    (body, *states), steps = start(), 200  # Short rounds, so that some are not interrupted.
+    (body, *states), steps = start(), 1000
     peer = Basilisk(body.mu_m3_s2, *states)
-    benchmark.pedantic(peer.fly, (steps,), rounds=5 * ROUNDS, warmup_rounds=1)
+    benchmark.pedantic(peer.fly, (steps,), rounds=ROUNDS, warmup_rounds=1)
     benchmark.extra_info.update(step_s=benchmark.stats["min"] / steps)
     target, chaser = (integrated(body.mu_m3_s2, 0.0, state, peer.t_s) for state in states)
     assert peer.positions() == pytest.approx(np.array([target, chaser]), abs=0.1)
@@ -61,13 +76,14 @@ def test_floor(benchmark):
 
 @pytest.mark.parametrize("name", ["pn_e03", "dispersed"])
 def test_closed_loop(benchmark, name):
-    """A round is all of `sim.run`: set-up, first plan, the loop with its trajectory, and result."""
+    """A round is a whole run: set-up, first plan, the loop with its trajectory, and result."""
     scenario, loops_s = sim.load(name), []
 
     def fly():
-        run = sim.run(scenario)
-        loops_s.append(run.loop_wall_s)
-        return run
+        ground = MeteredGround(draw_case(scenario))
+        in_process(ground)
+        loops_s.append(ground.wall_s)
+        return debrief(ground)
 
     run = benchmark.pedantic(fly, rounds=ROUNDS, warmup_rounds=1)
     benchmark.extra_info.update(
