@@ -63,7 +63,7 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
 
 FIVE_BURNS = ("five burns, ideal", "five burns, dispersed")
 FRAME_S = 1.0
-_MAX_STEPS = 150_000
+_MAX_STEPS = 100_000
 
 TICK = np.dtype(
     [

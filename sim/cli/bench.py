@@ -26,7 +26,7 @@ def command(
     replays: Annotated[
         int,
         typer.Option(min=2, max=1000, help="How often each call is timed. More suit a busy board."),
-    ] = 7,
+    ] = 5,
     as_json: common.JsonOption = False,
 ) -> None:
     """Time the flight code on this computer, down its worst paths.

@@ -19,8 +19,7 @@ from gnc.jit import compiled, inlined
 from gnc.model import body_of
 from gnc.navigation.filter import _propagate, _substep
 from gnc.vector import add, add_scaled, add_scaled6, dot, join, norm, scale, split
-from sim.truth.forces import gravity
-from sim.truth.motion import _times, apart, move
+from sim.truth.motion import _pull, _times, apart, move
 from sim.truth.noise import _EDGES, _LAYERS, _rotate, _settle
 from sim.truth.sensors import measure
 from sim.truth.thrusters import across
@@ -246,12 +245,6 @@ def _predict(p, estimate):
     r, v = split(_get6(estimate))
     r, v = _substep(body_of(p), r, v, p.step_s)
     _put6(estimate, join(r, v))
-
-
-@inlined
-def _pull(w, r):
-    mu, oblateness = w.mu_m3_s2, w.oblateness
-    return join(gravity(mu, oblateness, split(r)[0]), gravity(mu, oblateness, split(r)[1]))
 
 
 @inlined

@@ -42,7 +42,11 @@ def _figures(found):
         ("Ideal loop, times as fast as Basilisk", lambda: speed(step(ideal)), "≥ 30"),
         ("The same, with set-up, plan and result", lambda: speed(step(ideal, "whole_step_s")), ""),
         ("Dispersed loop, times as fast as Basilisk", lambda: speed(step(dispersed)), "≥ 15"),
-        ("The same, with set-up, plan and result", lambda: speed(step(dispersed, "whole_step_s")), ""),
+        (
+            "The same, with set-up, plan and result",
+            lambda: speed(step(dispersed, "whole_step_s")),
+            "",
+        ),
         ("Dispersed loop, against the further goal", lambda: speed(step(dispersed)), "≥ 100"),
         ("Dispersed loop, over the floor", lambda: step(dispersed) / step("floor"), ""),
         (
