@@ -169,13 +169,14 @@ def judge(p: Record, s: Record) -> None:
 
 
 @compiled
-def take_number(s: Record) -> None:
+def take_number(p: Record, s: Record) -> None:
     """The burn is being commanded: give a slot its number, and take the burn off the table."""
     family = s.shot.label >> 24
     if family == AVOID:
         return
     if family == MAIN and not s.shot.label & 0xF * RETRY:
         s.planner.burns_done += 1
+        s.vetoed &= p.strategy != Strategy.OPTIMAL  # Its fixed arrival bounds the new plans.
     if is_slot(s.shot.label):
         s.hold_burns += family == HOLD
         s.trims += family != HOLD
@@ -194,6 +195,9 @@ def check(p: Record, s: Record) -> None:
     owed, missed = sub(wanted, fired), norm(fired) < 0.5 * norm(wanted)
     s.job, s.recovering, s.failures = IDLE, False, s.failures + 1 if missed else 0
     s.events |= Event.BURN_MISSED.value if missed else Event.BURN_ENDED.value
+    off_nominal = norm(owed) > _OFF_NOMINAL * norm(wanted)
+    if off_nominal and norm(fired) > 0.0 and s.monitor.proving:
+        s.monitor.clearance_m = 0.0  # The veto's proof was for another burn than this.
     if family == AVOID:
         s.avoided_m = 0.0 if missed else shot.clearance_m
         s.monitor.renew_s, s.monitor.unsafe = 0.0, False
@@ -201,7 +205,7 @@ def check(p: Record, s: Record) -> None:
         abort(s, Status.UNSAFE_COAST)
     elif s.failures >= MAX_FAILURES:
         abort(s, Status.THRUSTERS_FAILED)
-    elif norm(owed) > _OFF_NOMINAL * norm(wanted):
+    elif off_nominal:
         s.events |= 0 if missed else Event.BURN_OFF_NOMINAL.value
         code = shot.label + RETRY
         if not missed:

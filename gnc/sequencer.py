@@ -189,7 +189,7 @@ def issue(p: Record, s: Record, command: Record) -> None:
         command.label, command.start_s = 0, 0.0
         store(command.dv_m_s, ZERO)
         return
-    take_number(s)
+    take_number(p, s)
     shot.start_s = max(shot.start_s, t)
     store(shot.fired_before_m_s, load(s.nav.fired_m_s))
     s.job, s.wake_s, s.events = BURNING, t, s.events | Event.BURN_COMMANDED.value

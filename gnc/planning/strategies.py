@@ -73,7 +73,7 @@ PLANNER = np.dtype(
 _MAX_ROUNDS = 6
 _MAX_ATTEMPTS = 6
 _SOLVE_WORK = 30.0
-_TIGHT, _ROOMY, _WIDER = 1.01, 1.3, 0.15
+_TIGHT, _ROOMY, _WARY, _WIDER = 1.01, 1.3, 2.2, 0.15
 
 
 @compiled
@@ -90,7 +90,7 @@ def begin_plan(p: Record, s: Record, earliest: float, thorough: bool) -> None:
     planner.earliest_s = max(earliest, p.first_burn_s)
     planner.attempt, planner.thorough = 0, thorough
     errors = p.magnitude_sigma + p.pointing_sigma_rad + (1 - p.perfect_sensors) + abs(p.j2)
-    planner.margin = _ROOMY if errors > 0.0 else _TIGHT
+    planner.margin = (_WARY if s.vetoed else _ROOMY) if errors > 0.0 else _TIGHT
     _restart(s)
 
 
@@ -205,6 +205,8 @@ def _solved(p: Record, s: Record) -> Status:
             return status
     if p.strategy == Strategy.OPTIMAL:
         number_burns(table, planner.burns_done + 1)
+    if p.goal == GOAL_ORBIT:  # With nothing to fly it would be 0, which in telemetry means none.
+        planner.arrival_s = max(planner.arrival_s, p.step_s)
     if table.count > 0 and p.refine:  # The goal is judged once the burns are over.
         last = table.burns[table.count - 1]
         half = 0.5 * burn_duration(p, norm(load(last.dv_m_s)), 0.0)
@@ -312,7 +314,8 @@ def advance_plan(p: Record, s: Record) -> tuple[Status, float]:
         planner.stage = _ITERATE
     elif status == Status.OK:
         status = _solved(p, s)
-    elif status == Status.NO_SAFE_PLAN and planner.margin == _ROOMY:  # The goal may be that near.
-        status, planner.margin = Status.WORKING, _TIGHT
+    elif status == Status.NO_SAFE_PLAN and planner.attempt == 0 and planner.margin > _TIGHT:
+        # The goal may be that near.
+        status, planner.margin = Status.WORKING, _ROOMY if planner.margin > _ROOMY else _TIGHT
         _restart(s)
     return status, spent

@@ -4,16 +4,15 @@ Each rung tries the 26 directions toward the faces, edges and corners of a cube.
 picks out those that drift away, and the monitor's proof judges them.
 """
 
-import math
-
 import numpy as np
 
 from gnc.jit import compiled
 from gnc.model import burn_duration, elements_of, orbit_of, separation, stride_work, strides
 from gnc.orbit.kepler import anomaly_at
-from gnc.relative.linear import c_from_burn, coast, delta_a
+from gnc.relative.linear import c_from_burn, coast, delta_a, position_from_c
 from gnc.safety.proof import extend_proof, proof_done
 from gnc.safety.vetting import VETTING_WORK, begin_vetting
+from gnc.trig import TAU
 from gnc.vector import ZERO, Record, Vec, add_scaled6, load, load6, norm, scale, store, store6, unit
 
 AVOIDANCE = np.dtype(
@@ -35,6 +34,7 @@ AVOIDANCE = np.dtype(
 )
 
 _DIRECTIONS, _RUNGS = 27, 10
+_ELLIPSE_POINTS = 12
 _MARGIN = 1.25
 _LONGEST_RAD = 1.0
 """A burn that lasts longer than this much of the orbit cannot be proved as an impulse."""
@@ -73,8 +73,13 @@ def _departs(p: Record, search: Record, t: float, dv: Vec) -> bool:
     c = coast(orbit, load6(search.c_m), t - search.t_s)
     c = coast(orbit, add_scaled6(c, 1.0, c_from_burn(orbit, anomaly_at(orbit, t), dv)), p.horizon_s)
     da = delta_a(p.e, c)
-    swing = 2.0 * math.sqrt(c[1] * c[1] + c[2] * c[2]) / (1.0 - p.e * p.e)
-    return abs(da) > 0.5 * p.keep_out_m and (-c[3] if da > 0.0 else c[3]) > swing + p.keep_out_m
+    if not abs(da) > 0.5 * p.keep_out_m:
+        return False
+    for k in range(_ELLIPSE_POINTS):
+        ahead = position_from_c(p.e, k * (TAU / _ELLIPSE_POINTS), c)[0]
+        if not (-ahead if da > 0.0 else ahead) > p.keep_out_m:
+            return False
+    return True
 
 
 @compiled

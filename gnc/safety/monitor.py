@@ -36,7 +36,7 @@ def _judge(p: Record, monitor: Record, t: float) -> None:
     monitor.proving, monitor.breach_s = not proof_done(proof), proof.breach_s
     if not monitor.proving or proof.bound_m < monitor.clearance_m:
         monitor.clearance_m = proof.bound_m
-    breached = p.keep_out_m > 0.0 and proof.breach_s <= proof.start_s + p.horizon_s
+    breached = p.keep_out_m > 0.0 and proof.breach_s < proof.start_s + p.horizon_s
     # A breach that is in doubt can wait for better navigation until it draws near.
     doubt = p.sigma_multiple * math.sqrt(proof.covariance[0, 0])
     on_course, left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)

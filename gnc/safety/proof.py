@@ -205,14 +205,17 @@ def extend_proof(p: Record, proof: Record) -> float:
     pair = proof.pair
     t, (a, da), (r0, v0) = pair.t_s, separation(pair), target_of(pair)
     h, radius = stride(p, pair)
-    h = min(h, proof.end_s - t)
+    # A stride ends at the horizon, so that `breach_s` tells a breach within it from one beyond.
+    horizon = proof.start_s + p.horizon_s
+    stop = min(horizon, proof.end_s) if t < horizon else proof.end_s
+    h = min(h, stop - t)
     error = _cubic_error(p, pair, h, radius)
     for _ in range(2):  # Shorter strides keep the bound tight where a close pass is possible.
         nearest = max(0.0, norm(a) - norm(da) * h)
         if error > 0.05 + 0.003 * nearest and nearest - error < proof.bound_m:
             h *= 0.5
             error = _cubic_error(p, pair, h, radius)
-    step_to(p, pair, proof.end_s if t + h >= proof.end_s - 1e-6 else t + h)
+    step_to(p, pair, stop if t + h >= stop - 1e-6 else t + h)
     (b, db), (r1, v1) = separation(pair), target_of(pair)
 
     proof.farthest_m = max(proof.farthest_m, norm(b))
