@@ -1,8 +1,10 @@
 """Feed a recorded run's sensor packets to the flight code, and find the first difference."""
 
+import json
 import os
+import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,10 @@ from hil.errors import SettingError
 from hil.key import read_key
 from hil.messages import fields, tick_of
 from hil.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
+from sim.case import draw_case
+from sim.linked_run import WiredDriver, Wiring
+from sim.runner import fly_case
+from sim.scenario import load
 
 FORMAT_VERSION = 1
 
@@ -59,9 +65,8 @@ class Replay:
         return {"format_version": FORMAT_VERSION, "identical": self.identical, **asdict(self)}
 
 
-def find_recording(path: str | os.PathLike[str]) -> Recording:
+def _find_recording(path: Path) -> Recording | None:
     """The recording in a run's folder, or the file itself."""
-    path = Path(path)
     if not path.exists():
         raise SettingError(f"there is no folder {path}. Give the one that `run --record` wrote")
     if not path.is_dir():
@@ -69,9 +74,30 @@ def find_recording(path: str | os.PathLike[str]) -> Recording:
     for name in (RECORDING_NAME, PARTIAL_NAME):
         if (path / name).exists():
             return Recording(path / name)
-    raise SettingError(
-        f"{path} holds no recording ({RECORDING_NAME}). Fly the run again with --record"
-    )
+    return None
+
+
+def _record_again(folder: Path, scratch: Path) -> Recording:
+    """The packets of a run that kept none, from flying its scenario, seed and case again."""
+    lacking = f"{folder} holds no recording ({RECORDING_NAME})"
+    remedy = "Fly the run again with --record"
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+        flown = summary["steps"], summary["command_sha256"]
+        case = draw_case(load(folder / "scenario.toml"), summary["seed"], summary["case"])
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        raise SettingError(f"{lacking}, nor a run's summary and scenario. {remedy}") from None
+    driver = WiredDriver(Wiring(record=True), scratch)
+    again = fly_case(case, rows=0, with_plan=False, driver=driver)
+    if (again.steps, again.command_sha256) != flown:
+        raise SettingError(
+            f"{lacking}, and its scenario does not give the same steps and commands again: "
+            f"the run lost packets, or the scenario or the code has changed. {remedy}"
+        )
+    recording = Recording((scratch / PARTIAL_NAME).replace(scratch / RECORDING_NAME))
+    if recording.steps != again.steps:
+        raise SettingError(f"{lacking}, and {scratch.parent} has no room for one. {remedy}")
+    return recording
 
 
 def _differences(recorded: bytes, replayed: bytes) -> Iterator[FieldDifference]:
@@ -112,6 +138,19 @@ def _compare(recording: Recording, step: Callable[[bytes], bytes | None]) -> Rep
     return Replay(steps, compared, difference, tuple(notes))
 
 
+def _feed(recording: Recording, link: str | None, key: bytes | None, notify: Notify) -> Replay:
+    code = flight_code()
+    if fault := code.parameter_fault(np.frombuffer(recording.parameters, PARAMETERS)):
+        raise SettingError(f"{recording.path} is damaged: its parameter {fault}")
+    if link is None:
+        computer = Computer(code)
+        computer.start(recording.parameters)
+        return _compare(recording, lambda sensors: computer.step(sensors)[0])
+    with connect(link, key, notify) as wire:
+        wire.start(recording.parameters)
+        return _compare(recording, wire.exchange)
+
+
 def replay(
     folder: str | os.PathLike[str],
     *,
@@ -121,16 +160,16 @@ def replay(
 ) -> Replay:
     """Replay the run recorded in `folder`, in this process or over `link`.
 
+    A run that was not recorded is first flown again, and must give its summary's commands.
     Raises hil.errors.SettingError for a missing or bad recording, and LinkError for a failed link.
     """
-    recording = find_recording(folder)
-    code = flight_code()
-    if fault := code.parameter_fault(np.frombuffer(recording.parameters, PARAMETERS)):
-        raise SettingError(f"{recording.path} is damaged: its parameter {fault}")
-    if link is None:
-        computer = Computer(code)
-        computer.start(recording.parameters)
-        return _compare(recording, lambda sensors: computer.step(sensors)[0])
-    with connect(link, read_key(key_file), notify) as wire:
-        wire.start(recording.parameters)
-        return _compare(recording, wire.exchange)
+    key = None if link is None else read_key(key_file)
+    if (recording := _find_recording(Path(folder))) is not None:
+        return _feed(recording, link, key, notify)
+    with tempfile.TemporaryDirectory(prefix="coelliptic-") as scratch:
+        found = _feed(_record_again(Path(folder), Path(scratch)), link, key, notify)
+    remark = (
+        "the run was not recorded, so its packets come from flying it again in this process, "
+        "which gave the steps and the command_sha256 of its summary"
+    )
+    return replace(found, notes=(remark, *found.notes))

@@ -11,14 +11,14 @@ from sim.cli.link import KeyOption, LinkOption, link_errors
 
 
 def command(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The results of a run flown with --record.")
-    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run's results.")],
     link: LinkOption = None,
     key_file: KeyOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
     """Feed a recorded run's sensor packets to the flight code, and show the first difference.
+
+    A run flown without --record is first flown again, to get its packets.
 
     The exit status is 0 if every output is the same bit for bit, and 1 if not.
     """

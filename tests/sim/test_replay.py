@@ -94,10 +94,28 @@ def test_a_killed_runs_recording_is_read_and_kept(flown, tmp_path):
 @pytest.mark.usefixtures("steps")
 def test_an_overwritten_run_leaves_no_old_recording(tmp_path, cli):
     sim.run(SCENARIO, out=tmp_path, overwrite=True)
+    assert not (tmp_path / "packets.bin").exists()
+    (tmp_path / "summary.json").write_text("[]")
     for folder in (tmp_path, tmp_path / "missing"):
         status, text = cli(folder)
         assert status == 2
         assert "--record" in text
+
+
+def test_a_run_that_was_not_recorded_is_flown_again_and_held_to_its_summary(tmp_path, url, cli):
+    run = sim.run(SCENARIO, seed=2, case=5, out=tmp_path)
+    files = sorted(tmp_path.iterdir())
+    for options in ([], ["--link", url]):
+        status, text = cli(tmp_path, *options)
+        assert status == 0
+        assert f"identical: {run.steps:,} steps" in text
+        assert "not recorded" in text
+        assert "cut short" not in text
+    assert sorted(tmp_path.iterdir()) == files
+    (tmp_path / "summary.json").write_text(json.dumps(run.as_dict() | {"case": 6}))
+    status, text = cli(tmp_path)
+    assert status == 2
+    assert "does not give the same" in text
 
 
 def test_recorded_parameters_are_checked_like_uploaded_ones(steps, tmp_path, cli):
