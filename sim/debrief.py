@@ -13,6 +13,7 @@ from sim.reasons import explain
 from sim.result import Burn, EventSpell, HeldOrbit, Outcome, PhaseChange, Run, UnfiredBurn
 from sim.trajectory import Trajectory, phase_name, states_of
 from sim.truth import world as truth
+from sim.truth.setup import burn_label
 
 _CAUSES = {
     truth.MISSED: "missed",
@@ -124,9 +125,14 @@ def _judge(
 
 def _notes(ground: Ground) -> list[str]:
     notes = []
-    waiting = ground.world[0]["thrusters"]["faults"]["label"]
-    for k, fault in enumerate(fault for fault in ground.case.faults if fault.burn is not None):
-        if waiting[k]:
+    w = ground.world[0]
+    waiting = {
+        *w["thrusters"]["faults"]["label"],
+        *w["sensors"]["outages"]["burn"].flat,
+        *w["sensors"]["outliers"]["burn"].flat,
+    }
+    for fault in ground.case.faults:
+        if fault.burn is not None and burn_label(fault.burn) in waiting:
             notes.append(f"the {fault.kind} fault had no effect: {fault.burn} was never commanded")
     if ground.unlisted_burns:
         notes.append(

@@ -48,9 +48,10 @@ FAULTS = {
     "missed_burn": Form(("burn",), {}),
     "overburn": Form(("burn",), {"factor": None}),
     "thrusters_lost": Form((), {"t_s": None, "burn": None}),
-    "sensor_outage": Form((), dict.fromkeys(("sensor", "t_s", "duration_s"))),
+    "sensor_outage": Form((), dict.fromkeys(("sensor", "t_s", "burn", "duration_s"))),
     "sensor_outlier": Form(
-        (), dict.fromkeys(("t_s", "duration_s", "size_sigma", "value")) | {"sensor": "range"}
+        (),
+        dict.fromkeys(("t_s", "burn", "duration_s", "size_sigma", "value")) | {"sensor": "range"},
     ),
 }
 LAWS = {"normal": Form(("sigma",), {"mean": None}), "uniform": Form(("low", "high"), {})}

@@ -44,17 +44,36 @@ def _survey(sensor: Record, t: float) -> bool:
     """Whether the sensor works at `t`. Notes the outlier that is due, and when to look again."""
     sensor.outlier, sensor.quiet_s = 0, math.inf
     for k in range(sensor.outage_count):
-        if t < sensor.outages_s[2 * k + 1]:
-            sensor.quiet_s = min(sensor.quiet_s, sensor.outages_s[2 * k])
+        outage = sensor.outages[k]
+        if not outage.burn and t < outage.to_s:
+            sensor.quiet_s = min(sensor.quiet_s, outage.from_s)
     if sensor.quiet_s <= t:
         return False
     for k in range(sensor.outlier_count):
         outlier = sensor.outliers[k]
-        if t < outlier.to_s or not outlier.struck:
+        if not outlier.burn and (t < outlier.to_s or not outlier.struck):
             sensor.quiet_s = min(sensor.quiet_s, outlier.from_s)
             if t >= outlier.from_s:
                 sensor.outlier, outlier.struck = k + 1, 1
     return True
+
+
+@inlined
+def _cue(fault: Record, label: int, t: float) -> None:
+    if fault.burn == label:
+        fault.burn, fault.from_s, fault.to_s = 0, t, t + fault.to_s
+
+
+@compiled
+def cue_faults(w: Record, label: int, t: float) -> None:
+    """Start the outages and outliers that wait for the burn `label`, which is due at `t`."""
+    for kind in range(3):
+        sensor = w.sensors[kind]
+        sensor.quiet_s = min(sensor.quiet_s, t)
+        for k in range(sensor.outage_count):
+            _cue(sensor.outages[k], label, t)
+        for k in range(sensor.outlier_count):
+            _cue(sensor.outliers[k], label, t)
 
 
 @inlined

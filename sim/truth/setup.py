@@ -97,19 +97,20 @@ def _set_sensors(w: Record, case: Case) -> None:
         (RANGE, "range", s.range_sigma, s.range_rate_hz, s.range_outages_s),
         (GNSS, "gnss", s.gnss_position_sigma_m, s.gnss_rate_hz, s.gnss_outages_s),
     ):
-        outages, outliers = list(windows), []
+        outages, outliers = [(0, *window) for window in windows], []
         for fault in case.faults:
+            burn = 0 if fault.burn is None else burn_label(fault.burn)
             if fault.kind == "sensor_outage" and fault.sensor in (name, "all"):
-                outages.append((fault.t_s, fault.t_s + (fault.duration_s or math.inf)))
+                outages.append((burn, fault.t_s, fault.t_s + (fault.duration_s or math.inf)))
             elif fault.kind == "sensor_outlier" and fault.sensor in (name, "all"):
                 end = fault.t_s + (fault.duration_s or 0.0)
-                outliers.append((fault.t_s, end, fault.size_sigma, _GARBAGE[fault.value], 0))
+                outliers.append((burn, fault.t_s, end, fault.size_sigma, _GARBAGE[fault.value], 0))
         sensor = w["sensors"][kind]
         sensor["sigma"], sensor["rate_hz"] = sigma, rate or 0.0
         sensor["random"] = _stream(case, name)
         if outages:
             sensor["outage_count"] = len(outages)
-            sensor["outages_s"][: 2 * len(outages)] = np.ravel(outages)
+            sensor["outages"][: len(outages)] = outages
         if outliers:
             sensor["outlier_count"] = len(outliers)
             sensor["outliers"][: len(outliers)] = outliers

@@ -7,9 +7,10 @@ from gnc.status import Phase
 from gnc.vector import Array, Record, dot, load, load6, store, sub
 from sim.truth.logs import expect_arrival, log_events, log_mark, log_phase, log_row
 from sim.truth.motion import lowest_m2, move, relative, substep_end
-from sim.truth.sensors import measure
+from sim.truth.sensors import cue_faults, measure
 from sim.truth.thrusters import accept, meter, switch
 from sim.truth.world import (
+    ARMED,
     CHASER_DOWN,
     FINISHED,
     FLYING,
@@ -62,6 +63,8 @@ def fly_step(w: Record, output: Record, rows: Array) -> None:
         if t >= w.row_s and t < end:
             log_row(w, output.telemetry, t, rows)
         while drive.edge_s <= t:
+            if drive.valve == ARMED:
+                cue_faults(w, drive.burn.label, t)
             switch(w, output.telemetry, t)
         if t >= end:
             break

@@ -88,8 +88,12 @@ _THRUSTERS = np.dtype(
     align=True,
 )
 
+# An outage or outlier with a `burn` waits for that label, and until then its times count from zero.
+_OUTAGE = np.dtype([("burn", "i8"), ("from_s", "f8"), ("to_s", "f8")], align=True)
+
 _OUTLIER = np.dtype(
     [
+        ("burn", "i8"),
         ("from_s", "f8"),
         ("to_s", "f8"),
         ("size_sigma", "f8"),
@@ -110,7 +114,7 @@ _SENSOR = np.dtype(
         ("outlier_random", "u8", 4),
         ("outage_count", "i8"),
         ("outlier_count", "i8"),
-        ("outages_s", "f8", 2 * MAX_OUTAGES),  # from, to, from, to...
+        ("outages", _OUTAGE, MAX_OUTAGES),
         ("outliers", _OUTLIER, MAX_FAULTS),
     ],
     align=True,

@@ -99,6 +99,25 @@ def test_outages_from_the_table_and_from_faults(sensor):
         assert ticks(packets, other) == [k for k in range(50) if k not in dark]
 
 
+def test_a_sensor_fault_can_start_with_a_burn():
+    rig = Rig(
+        'faults=[{kind="sensor_outage", sensor="gnss", burn="M2", duration_s=4},'
+        '{kind="sensor_outlier", burn="M2", value="nan"}, {kind="sensor_outage", burn="M3"},'
+        '{kind="missed_burn", burn="M1"}]'
+    )
+    rig.fire("M1", 2.5, (0.01, 0, 0))
+    before = rig.record(7)[0]
+    rig.fire("M2", 10.5, (0.01, 0, 0))
+    packets = np.concatenate([before, rig.record(9)[0]])
+    dark = {name: packets["tick"][packets["flags"] & flag == 0] for name, flag in FLAGS.items()}
+    assert dark["gnss"].tolist() == [11, 12, 13, 14]
+    assert dark["bearing"].size == dark["range"].size == 0
+    assert packets["tick"][np.isnan(packets["range_m"])].tolist() == [11]
+    assert [note for note in rig.result().notes if "fault" in note] == [
+        "the sensor_outage fault had no effect: M3 was never commanded"
+    ]
+
+
 def test_range_is_measured_only_within_its_reach():
     rig = Rig(*NOISY, "sensors.range_max_m=500", text=cartesian([-1005, 0, 0], [10, 0, 0]))
     packets, r, _ = rig.record(200)
