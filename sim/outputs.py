@@ -4,7 +4,6 @@ import contextlib
 import errno
 import itertools
 import json
-import math
 import os
 import re
 from collections.abc import Iterator
@@ -27,8 +26,22 @@ OPTIONAL_FILES = (
 """What a run writes on request. They too count as results, and go when a run is overwritten."""
 
 
+def folder_stem(name: str) -> str:
+    """A scenario's name, fit to start the name of a folder."""
+    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "run"
+
+
+def make_writable_folder(folder: Path) -> None:
+    """Make the folder if it is missing. Raises OSError unless files can be put in it."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(errno.ENOTDIR, "is a file, not a folder", str(folder))
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(errno.EACCES, "cannot be written to", str(folder))
+
+
 def _fresh_folder(name: str) -> Path:
-    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "run"
+    stem = folder_stem(name)
     Path("results").mkdir(exist_ok=True)
     for number in itertools.count(1):
         folder = Path("results", stem if number == 1 else f"{stem}-{number}")
@@ -49,11 +62,7 @@ def claimed_folder(
     """
     folder = _fresh_folder(name) if out is None else Path(out)
     made = out is None or not folder.exists()
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(errno.ENOTDIR, "is a file, not a folder", str(folder))
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise PermissionError(errno.EACCES, "cannot be written to", str(folder))
+    make_writable_folder(folder)
     found = [file for file in RUN_FILES + OPTIONAL_FILES if os.path.lexists(folder / file)]
     if found and not overwrite:
         problem = f"already holds {found[0]}; choose another folder, or give --overwrite"
@@ -87,14 +96,6 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
                 path.unlink()
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def _parquet(run: Run) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
@@ -125,7 +126,7 @@ def write_run(run: Run, folder: Path, recorded: bool = False) -> None:
     """
     from sim.report.run import run_report
 
-    summary = json.dumps(_strict(run.as_dict()), indent=2, allow_nan=False) + "\n"
+    summary = json.dumps(run.as_dict(), indent=2, allow_nan=False) + "\n"
     files = {
         "scenario.toml": dumps(run.scenario).encode(),
         "trajectory.parquet": _parquet(run),

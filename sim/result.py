@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from sim.plain import plain
 from sim.scenario import Scenario
 from sim.trajectory import Trajectory
 
@@ -81,13 +82,6 @@ class HeldOrbit:
 _BURN_KEYS = ("name", "t_s", "duration_s", "dv_eci_m_s", "commanded_eci_m_s", "propellant_kg")
 
 
-def _plain(value: Any) -> Any:
-    """`value` as json.loads would give it back."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
-
-
 @dataclass(frozen=True)
 class Run:
     """One closed-loop run. docs/outputs.md describes the fields, which are those of the summary."""
@@ -139,4 +133,4 @@ class Run:
         summary["burns"] = [{key: getattr(b, key) for key in _BURN_KEYS} for b in self.burns]
         for key in ("held_orbits", "unfired_burns", "phases", "events"):
             summary[key] = [asdict(item) for item in getattr(self, key)]
-        return _plain(summary)
+        return plain(summary)

@@ -2,7 +2,6 @@
 inside it, so that --help answers at once."""
 
 import importlib
-import importlib.util
 import io
 import sys
 from typing import Annotated
@@ -48,8 +47,6 @@ def _application() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"sim.cli.{name}") is None:
-            continue
         command = importlib.import_module(f"sim.cli.{name}").command
         app.command(name)(guarded(command, compiles=name not in _WITHOUT_FLIGHT_CODE))
     return app

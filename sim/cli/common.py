@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 import os
 import re
 import sys
@@ -11,6 +10,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
+
+from sim.plain import plain
 
 if TYPE_CHECKING:
     from sim.scenario import Scenario
@@ -63,19 +64,9 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         say("  ".join(["", line[0].ljust(widths[0]), *cells]).rstrip())
 
 
-def _finite(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def say_json(value: Any) -> None:
     """Print one line of strict JSON. A number that is not finite becomes null."""
-    print(json.dumps(_finite(value), allow_nan=False), flush=True)
+    print(json.dumps(plain(value), allow_nan=False), flush=True)
 
 
 def load_scenario(source: str | None, overrides: list[str] | None) -> "Scenario":

@@ -3,7 +3,6 @@
 import difflib
 import hashlib
 import json
-import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.version import CODE_SHA256, package_versions
-from sim.outputs import OPTIONAL_FILES, RUN_FILES, write_files
+from sim.outputs import OPTIONAL_FILES, RUN_FILES, folder_stem, write_files
 from sim.scenario import Scenario, dumps
 
 FORMAT_VERSION = 1
@@ -99,5 +98,5 @@ class Manifest:
 
 def default_folder(scenario: Scenario, seed: int) -> Path:
     """A folder under results/ that is the same for the same campaign, so that it resumes."""
-    stem = re.sub(r"[^\w.-]+", "_", scenario.name).strip("._-")[:50] or "scenario"
+    stem = folder_stem(scenario.name)
     return Path("results", f"{stem}-campaign-{Manifest(dumps(scenario), seed).sha256[:8]}")

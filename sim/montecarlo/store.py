@@ -6,9 +6,7 @@ is the chunks end to end, however the work was shared out or interrupted.
 """
 
 import contextlib
-import errno
 import itertools
-import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -18,7 +16,7 @@ from sim.montecarlo.columns import Row, decode_chunk, drawn_names, encode_chunk
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.lock import locked
 from sim.montecarlo.manifest import MANIFEST, Manifest
-from sim.outputs import write_files
+from sim.outputs import make_writable_folder, write_files
 
 CHUNK_CASES = 1000
 
@@ -133,11 +131,7 @@ class Store:
 def opened(folder: Path, manifest: Manifest) -> Iterator[Store]:
     """The folder's store, locked. A folder made here goes again if nothing was put in it."""
     made = not folder.exists()
-    if not made and not folder.is_dir():
-        raise NotADirectoryError(errno.ENOTDIR, "is a file, not a folder", str(folder))
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise PermissionError(errno.EACCES, "cannot be written to", str(folder))
+    make_writable_folder(folder)
     try:
         with locked(folder):
             manifest.check(folder)
