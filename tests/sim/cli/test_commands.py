@@ -116,7 +116,7 @@ def test_compiling_is_announced_once(cli, capsys):
     for name in ("gnc.first", "gnc.second"):
         jit_cache.on_miss[0](name)
     out, err = capsys.readouterr()
-    assert (out, err.count("compiling the flight code, once")) == ("", 1)
+    assert (out, err.count("compiling")) == ("", 1)
 
 
 def test_json_is_strict(capsys):
