@@ -25,6 +25,9 @@ OPTIONAL_FILES = (
 )
 """What a run writes on request. They too count as results, and go when a run is overwritten."""
 
+CAMPAIGN_MANIFEST = "campaign.json"
+"""What marks a campaign's folder, some of whose files have the same names as a run's."""
+
 
 def folder_stem(name: str) -> str:
     """A scenario's name, fit to start the name of a folder."""
@@ -57,12 +60,14 @@ def claimed_folder(
 ) -> Iterator[Path]:
     """The folder for a run, checked before it is flown: `out`, or a fresh results/<name>[-N].
 
-    Raises FileExistsError if it holds results and `overwrite` is not given. A folder made here is
-    taken away again if the run fails before anything is in it.
+    Raises FileExistsError if it holds results and `overwrite` is not given, or a campaign in any
+    case. A folder made here is taken away again if the run fails before anything is in it.
     """
     folder = _fresh_folder(name) if out is None else Path(out)
     made = out is None or not folder.exists()
     make_writable_folder(folder)
+    if (folder / CAMPAIGN_MANIFEST).exists():
+        raise FileExistsError(errno.EEXIST, "holds a campaign; choose another folder", str(folder))
     found = [file for file in RUN_FILES + OPTIONAL_FILES if os.path.lexists(folder / file)]
     if found and not overwrite:
         problem = f"already holds {found[0]}; choose another folder, or give --overwrite"

@@ -10,11 +10,11 @@ from typing import Any
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.version import CODE_SHA256, package_versions
-from sim.outputs import OPTIONAL_FILES, RUN_FILES, folder_stem, write_files
+from sim.outputs import CAMPAIGN_MANIFEST, OPTIONAL_FILES, RUN_FILES, folder_stem, write_files
 from sim.scenario import Scenario, dumps
 
 FORMAT_VERSION = 1
-MANIFEST, SCENARIO = "campaign.json", "scenario.toml"
+MANIFEST, SCENARIO = CAMPAIGN_MANIFEST, "scenario.toml"
 
 _RESULTS = (*RUN_FILES, *OPTIONAL_FILES, "runs.parquet", "runs.csv", "chunks")
 _ELSEWHERE = "choose another folder"

@@ -57,6 +57,8 @@ def test_later_code_recognises_a_stored_campaign_and_leaves_it(tmp_path, monkeyp
     folder = shutil.copytree(STORED / "campaign", tmp_path / "campaign")
     with pytest.raises(sim.CampaignError, match=r"version of the code \(coelliptic 0\.1\.0"):
         sim.campaign(SCENARIO, 3, out=folder)
+    with pytest.raises(FileExistsError, match="holds a campaign"):
+        sim.run(SCENARIO, out=folder, overwrite=True)
     for path in (STORED / "campaign").iterdir():
         assert (folder / path.name).read_bytes() == path.read_bytes()
 
