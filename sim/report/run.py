@@ -77,7 +77,8 @@ def _burn_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
     lead = (
         "As the truth applied them, on the chaser's own TAN axes. The last two columns are the "
         f"least range over {run.flown.safety.horizon_orbits:g} orbits if this burn and all later "
-        "ones do not happen: as the flight code guaranteed it, and as the truth flies it."
+        "ones do not happen: as the flight code guaranteed it, and as the truth flies it. A "
+        "guarantee of zero can also mean that the flight code had not yet finished its proof."
     )
     if len(run.burns) > len(burns):
         lead += f" These are the first {len(burns):,}; summary.json has more."
