@@ -8,7 +8,6 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --pr
 demo: $(VENV)/.product
 	$(BIN)/coelliptic run
 
-# The two long compiles come first and side by side, so that no two tests repeat one.
 test: $(VENV)/.dev
 	$(BIN)/python -m tests.warm_up
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile

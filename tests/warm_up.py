@@ -1,12 +1,14 @@
-"""Fill the compile cache with the simulator's loop and the flight computer's step, side by side."""
+"""Fill the compile cache with the long compiles, side by side, so that no two tests repeat one."""
 
 import subprocess
 import sys
 
 PROGRAMS = (
     "import sim; sim.run()",
-    "import numpy, sim.upload as u; from gnc import flight, state; import sim;"
-    "flight.init(u.flight_parameters(sim.load('pn_e03')), numpy.zeros(1, state.STATE))",
+    # The flight computer's step and the exported object share their front-end work.
+    "import numpy, platform, sim, sim.upload; from gnc import flight, state;"
+    "flight.init(sim.upload.flight_parameters(sim.load('pn_e03')), numpy.zeros(1, state.STATE));"
+    "from hil.export.build import build; build(platform.machine())",
 )
 
 if __name__ == "__main__":
