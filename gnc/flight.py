@@ -14,7 +14,8 @@ from gnc.state import ARMED, IDLE, PLANNING
 from gnc.status import Status
 from gnc.vector import Array, Record, store
 
-_MAX_START_TICKS = 500_000
+_MAX_START_WORK = 5e7
+"""A few seconds of work on a desktop, and far more than any real plan takes."""
 
 
 @compiled
@@ -27,7 +28,7 @@ def start(p: Record, s: Record) -> None:
     start_navigation(p, s.nav)
     begin_plan(p, s, 0.0, True)
     s.starting, s.job, s.work_per_tick = True, PLANNING, work_per_tick(p)
-    for count in range(_MAX_START_TICKS):
+    for count in range(int(_MAX_START_WORK / s.work_per_tick)):
         if count == 0 or s.monitor.proving:
             prove_coast(p, s.monitor, s.nav, count == 0)
         elif s.job == ARMED or (s.job == IDLE and (s.wake_s > 0.0 or s.replan_s == 0.0)):

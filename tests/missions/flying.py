@@ -47,6 +47,18 @@ def orbit(name):
     return dict(zip(("a_km", "e", "i_deg"), ORBITS[name], strict=True))
 
 
+def far_approach(folder, name, side, forces):
+    """The five-burn strategy from 25 km behind (`side` -1) or ahead."""
+    a_km, e, _ = ORBITS[name]
+    return variant(
+        folder,
+        target=orbit(name),
+        chaser={"delta_a_m": side * 1200 * math.sqrt(1 - e * e), "along_track_m": side * 25000},
+        guidance={"drift_orbits": None, "step_s": round(a_km / 1000)},
+        truth={"forces": forces},
+    )
+
+
 def period(scenario):
     return math.tau * math.sqrt(scenario.target.a_m**3 / scenario.body.mu_m3_s2)
 

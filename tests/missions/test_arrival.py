@@ -7,7 +7,7 @@ import pytest
 
 import sim
 from tests.gnc.twobody import axes_of, integrals
-from tests.missions.flying import ORBITS, fly, orbit, period, refly, variant
+from tests.missions.flying import ORBITS, far_approach, fly, period, refly, variant
 
 POINT = np.array([-80, -43.3, -25])
 
@@ -37,20 +37,13 @@ def test_the_examples_arrive_with_the_planned_burns_alone(name):
 @pytest.mark.parametrize("side", [-1, 1])
 @pytest.mark.parametrize("name", ORBITS)
 def test_arrival_from_25_km_in_every_kind_of_orbit(tmp_path, name, side, forces, miss, slip):
-    a_km, e, _ = ORBITS[name]
-    scenario = variant(
-        tmp_path,
-        target=orbit(name),
-        chaser={"delta_a_m": side * 1200 * math.sqrt(1 - e * e), "along_track_m": side * 25000},
-        guidance={"drift_orbits": None, "step_s": round(a_km / 1000)},
-        truth={"forces": forces},
-    )
+    scenario = far_approach(tmp_path, name, side, forces)
     run = fly(scenario)
     assert run.outcome == "arrived"
     assert run.miss_m < miss
     assert position(run) - POINT == pytest.approx(run.miss_vector_m, abs=0.01)
     assert run.min_range_m > 30
-    if e > 0.1:
+    if scenario.target.e > 0.1:
         assert anomaly_deg(run) == pytest.approx(130, abs=slip)
 
 
