@@ -75,6 +75,11 @@ def _figures(found):
         ("Campaign, time of 10,000 runs over 1,000", lambda: growth("s"), "≤ 10.5"),
         ("Campaign, memory of 10,000 runs over 1,000", lambda: growth("mb"), "≤ 1.1"),
         (
+            "Campaign, peak memory of 10,000 runs, MB",
+            lambda: get("test_ten_times", "runs_10000_mb"),
+            "≤ 500",
+        ),
+        (
             "Lanes: their part of the step in scalar code, µs",
             lambda: step("lanes[8]", "scalar_step_s"),
             "",
