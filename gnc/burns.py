@@ -19,9 +19,11 @@ from gnc.planning.table import (
     AVOID,
     HOLD,
     MAIN,
+    MAX_NUMBER,
     RETRY,
     TRIM,
     add_burn,
+    family_of,
     label,
     remove_burn,
     total_dv,
@@ -98,7 +100,7 @@ def prepare(p: Record, s: Record) -> None:
     """Begin to correct the plan from the present state, for the burn that is next."""
     table, t = s.table, s.nav.pair.t_s
     burn = table.burns[0]
-    if burn.label >> 24 == MAIN:
+    if family_of(burn.label) == MAIN:
         size = max(norm(load(burn.dv_m_s)), total_dv(table) / 10.0)
         if _doubt(p, s) > _DOUBT_SHARE * size:
             _delay(p, s)
@@ -151,7 +153,7 @@ def judge(p: Record, s: Record) -> None:
     if s.proof.bound_m >= p.keep_out_m:
         s.job = ARMED
         return
-    planned = s.shot.label >> 24 == MAIN
+    planned = family_of(s.shot.label) == MAIN
     if (
         planned
         and s.proof.nominal_m >= p.keep_out_m
@@ -169,20 +171,28 @@ def judge(p: Record, s: Record) -> None:
 
 
 @compiled
+def _next_label(s: Record, family: int) -> int:
+    """Count one more trim or holding burn, and name it."""
+    if family == HOLD:
+        s.hold_burns += 1
+        count = s.hold_burns
+    else:
+        s.trims += 1
+        count = s.trims
+    return label(family, (count - 1) % MAX_NUMBER + 1, 0)
+
+
+@compiled
 def take_number(p: Record, s: Record) -> None:
     """The burn is being commanded: give a slot its number, and take the burn off the table."""
-    family = s.shot.label >> 24
+    family = family_of(s.shot.label)
     if family == AVOID:
         return
     if family == MAIN and not s.shot.label & 0xF * RETRY:
         s.planner.burns_done += 1
         s.vetoed &= p.strategy != Strategy.OPTIMAL  # Its fixed arrival bounds the new plans.
     if is_slot(s.shot.label):
-        s.hold_burns += family == HOLD
-        s.trims += family != HOLD
-        s.shot.label = label(
-            family, (s.hold_burns - 1 if family == HOLD else s.trims - 1) % 0xFFF + 1, 0
-        )
+        s.shot.label = _next_label(s, family)
     remove_burn(s.table, 0)
     s.burns_flown, s.delays = s.burns_flown + 1, 0
 
@@ -190,7 +200,7 @@ def take_number(p: Record, s: Record) -> None:
 @compiled
 def check(p: Record, s: Record) -> None:
     """Compare what was fired with what was commanded, and make up a real difference at once."""
-    shot, family = s.shot, s.shot.label >> 24
+    shot, family = s.shot, family_of(s.shot.label)
     wanted, fired = load(shot.dv_m_s), sub(load(s.nav.fired_m_s), load(shot.fired_before_m_s))
     owed, missed = sub(wanted, fired), norm(fired) < 0.5 * norm(wanted)
     s.job, s.recovering, s.failures = IDLE, False, s.failures + 1 if missed else 0
@@ -207,10 +217,7 @@ def check(p: Record, s: Record) -> None:
         abort(s, Status.THRUSTERS_FAILED)
     elif off_nominal:
         s.events |= 0 if missed else Event.BURN_OFF_NOMINAL.value
-        code = shot.label + RETRY
-        if not missed:
-            s.trims += 1
-            code = label(TRIM, (s.trims - 1) % 0xFFF + 1, 0)
+        code = shot.label + RETRY if missed else _next_label(s, TRIM)
         r, v = chaser_of(s.nav.pair)
         later = s.nav.pair.t_s + lead_time(p, s) + shot.duration_s
         s.recovering = add_burn(s.table, later, onto(frame_axes(TAN, r, v), owed), code)

@@ -5,7 +5,7 @@ import math
 from gnc.jit import compiled
 from gnc.model import period
 from gnc.planning.goal import goal_error
-from gnc.planning.table import HOLD, MAIN, TRIM
+from gnc.planning.table import HOLD, MAIN, TRIM, family_of, number_of
 from gnc.planning.trims import add_slots
 from gnc.records import GOAL_ORBIT
 from gnc.state import IDLE
@@ -33,8 +33,8 @@ def name_phase(p: Record, s: Record) -> None:
     s.phase = Phase.APPROACH
     for k in range(s.table.count):
         code = s.table.burns[k].label
-        if code >> 24 == MAIN:
-            s.phase = code & 0xFFF if p.strategy == Strategy.DRIFT else Phase.TRANSFER.value
+        if family_of(code) == MAIN:
+            s.phase = number_of(code) if p.strategy == Strategy.DRIFT else Phase.TRANSFER.value
             return
 
 

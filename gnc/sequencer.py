@@ -91,11 +91,11 @@ def _choose(p: Record, s: Record) -> None:
 @compiled
 def _avoid(p: Record, s: Record) -> float:
     t, search, shot = s.nav.pair.t_s, s.avoidance, s.shot
-    if s.monitor.breach_s - t < _URGENT_TICKS * p.step_s:
+    if s.monitor.proof.breach_s - t < _URGENT_TICKS * p.step_s:
         s.work_per_tick = MAX_WORK_PER_TICK
     ticks = math.floor((proof_work(p, p.horizon_s) + 2.0 * VETTING_WORK) / s.work_per_tick) + 1.0
     start = t + ticks * p.step_s
-    if s.monitor.breach_s > p.first_burn_s + 0.25 * period(p):  # Safety overrides the limit.
+    if s.monitor.proof.breach_s > p.first_burn_s + 0.25 * period(p):  # Safety overrides the limit.
         start = max(start, p.first_burn_s)
     over, spent = search_avoidance(p, search, s.proof, s.nav, start)
     if over and norm(load(search.dv_m_s)) > 0.0:
@@ -115,7 +115,7 @@ def _heed_monitor(p: Record, s: Record) -> None:
     monitor, t = s.monitor, s.nav.pair.t_s
     if s.job == BURNING or s.phase == Phase.AVOID or s.starting:
         return
-    if s.recovering and monitor.breach_s - t > 0.125 * period(p):
+    if s.recovering and monitor.proof.breach_s - t > 0.125 * period(p):
         return
     settled = s.avoided_m > 0.0 and monitor.proof.bound_m > 0.9 * s.avoided_m
     if settled or s.failures >= MAX_FAILURES or s.avoidances >= _MAX_AVOIDANCES:
@@ -123,7 +123,7 @@ def _heed_monitor(p: Record, s: Record) -> None:
     s.events |= Event.COAST_UNSAFE.value
     s.phase, s.job, s.table.count, s.avoidances = Phase.AVOID, AVOIDING, 0, s.avoidances + 1
     s.work_per_tick = work_per_tick(p)
-    begin_avoidance(p, s.avoidance, s.nav, monitor.breach_s)
+    begin_avoidance(p, s.avoidance, s.nav, monitor.proof.breach_s)
 
 
 @compiled

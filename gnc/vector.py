@@ -60,6 +60,13 @@ def unit(a: Vec) -> Vec:
 
 
 @inlined
+def triad(first: Vec) -> Axes:
+    """Right-handed axes whose first is the unit vector `first`."""
+    second = unit(cross(first, (1.0, 0.0, 0.0) if abs(first[0]) < 0.6 else (0.0, 1.0, 0.0)))
+    return first, second, cross(first, second)
+
+
+@inlined
 def onto(axes: Axes, a: Vec) -> Vec:
     """The components of `a` on `axes`."""
     return dot(axes[0], a), dot(axes[1], a), dot(axes[2], a)

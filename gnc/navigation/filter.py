@@ -28,7 +28,6 @@ from gnc.vector import (
     add,
     add_scaled,
     add_scaled6,
-    cross,
     dot,
     join,
     load,
@@ -39,6 +38,7 @@ from gnc.vector import (
     store,
     store6,
     sub,
+    triad,
     unit,
 )
 
@@ -208,9 +208,7 @@ def _update(p: Record, nav: Record) -> int:
     count = nav.bearing.count + nav.range.count
     nav.has_seen |= count > 0.0
     age = (nav.bearing.sum_t_s + nav.range.sum_t_s) / count - now if count > 0.0 else 0.0
-    sight = unit(add_scaled(offset, age, closing))
-    side = unit(cross(sight, (1.0, 0.0, 0.0) if abs(sight[0]) < 0.6 else (0.0, 1.0, 0.0)))
-    axes = (sight, side, cross(sight, side))
+    axes = triad(unit(add_scaled(offset, age, closing)))
     inertial = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
     reset = _absorb(nav.relative, nav.range, now, axes, 0, 1, False)
     reset |= _absorb(nav.relative, nav.bearing, now, axes, 1, 3, False)

@@ -6,6 +6,7 @@ from gnc.jit import compiled, inlined
 from gnc.vector import Record, Vec, load, norm, store
 
 MAX_BURNS = 64
+MAX_NUMBER = 0xFFF
 
 MAIN, TRIM, HOLD, AVOID = range(1, 5)
 """A burn's family: planned, correcting, holding the final orbit, or avoiding a collision."""
@@ -29,6 +30,16 @@ def label(family: int, number: int, part: int) -> int:
     return family << 24 | part << 12 | number
 
 
+@inlined
+def family_of(code: int) -> int:
+    return code >> 24
+
+
+@inlined
+def number_of(code: int) -> int:
+    return code & MAX_NUMBER
+
+
 RETRY = 1 << 20
 """Added to a label for each new attempt at a burn that did not fire."""
 
@@ -36,7 +47,7 @@ RETRY = 1 << 20
 def burn_name(code: int) -> str:
     """A label as text: "M3", its second piece "M3.2", a second attempt "M3-retry1"."""
     attempt, part = code >> 20 & 0xF, code >> 12 & 0xFF
-    name = f"{'?MTHA'[code >> 24 if 0 < code >> 24 <= AVOID else 0]}{code & 0xFFF}"
+    name = f"{'?MTHA'[code >> 24 if 0 < code >> 24 <= AVOID else 0]}{code & MAX_NUMBER}"
     return name + (f".{part + 1}" if part else "") + (f"-retry{attempt}" if attempt else "")
 
 

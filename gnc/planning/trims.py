@@ -2,7 +2,7 @@
 
 from gnc.jit import compiled, inlined
 from gnc.model import period
-from gnc.planning.table import add_burn, label
+from gnc.planning.table import add_burn, label, number_of
 from gnc.records import GOAL_ORBIT
 from gnc.vector import ZERO, Record
 
@@ -10,7 +10,7 @@ from gnc.vector import ZERO, Record
 @inlined
 def is_slot(code: int) -> bool:
     """A slot has a family, and gets its number only if it is flown."""
-    return code & 0xFFF == 0
+    return number_of(code) == 0
 
 
 @compiled

@@ -20,6 +20,13 @@ def delta_a(e: float, c: Six) -> float:
 
 
 @inlined
+def delta_a_row(e: float) -> Six:
+    """The row that gives `delta_a` from C."""
+    eta2 = 1.0 - e * e
+    return (1.0 + e * e) / (eta2 * eta2), -2.0 * e / (eta2 * eta2), 0.0, 0.0, 0.0, 0.0
+
+
+@inlined
 def coelliptic(e: float, da: float, along_track: float) -> Six:
     """The co-elliptic orbit `da` above the target's, PN (64), with C4 = `along_track`."""
     return (1.0 + e * e) * da, 2.0 * e * da, 0.0, along_track, 0.0, 0.0

@@ -18,7 +18,6 @@ MONITOR = np.dtype(
         ("renew_s", "f8"),  # when the next proof must begin
         ("spent_m_s", "f8"),  # the fuel used when the last one began
         ("clearance_m", "f8"),
-        ("breach_s", "f8"),
     ],
     align=True,
 )
@@ -33,7 +32,7 @@ _MAX_STRIDES_PER_TICK = 2000
 def _judge(p: Record, monitor: Record, t: float) -> None:
     """Act on the proof as far as it has come, so that a near breach does not wait for the rest."""
     proof = monitor.proof
-    monitor.proving, monitor.breach_s = not proof_done(proof), proof.breach_s
+    monitor.proving = not proof_done(proof)
     if not monitor.proving or proof.bound_m < monitor.clearance_m:
         monitor.clearance_m = proof.bound_m
     breached = p.keep_out_m > 0.0 and proof.breach_s < proof.start_s + p.horizon_s

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
-from gnc.matrix import add_outer, basis, variance
+from gnc.matrix import add_outer, variance
 from gnc.model import (
     PAIR,
     apply_burn,
@@ -27,7 +27,7 @@ from gnc.model import (
 )
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at
-from gnc.relative.linear import c_from_burn, delta_a, drift_rate, position_rows
+from gnc.relative.linear import c_from_burn, delta_a_row, drift_rate, position_rows
 from gnc.vector import (
     ZERO,
     Record,
@@ -35,13 +35,13 @@ from gnc.vector import (
     add,
     add_scaled,
     add_scaled6,
-    cross,
     dot,
     join,
     norm,
     onto,
     scale,
     sub,
+    triad,
     unit,
 )
 
@@ -90,9 +90,7 @@ def burn_with_errors(p: Record, proof: Record, dv_tan: Vec, duration: float) -> 
     sideways = (p.pointing_sigma_rad**2 + (swept * swept / 24.0) ** 2) * dot(dv_tan, dv_tan)
     lengthwise = (p.magnitude_sigma**2 + (swept * swept / 24.0) ** 2) * dot(dv_tan, dv_tan)
     if sideways + lengthwise > 0.0:
-        first = unit(dv_tan)
-        second = unit(cross(first, (1.0, 0.0, 0.0) if abs(first[0]) < 0.6 else (0.0, 1.0, 0.0)))
-        axes = (first, second, cross(first, second))
+        axes = triad(unit(dv_tan))
         for i in range(3):
             size = sideways if i else lengthwise
             add_outer(proof.covariance, size, c_from_burn(orbit, anomaly, axes[i]))
@@ -162,8 +160,7 @@ def _allowance(p: Record, proof: Record, t: float, position: Vec) -> float:
     orbit, elapsed = orbit_of(p), t - proof.start_s
     x, y, z = position_rows(orbit.e, anomaly_at(orbit, t))
     drift = x[3] * drift_rate(orbit) * elapsed
-    sinking = (delta_a(orbit.e, basis(0)), delta_a(orbit.e, basis(1)), 0.0)
-    x = add_scaled6(x, drift, join(sinking, ZERO))
+    x = add_scaled6(x, drift, delta_a_row(orbit.e))
     stretch = (1.0 + p.e) / (1.0 - p.e)
     across = (
         (p.drag_m_s2 * math.sqrt(stretch) + p.solar_m_s2) * elapsed * min(elapsed, 2.0 / orbit.n)

@@ -3,10 +3,10 @@
 import math
 
 from gnc.jit import compiled
-from gnc.matrix import basis, variance
+from gnc.matrix import variance
 from gnc.model import copy_pair, separation, step_toward
 from gnc.navigation.filter import element_covariance
-from gnc.relative.linear import delta_a
+from gnc.relative.linear import delta_a_row
 from gnc.safety.proof import begin_proof, burn_with_errors, nearest_on_chord
 from gnc.vector import Array, Record, Vec, add, add_scaled, load, norm, scale
 
@@ -45,8 +45,7 @@ def begin_vetting(
 def velocity_doubt(p: Record, nav: Record, scratch: Array) -> float:
     """The navigation error as a burn: the Δv that one sigma of the least known element takes."""
     element_covariance(p, nav, scratch)
-    e = p.e
-    worst = variance(scratch, (delta_a(e, basis(0)), delta_a(e, basis(1)), 0.0, 0.0, 0.0, 0.0))
+    worst = variance(scratch, delta_a_row(p.e))
     for i in (1, 2, 4, 5):
         worst = max(worst, scratch[i, i])
     return 0.5 * p.mean_motion_rad_s * math.sqrt(worst)
