@@ -24,10 +24,11 @@ from gnc.status import Status
 from sim.case import Case
 from sim.loop import TAPE, fly
 from sim.planning import Infeasible, Plan, read_plan
+from sim.start import initial_states, period_s
 from sim.truth.setup import build_world, place
 from sim.truth.step import halves
 from sim.truth.world import BURN, FLYING, OPEN, ROW
-from sim.upload import MAX_STEPS, check_steps, flight_parameters, initial_states, period_s
+from sim.upload import MAX_STEPS, check_steps, flight_parameters
 
 ROWS = 4096
 """The most rows that a trajectory has, besides those at burns and at the end."""

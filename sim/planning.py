@@ -16,7 +16,8 @@ from gnc.vector import Record
 from sim.loop import start_flight
 from sim.reasons import explain
 from sim.scenario import Scenario, load
-from sim.upload import check_steps, flight_parameters, period_s
+from sim.start import period_s
+from sim.upload import check_steps, flight_parameters
 
 
 class Infeasible(Exception):

@@ -19,13 +19,10 @@ from sim.start import (
     Reference,
     chaser_of,
     elements_of,
-    initial_states,
     period_s,
     reference_of,
 )
 from sim.truth.forces import EARTH_ATMOSPHERE
-
-__all__ = ["MAX_STEPS", "flight_parameters", "initial_states", "period_s"]
 
 MAX_STEPS = 30_000_000
 

@@ -8,7 +8,6 @@ import base64
 import html
 import importlib.util
 import json
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from gnc import __version__
+from sim.plain import plain
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ef"
 BLUE, ORANGE, GREEN, RED = "#1f63b4", "#e07b00", "#12876a", "#cc2f3c"
@@ -124,23 +124,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: bool
     return element("div", whole, kind="scroll")
 
 
-def _plain(value: Any) -> Any:
+def _packed(value: Any) -> Any:
+    """`plain`, but with arrays of floats in Plotly's binary form."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         data = np.where(np.abs(value) < 1e38, value, np.nan).astype("<f4")
         shape = ",".join(map(str, data.shape))
         return {"dtype": "f4", "shape": shape, "bdata": base64.b64encode(data.tobytes()).decode()}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _packed(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_packed(item) for item in value]
+    return plain(value)
 
 
 def _data(value: Any) -> str:
     """JSON that cannot end the script element that holds it."""
-    return json.dumps(_plain(value), separators=(",", ":")).replace("<", "\\u003c")
+    return json.dumps(_packed(value), separators=(",", ":")).replace("<", "\\u003c")
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import sim
 from sim.case import draw_case
 from sim.debrief import debrief
 from sim.ground import Ground, in_process
-from sim.upload import initial_states
+from sim.start import initial_states
 from tests.benchmarks.peers import Basilisk, bare_steps
 
 pytestmark = pytest.mark.benchmark(group="closed loop, processor time", timer=time.process_time)

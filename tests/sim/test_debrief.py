@@ -10,8 +10,8 @@ import pytest
 from gnc.status import Event, Phase, Status
 from sim import ground
 from sim.reasons import explain
+from sim.start import period_s
 from sim.trajectory import tan_axes
-from sim.upload import period_s
 from tests.sim.truth.rig import COAST, Rig, cartesian, gap, kepler
 
 DV = (0.0, 0.0, 0.01)
