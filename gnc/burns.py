@@ -3,6 +3,7 @@
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.model import (
     MAX_WORK_PER_TICK,
     burn_duration,
@@ -35,7 +36,7 @@ from gnc.safety.proof import proof_work
 from gnc.safety.vetting import VETTING_WORK, begin_vetting, velocity_doubt
 from gnc.state import ARMED, IDLE, TARGETING_BURN, VETTING
 from gnc.status import Event, Status, Strategy
-from gnc.vector import ZERO, Record, load, norm, onto, scale, store, sub
+from gnc.vector import ZERO, load, norm, onto, scale, store, sub
 
 MAX_FAILURES = 3
 _MAX_DELAYS = 128

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gnc.jit import clear, compiled, entry_point, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.model import separation, work_per_tick
 from gnc.navigation.filter import navigate, start_navigation
 from gnc.phases import abort
@@ -12,7 +13,7 @@ from gnc.safety.monitor import prove_coast, watch
 from gnc.sequencer import issue, run_jobs, sequence
 from gnc.state import ARMED, IDLE, PLANNING
 from gnc.status import Status
-from gnc.vector import Array, Record, store
+from gnc.vector import store
 
 _MAX_START_WORK = 5e7
 """A few seconds of work on a desktop, and far more than any real plan takes."""

@@ -6,6 +6,7 @@ can run whatever passes, wherever it came from.
 
 import numpy as np
 
+from gnc.jit.aliases import Array
 from gnc.planning.drift import MAX_DRIFT_ORBITS
 from gnc.records import (
     GOAL_NONE,
@@ -17,7 +18,6 @@ from gnc.records import (
     START_LEAST_ECCENTRICITY,
 )
 from gnc.status import Strategy
-from gnc.vector import Array
 
 MAX_HORIZON_ORBITS = 50
 _HUGE = 1e30

@@ -3,7 +3,8 @@
 import math
 
 from gnc.jit import compiled
-from gnc.vector import Array, Six, dot6
+from gnc.jit.aliases import Array
+from gnc.vector import Six, dot6
 
 
 @compiled

@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import Ellipse
 from gnc.orbit.oblate import Body, fly, precess
 from gnc.relative.exact import c_from_states
 from gnc.trig import TAU
-from gnc.vector import Record, Six, Vec, add, along, dot, load, norm, store, sub
+from gnc.vector import Six, Vec, add, along, dot, load, norm, store, sub
 
 PAIR = np.dtype(
     [

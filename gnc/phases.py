@@ -3,6 +3,7 @@
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.model import period
 from gnc.planning.goal import goal_error
 from gnc.planning.table import HOLD, MAIN, TRIM, family_of, number_of
@@ -10,7 +11,7 @@ from gnc.planning.trims import add_slots
 from gnc.records import GOAL_ORBIT
 from gnc.state import IDLE
 from gnc.status import Event, Phase, Status, Strategy
-from gnc.vector import Record, dot6
+from gnc.vector import dot6
 
 _MAX_EXTENSIONS = 5
 

@@ -13,6 +13,7 @@ from gnc.burns import (
     vet,
 )
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.model import MAX_WORK_PER_TICK, period, work_per_tick
 from gnc.phases import abort, arrive, name_phase
 from gnc.planning.strategies import advance_plan, begin_plan
@@ -24,7 +25,7 @@ from gnc.safety.proof import extend_proof, proof_done, proof_work
 from gnc.safety.vetting import VETTING_WORK
 from gnc.state import ARMED, AVOIDING, BURNING, IDLE, PLANNING, TARGETING_BURN, VETTING
 from gnc.status import Event, Phase, Status, Strategy
-from gnc.vector import ZERO, Record, dot6, load, load6, norm, store
+from gnc.vector import ZERO, dot6, load, load6, norm, store
 
 _MAX_PIECES_PER_TICK = 4000
 _MAX_AVOIDANCES = 8

@@ -1,17 +1,13 @@
 """Three- and six-vectors as tuples, which live in registers."""
 
 import math
-from typing import Any
 
 from gnc.jit import inlined
+from gnc.jit.aliases import Array
 
 Vec = tuple[float, float, float]
 Six = tuple[float, float, float, float, float, float]
 Axes = tuple[Vec, Vec, Vec]
-Array = Any
-"""A NumPy array, or an array field of a record."""
-Record = Any
-"""One element of a structured array, with its fields as attributes."""
 
 ZERO = (0.0, 0.0, 0.0)
 

@@ -163,7 +163,7 @@ def _set_up(folder: Path) -> None:
 def _base_folder() -> Path:
     if chosen := os.environ.get(FOLDER_VARIABLE):
         return Path(chosen)
-    from gnc.jit_cache import directory
+    from gnc.jit.cache import directory
 
     if (cache := directory()) is None:
         raise LinkError(f"the emulated Pi needs a folder to be kept in: set {FOLDER_VARIABLE}")

@@ -73,7 +73,7 @@ def _exit_when_stdin_closes() -> None:
 
 
 def _warm_computer() -> "Computer":
-    from gnc.jit_cache import on_miss
+    from gnc.jit.cache import on_miss
     from hil.computer import Computer, flight_code
 
     def announce(name: str) -> None:

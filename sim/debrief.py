@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from gnc.jit.aliases import Record
 from gnc.planning.table import burn_name
 from gnc.status import Event, Status
-from gnc.vector import Record
 from sim.goal import offset_m
 from sim.ground import MAX_LISTED_BURNS, Ground
 from sim.reasons import explain

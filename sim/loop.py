@@ -8,9 +8,9 @@ import numpy as np
 
 from gnc.flight import start, tick
 from gnc.jit import compiled
+from gnc.jit.aliases import Array
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
-from gnc.vector import Array
 from sim.truth.sensors import measure
 from sim.truth.step import fly_step, may_step
 from sim.truth.world import ROW, WORLD

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gnc.jit.aliases import Record
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.table import burn_name
 from gnc.relative.formation import range_extremes
 from gnc.status import Status
-from gnc.vector import Record
 from sim.loop import start_flight
 from sim.reasons import explain
 from sim.scenario import Scenario, load

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from gnc import records
+from gnc.jit.aliases import Record
 from gnc.limits import parameter_fault
 from gnc.orbit.elements import perifocal_axes
 from gnc.orbit.kepler import time_at
 from gnc.status import Strategy
 from gnc.trig import TAU
-from gnc.vector import Record
 from sim.goal import goal_anomaly, goal_elements, goal_of, goal_orbit_state
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.model import Spacecraft

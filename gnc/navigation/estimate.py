@@ -3,24 +3,10 @@
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Array, Record
 from gnc.matrix import add_outer, basis, times
 from gnc.orbit.oblate import Body, gravity
-from gnc.vector import (
-    ZERO,
-    Array,
-    Record,
-    Six,
-    Vec,
-    add,
-    add_scaled6,
-    along,
-    dot6,
-    join,
-    load6,
-    store6,
-    sub,
-    unit,
-)
+from gnc.vector import ZERO, Six, Vec, add, add_scaled6, along, dot6, join, load6, store6, sub, unit
 
 ESTIMATE = np.dtype(
     [

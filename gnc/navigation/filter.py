@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.matrix import add_outer, basis, factor, fill, row, variance
 from gnc.model import PAIR, body_of, chaser_of, orbit_of, separation, set_pair, target_of
 from gnc.navigation.estimate import ESTIMATE, add_burn_noise, observe, spread, traces
@@ -22,8 +23,6 @@ from gnc.relative.linear import c_from_tan, tan_from_c
 from gnc.status import Event
 from gnc.vector import (
     ZERO,
-    Array,
-    Record,
     Vec,
     add,
     add_scaled,

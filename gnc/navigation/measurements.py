@@ -7,9 +7,10 @@ mean residual as one measurement at the mean time, which over a few seconds lose
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.model import chaser_of, separation
 from gnc.records import HAS_BEARING, HAS_GNSS, HAS_RANGE
-from gnc.vector import ZERO, Record, Vec, add, add_scaled, dot, load, load6, norm, split, store, sub
+from gnc.vector import ZERO, Vec, add, add_scaled, dot, load, load6, norm, split, store, sub
 
 GATE_SIGMAS = 6.0
 

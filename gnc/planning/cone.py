@@ -18,11 +18,11 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.planning.table import add_burn
 from gnc.status import Status
 from gnc.vector import (
     ZERO,
-    Record,
     Six,
     Vec,
     add,

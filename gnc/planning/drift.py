@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.model import orbit_of, period
 from gnc.orbit.kepler import Ellipse, anomaly_at, time_at
 from gnc.planning.linear_transfer import cotangential, far_point, tangent_burn
@@ -19,7 +20,7 @@ from gnc.relative.linear import c_from_burn, coast, coelliptic, delta_a, drift_r
 from gnc.safety.crossing import crosses
 from gnc.status import Status
 from gnc.trig import TAU, next_pass
-from gnc.vector import Record, Six, add_scaled6, load6
+from gnc.vector import Six, add_scaled6, load6
 
 MAX_DRIFT_ORBITS = 200
 

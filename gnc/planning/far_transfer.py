@@ -3,6 +3,7 @@
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.orbit.elements import eccentricity_vector
 from gnc.orbit.kepler import mean_from_true
 from gnc.planning.table import MAIN, add_burn, label
@@ -10,7 +11,7 @@ from gnc.planning.tangential import Conic, find_starts, start_from, transfer
 from gnc.records import START_GIVEN
 from gnc.status import Status
 from gnc.trig import atan2
-from gnc.vector import Axes, Record, Vec, cross, dot, norm, onto, unit
+from gnc.vector import Axes, Vec, cross, dot, norm, onto, unit
 
 CIRCULAR = 1e-9
 """An orbit with a smaller eccentricity has no periapsis of its own to count from."""

@@ -3,6 +3,7 @@
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.model import body_of, chaser_of, orbit_of, separation, target_of
 from gnc.orbit.elements import eccentricity_vector
 from gnc.orbit.frames import TAN, eci_from_local, local_from_eci
@@ -10,21 +11,7 @@ from gnc.orbit.oblate import Body, mean_axis, mean_state, precess, secular_rates
 from gnc.records import GOAL_ORBIT, GOAL_STATE
 from gnc.relative.linear import coast, delta_a, tan_from_c
 from gnc.status import Strategy
-from gnc.vector import (
-    Record,
-    Six,
-    Vec,
-    add,
-    cross,
-    join,
-    load6,
-    norm,
-    onto,
-    scale,
-    split,
-    sub,
-    unit,
-)
+from gnc.vector import Six, Vec, add, cross, join, load6, norm, onto, scale, split, sub, unit
 
 
 @compiled

@@ -7,6 +7,7 @@ cancel the errors in a, ξ, η, ζ and ψ to first order, AS (92). The next revo
 import math
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.orbit.frames import RTN, TAN, frame_axes
 from gnc.orbit.kepler import centre, propagate
 from gnc.orbit.nonsingular import gauss_rows, nonsingular_from_state
@@ -15,7 +16,7 @@ from gnc.planning.optimal_burns import CAP_MARGIN
 from gnc.planning.table import add_burn, number_burns
 from gnc.status import Status
 from gnc.trig import TAU, sincos, wrap
-from gnc.vector import Record, Six, Vec, add, along, cross, join, load, load6, onto, split, store6
+from gnc.vector import Six, Vec, add, along, cross, join, load, load6, onto, split, store6
 
 _DUST_M_S = 1e-7
 """A smaller burn moves a geostationary orbit by under 3 mm, and is left to the next revolution."""

@@ -7,6 +7,7 @@ still longer than 1, add those times, and repeat. The work is spread over calls 
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Array, Record
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.cone import NO_CAP, collect, solve, start
 from gnc.planning.optimal_burns import correct, drop_burn, flyable, pose_spread
@@ -31,7 +32,7 @@ from gnc.planning.optimal_work import (
 from gnc.planning.table import MAX_BURNS, number_burns, total_dv
 from gnc.relative.linear import c_from_burn, coast
 from gnc.status import Status
-from gnc.vector import Array, Record, Six, add_scaled6, dot6, load, load6, norm, store6
+from gnc.vector import Six, add_scaled6, dot6, load, load6, norm, store6
 
 __all__ = ["MAX_CALLS", "OPTIMAL", "advance_optimal", "begin_optimal", "bound_for"]
 

@@ -3,13 +3,12 @@
 import math
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.planning.cone import MAX_COLUMNS, column_effect, column_primer, start
 from gnc.planning.optimal_work import MOVABLE, ZERO6, copy_burns, nearest_allowed, offer
 from gnc.planning.table import MAX_BURNS, remove_burn, total_dv
 from gnc.trig import TAU, wrap
 from gnc.vector import (
-    Array,
-    Record,
     Six,
     add,
     add_scaled,

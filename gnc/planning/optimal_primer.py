@@ -12,10 +12,11 @@ and if the lesser sample is under cos(ω Δt) times the greater, |p| does not pa
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.orbit.kepler import anomaly_at, time_at
 from gnc.planning.cone import primer
 from gnc.planning.optimal_work import burn_column, offer, orbit_of, pace
-from gnc.vector import Record, load6, norm
+from gnc.vector import load6, norm
 
 _FINEST, _COARSEST = 0.008, 0.2
 """The range of ω Δt. The finest step leaves the bound 8e-6 short of the best."""

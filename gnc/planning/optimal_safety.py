@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.orbit.kepler import anomaly_at, time_at
 from gnc.planning.cone import MAX_CUTS, NO_CAP, column_effect, start
 from gnc.planning.optimal_burns import CAP_MARGIN, flyable
@@ -33,7 +34,7 @@ from gnc.planning.optimal_work import (
 from gnc.planning.table import add_burn, total_dv
 from gnc.relative.linear import coast, position_rows, tan_from_c
 from gnc.trig import TAU
-from gnc.vector import ZERO, Record, Vec, add_scaled6, dot, dot6, load, load6, norm, store6, unit
+from gnc.vector import ZERO, Vec, add_scaled6, dot, dot6, load, load6, norm, store6, unit
 
 _CHECK, _RECALLED, _FROM_OPTIMUM = range(3)
 """The first attempts: the free optimum as it is, the last problem's answer, the optimum moved."""

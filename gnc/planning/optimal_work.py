@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.cone import CONE, MAX_CUTS, add_column
 from gnc.planning.table import TABLE, add_burn
 from gnc.records import MAX_FORBIDDEN
 from gnc.relative.linear import c_from_burn, coast
 from gnc.trig import TAU, sincos
-from gnc.vector import Array, Record, Six, load, norm
+from gnc.vector import Six, load, norm
 
 ZERO6 = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 

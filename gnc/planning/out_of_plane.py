@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.orbit.kepler import Ellipse, time_at
 from gnc.planning.table import MAIN, MAX_BURNS, add_burn, label, remove_burn
 from gnc.status import Status
 from gnc.trig import TAU, acos, atan2, next_pass, sincos, wrap
-from gnc.vector import Record
 
 Pair = tuple[float, float]
 

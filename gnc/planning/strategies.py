@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.model import (
     MAX_WORK_PER_TICK,
     body_of,
@@ -43,7 +44,7 @@ from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
 from gnc.safety.survey import SURVEY, begin_survey, extend_survey
 from gnc.status import Status, Strategy
-from gnc.vector import Record, add_scaled6, load, load6, norm, scale, split, store6
+from gnc.vector import add_scaled6, load, load6, norm, scale, split, store6
 
 _LEAD_IN, _SOLVE, _ITERATE, _PREDICT, _NUDGE, _SURVEY = range(6)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gnc.jit import compiled, inlined
-from gnc.vector import Record, Vec, load, norm, store
+from gnc.jit.aliases import Record
+from gnc.vector import Vec, load, norm, store
 
 MAX_BURNS = 64
 MAX_NUMBER = 0xFFF

@@ -9,13 +9,14 @@ import math
 from typing import NamedTuple
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array
 from gnc.orbit.elements import principal
 from gnc.planning.linear_transfer import split_change
 from gnc.records import START_EQUAL_BURNS, START_LEAST_ECCENTRICITY
 from gnc.safety.crossing import crosses, crossing_anomalies
 from gnc.status import Status
 from gnc.trig import TAU, acos, atan2, next_pass, sincos, wrap
-from gnc.vector import Array, Vec, norm, sub
+from gnc.vector import Vec, norm, sub
 
 MAX_ECCENTRICITY = 0.99
 """A transfer orbit may not exceed both this and the eccentricities of the orbits that it joins."""

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.matrix import add_outer, basis, fill, solve
 from gnc.model import (
     PAIR,
@@ -29,7 +30,6 @@ from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
 from gnc.vector import (
     ZERO,
-    Record,
     Six,
     Vec,
     add,

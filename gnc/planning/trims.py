@@ -1,10 +1,11 @@
 """Places in the burn table where a correction may be flown. Most stay empty and are dropped."""
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.model import period
 from gnc.planning.table import add_burn, label, number_of
 from gnc.records import GOAL_ORBIT
-from gnc.vector import ZERO, Record
+from gnc.vector import ZERO
 
 
 @inlined

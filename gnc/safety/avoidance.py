@@ -7,13 +7,14 @@ picks out those that drift away, and the monitor's proof judges them.
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.model import burn_duration, elements_of, orbit_of, separation, stride_work, strides
 from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import c_from_burn, coast, delta_a, position_from_c
 from gnc.safety.proof import extend_proof, proof_done
 from gnc.safety.vetting import VETTING_WORK, begin_vetting
 from gnc.trig import TAU
-from gnc.vector import ZERO, Record, Vec, add_scaled6, load, load6, norm, scale, store, store6, unit
+from gnc.vector import ZERO, Vec, add_scaled6, load, load6, norm, scale, store, store6, unit
 
 AVOIDANCE = np.dtype(
     [

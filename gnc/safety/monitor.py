@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.model import copy_pair, period, separation, work_per_tick
 from gnc.navigation.filter import element_covariance
 from gnc.safety.proof import PROOF, begin_proof, extend_proof, proof_done
-from gnc.vector import ZERO, Record, dot, join, load6, split, store6
+from gnc.vector import ZERO, dot, join, load6, split, store6
 
 MONITOR = np.dtype(
     [

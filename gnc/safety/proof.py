@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.matrix import add_outer, variance
 from gnc.model import (
     PAIR,
@@ -30,7 +31,6 @@ from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import c_from_burn, delta_a_row, drift_rate, position_rows
 from gnc.vector import (
     ZERO,
-    Record,
     Vec,
     add,
     add_scaled,

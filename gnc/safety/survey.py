@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Record
 from gnc.matrix import fill
 from gnc.model import PAIR, apply_burn, copy_pair
 from gnc.safety.proof import begin_proof, extend_proof, proof_done
-from gnc.vector import Record, load
+from gnc.vector import load
 
 SURVEY = np.dtype(
     [

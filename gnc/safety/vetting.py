@@ -3,12 +3,13 @@
 import math
 
 from gnc.jit import compiled
+from gnc.jit.aliases import Array, Record
 from gnc.matrix import variance
 from gnc.model import copy_pair, separation, step_toward
 from gnc.navigation.filter import element_covariance
 from gnc.relative.linear import delta_a_row
 from gnc.safety.proof import begin_proof, burn_with_errors, nearest_on_chord
-from gnc.vector import Array, Record, Vec, add, add_scaled, load, norm, scale
+from gnc.vector import Vec, add, add_scaled, load, norm, scale
 
 VETTING_WORK = 30.0
 """The work of `begin_vetting`."""

@@ -14,11 +14,12 @@ from pathlib import Path
 import llvmlite
 import numba
 
-from gnc import jit_cache
+from gnc.jit import cache
+from gnc.jit.digest import source_digest
 from hil.export import TRIPLES, ExportError, backend, check_target
 from hil.export.checks import StackUse, check_ir, check_object, stack_use
 from hil.export.elf import Contents, read_object
-from hil.export.entries import flight_bitcode
+from hil.export.entries import flight_bitcode, flight_digest
 
 _RETURN_ADDRESS_BYTES = {"aarch64": 0, "x86_64": 8}
 """What a call pushes. On aarch64 the callee saves it, within its own frame."""
@@ -59,8 +60,8 @@ def build(target: str, notify: Callable[[str], None] = lambda line: None) -> Bui
     """The flight code for `target`. The latest one for each target is kept in the compile cache."""
     check_target(target)
     versions = (numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK)
-    key = repr((jit_cache.source_digest(__file__), versions, target)).encode()
-    folder = jit_cache.directory()
+    key = repr((source_digest(__file__), flight_digest(), versions, target)).encode()
+    folder = cache.directory()
     path = folder / f"hil.export-{target}.bin" if folder else None
     if path is not None:
         with contextlib.suppress(OSError):

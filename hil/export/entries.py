@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -11,10 +11,11 @@ from llvmlite import ir
 
 from gnc.flight import start, tick
 from gnc.jit import compiled, linked_ir
+from gnc.jit.aliases import Record
+from gnc.jit.digest import Node, digest_of
 from gnc.limits import GOALS, MAX_HORIZON_ORBITS, field_range
 from gnc.records import OUTPUT, PARAMETERS, SENSORS
 from gnc.state import STATE
-from gnc.vector import Record
 from hil.export.header import INTERFACE_ID, Result
 from hil.messages import fields
 
@@ -117,6 +118,11 @@ def joined(module: llvm.ModuleRef, entries: ir.Module) -> tuple[bytes, Sequence[
         if not value.is_declaration and value.name not in public:
             value.linkage = "internal"
     return module.as_bitcode(), public
+
+
+def flight_digest() -> str | None:
+    """A hash of all that goes into the flight code."""
+    return digest_of(cast(Node, _both))
 
 
 def flight_bitcode() -> tuple[bytes, Sequence[str]]:

@@ -11,11 +11,11 @@ import numpy as np
 
 from gnc import flight
 from gnc.jit import compiled
+from gnc.jit.aliases import Array
 from gnc.model import MAX_WORK_PER_TICK
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import AVOIDING, PLANNING, STATE, TARGETING_BURN, VETTING
 from gnc.status import Event
-from gnc.vector import Array
 from sim.bench.native import address_of, call_at, now_ns
 from sim.case import draw_case
 from sim.ground import Ground

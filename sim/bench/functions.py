@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.model import body_of, copy_pair
 from gnc.navigation.filter import navigate
 from gnc.orbit.kepler import Ellipse, anomaly_at, propagate
@@ -33,7 +34,7 @@ from gnc.safety.crossing import projected_range_bound
 from gnc.safety.proof import extend_proof, proof_done
 from gnc.safety.vetting import begin_vetting
 from gnc.status import Status
-from gnc.vector import Array, Record, Six, Vec, add_scaled, add_scaled6, load, load6, scale, split
+from gnc.vector import Six, Vec, add_scaled, add_scaled6, load, load6, scale, split
 from sim.bench.inputs import draw_inputs
 from sim.bench.native import address_of, call_at, now_ns
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnc.jit import compiled
-from gnc.vector import Array
+from gnc.jit.aliases import Array
 from sim.bench.native import now_ns
 
 Replay = Callable[[np.ndarray, int], None]

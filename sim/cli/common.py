@@ -82,7 +82,7 @@ def _say_compiling() -> None:
 
 
 def _announce_compiling() -> None:
-    from gnc.jit_cache import on_miss
+    from gnc.jit.cache import on_miss
 
     process = os.getpid()
     # Forked workers inherit the callback, and would each repeat the notice.

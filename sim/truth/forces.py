@@ -3,7 +3,8 @@
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.vector import ZERO, Record, Six, Vec, add_scaled, dot, join, load, norm, scale, split
+from gnc.jit.aliases import Record
+from gnc.vector import ZERO, Six, Vec, add_scaled, dot, join, load, norm, scale, split
 from sim.truth.world import OPEN
 
 EARTH_ATMOSPHERE = (

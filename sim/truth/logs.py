@@ -3,7 +3,8 @@
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.vector import Array, Record, dot, load, load6, store, store6
+from gnc.jit.aliases import Array, Record
+from gnc.vector import dot, load, load6, store, store6
 from sim.truth.forces import chaser_mass
 from sim.truth.motion import apart, look_ahead, lowest_m2, radian_s
 from sim.truth.world import EVENT_KINDS, MAX_MARKS, MAX_PHASES, MAX_SPELLS

@@ -3,9 +3,8 @@
 import math
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.vector import (
-    Array,
-    Record,
     Six,
     Vec,
     add,

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
-from gnc.vector import Array, Vec
+from gnc.jit.aliases import Array
+from gnc.vector import Vec
 
 _LAYERS = 1024
 _TAIL = 4.038849846109505

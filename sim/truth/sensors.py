@@ -3,10 +3,10 @@
 import math
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
 from gnc.records import FIRING, HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_VELOCITY
 from gnc.vector import (
     ZERO,
-    Record,
     Six,
     Vec,
     add,

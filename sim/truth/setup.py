@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gnc.jit.aliases import Record
 from gnc.planning.table import RETRY, label
-from gnc.vector import Record
 from sim.case import Case, entropy
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters

@@ -3,8 +3,9 @@
 import math
 
 from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
 from gnc.status import Phase
-from gnc.vector import Array, Record, dot, load, load6, store, sub
+from gnc.vector import dot, load, load6, store, sub
 from sim.truth.logs import expect_arrival, log_events, log_mark, log_phase, log_row
 from sim.truth.motion import lowest_m2, move, relative, substep_end
 from sim.truth.sensors import cue_faults, measure

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gnc import __version__, jit_cache
+from gnc import __version__
+from gnc.jit import cache as jit_cache
 from sim.cli import common, main
 from sim.scenario import builtin_names, load
 from tests.sim.scenario.helpers import SAMPLES

@@ -2,7 +2,7 @@
 
 Numba's own cache misses edits to callees in other files, and its index can be torn by two
 processes compiling at once. Here each entry is one atomically written file, named after a hash of
-every source file that the function can reach.
+all that goes into the function: see `gnc.jit.digest`.
 """
 
 import contextlib
@@ -10,7 +10,6 @@ import functools
 import hashlib
 import os
 import pickle
-import re
 import sys
 import tempfile
 import time
@@ -18,43 +17,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import compiler, serialize
 
-_ROOT = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(rb"^from ((?:gnc|hil|sim)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _KEEP_S = 30 * 86400
+"""Older versions of a function are deleted after a month, so that the cache does not only grow."""
 
 on_miss: list[Callable[[str], None]] = []
 """Callbacks that get a function's dotted name just before it is compiled."""
-
-
-@functools.cache
-def _scan(path: Path) -> tuple[bytes, tuple[Path, ...]]:
-    """A file's digest, and the project files that it imports at its top level."""
-    source = path.read_bytes()
-    found = []
-    for module, names in _IMPORT.findall(source):
-        base = _ROOT.joinpath(*module.decode().split("."))
-        if base.is_dir():
-            found += [base / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
-        else:
-            found.append(base.with_suffix(".py"))
-    return hashlib.sha256(source).digest(), tuple(p for p in found if p.is_file())
-
-
-@functools.cache
-def source_digest(file: str) -> str:
-    """A hash of `file` and of all the project's files that it imports, directly or not."""
-    digests: dict[Path, bytes] = {}
-    pending = [Path(file).resolve()]
-    while pending:
-        path = pending.pop()
-        if path not in digests:
-            digests[path], imported = _scan(path)
-            pending += imported
-    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
 
 
 @functools.cache
@@ -87,6 +56,8 @@ class FunctionCache:
         self._digest = digest
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
+        import numba
+
         folder = directory()
         if folder is None or self._digest is None:
             return None
@@ -95,6 +66,8 @@ class FunctionCache:
         return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core import compiler
+
         path = self._path(signature, context.codegen())
         if path is not None:
             with contextlib.suppress(OSError):
@@ -106,6 +79,8 @@ class FunctionCache:
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core import serialize
+
         path = self._path(signature, result.codegen)
         if path is None or result.library.has_dynamic_globals:
             return

@@ -1,0 +1,115 @@
+"""`compiled`, the one decorator of flight code, and `one_of`, the one way to choose among parts.
+
+Compiled code has no runtime, so it cannot allocate; no exceptions, so a division by zero gives an
+infinity; and no fastmath, so every machine rounds alike. Arguments are positional, without
+defaults, and no function returns an array. An argument that is annotated with a record's alias is
+held to that alias's fields; `gnc.jit.aliases` says how.
+
+Numba takes a third of a second to import, so it is imported when something is first compiled.
+Loading a scenario, which reads the strategies' and forces' declarations, does not wait for it.
+"""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar, cast
+
+from gnc.jit import digest
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class _Compiled(digest.Node):
+    """A function that both Python and compiled code can call."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._inline = function, inline
+        # Taken on import, so that it describes the code that was loaded, and not a later edit.
+        self._source = digest.source_digest(function.__code__.co_filename)
+
+    def __call__(self, *args: Any) -> Any:
+        return self.dispatcher(*args)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    def ingredients(self) -> Iterator[object]:
+        yield from (self._function.__qualname__, self._source, self._inline)
+        yield from digest.values_used(self._function)
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        from gnc.jit.compiler import entry_dispatcher
+
+        return entry_dispatcher(self._function, digest.digest_of(self))
+
+    @functools.cached_property
+    def callee(self) -> Any:
+        from gnc.jit.compiler import Callee
+
+        return Callee(self._function, self._inline)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from gnc.jit.calls import direct_call
+
+        return direct_call(self.callee)
+
+
+class _OneOf(digest.Node):
+    def __init__(self, parts: Mapping[str, Callable[..., Any]]) -> None:
+        self._parts = {name: cast(_Compiled, part) for name, part in parts.items()}
+
+    def ingredients(self) -> Iterator[object]:
+        yield from (*self._parts, *self._parts.values())
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from gnc.jit.calls import switched_call
+
+        return switched_call({name: part.callee for name, part in self._parts.items()})
+
+
+class _Clear(digest.Node):
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from gnc.jit.calls import clearing_call
+
+        return clearing_call()
+
+
+def compiled(function: _F) -> _F:
+    """Compile `function` on first use, without the means to allocate."""
+    return cast(_F, _Compiled(function, inline=False))
+
+
+def inlined(function: _F) -> _F:
+    """`compiled`, and always inlined into its callers: for small functions on the hot path."""
+    return cast(_F, _Compiled(function, inline=True))
+
+
+def one_of(parts: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
+    """`call(k, *arguments)`, which calls the k-th of these compiled functions. Not for Python.
+
+    An argument that is a record with one field for each part is replaced by the part's own field.
+    The choice compiles to a switch among direct calls, so the stack keeps a bound that can be
+    worked out. An index that is out of range takes the last part.
+    """
+    return cast(Callable[..., Any], _OneOf(parts))
+
+
+clear = cast(Callable[[Any], None], _Clear())
+"""Set every byte of a record to zero. For compiled callers only."""
+
+
+def entry_point(function: _F) -> _F:
+    """The bare dispatcher of a compiled function, which saves 0.2 µs on each call from Python."""
+    return cast(_F, cast(_Compiled, function).dispatcher)
+
+
+def linked_ir(function: Callable[..., Any], *examples: Any) -> tuple[Any, str]:
+    """Fresh, unoptimised IR of `function` and all it calls, for arguments like `examples`.
+
+    Returns the llvmlite module and the function's symbol in it.
+    """
+    return cast(_Compiled, function).callee.linked_ir(examples)

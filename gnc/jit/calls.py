@@ -1,0 +1,85 @@
+"""How compiled code calls compiled code: directly, or by a switch among parts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from numba.core import cgutils, types
+from numba.core.registry import cpu_target
+from numba.core.types.misc import unliteral
+from numba.core.typing.templates import AbstractTemplate
+
+from gnc.jit.compiler import Callee
+
+_Kinds = tuple[Any, ...]
+"""Numba's types of a call's arguments."""
+
+
+def _function_type(returns: Callable[[_Kinds], Any], emit: Callable[..., Any]) -> Any:
+    """Numba's type for a function whose calls have the type `returns` and the code `emit`."""
+
+    class Template(AbstractTemplate):
+        key = emit
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            kinds = tuple(unliteral(kind) for kind in arguments)
+            return None if keywords else returns(kinds)(*kinds)
+
+    cpu_target.target_context.insert_func_defn([(emit, emit, (types.VarArg(types.Any),))])
+    return types.Function(Template)
+
+
+def direct_call(callee: Callee) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return callee.emit_call(context, builder, signature.args, values)
+
+    return _function_type(callee.return_type, emit)
+
+
+def switched_call(parts: Mapping[str, Callee]) -> Any:
+    """See `gnc.jit.one_of`."""
+
+    def is_divided(kind: Any) -> bool:
+        return isinstance(kind, types.Record) and kind.fields.keys() == parts.keys()
+
+    def kinds_for(name: str, kinds: Sequence[Any]) -> _Kinds:
+        return tuple(kind.typeof(name) if is_divided(kind) else kind for kind in kinds[1:])
+
+    def returns(kinds: _Kinds) -> Any:
+        each = {name: part.return_type(kinds_for(name, kinds)) for name, part in parts.items()}
+        common = cpu_target.typing_context.unify_types(*each.values())
+        if common is None:
+            raise TypeError(f"these parts must all return the same types: {each}")
+        return common
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+        blocks = [builder.append_basic_block(name) for name in parts]
+        end = builder.append_basic_block("chosen")
+        switch = builder.switch(values[0], blocks[-1])
+        for index, (name, part) in enumerate(parts.items()):
+            switch.add_case(index, blocks[index])
+            builder.position_at_end(blocks[index])
+            kinds = kinds_for(name, signature.args)
+            own = [
+                cgutils.get_record_member(builder, value, kind.offset(name), cgutils.int8_t)
+                if is_divided(kind)
+                else value
+                for kind, value in zip(signature.args[1:], values[1:], strict=True)
+            ]
+            found = part.emit_call(context, builder, kinds, own)
+            found = context.cast(builder, found, part.return_type(kinds), signature.return_type)
+            builder.store(found, result)
+            builder.branch(end)
+        builder.position_at_end(end)
+        return builder.load(result)
+
+    return _function_type(returns, emit)
+
+
+def clearing_call() -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        size = context.get_constant(types.intp, signature.args[0].size)
+        cgutils.memset(builder, values[0], size, 0)
+        return context.get_dummy_value()
+
+    return _function_type(lambda kinds: types.none, emit)

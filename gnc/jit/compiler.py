@@ -1,0 +1,167 @@
+"""From Python functions to machine code, by way of Numba's internals.
+
+Plain Numba optimises a callee and generates its machine code again for every level of callers
+above it. Here callees stay as LLVM IR, and only the function that Python calls is optimised, once,
+with everything linked in. That is what keeps the first run short.
+"""
+
+import contextlib
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numba
+from numba.core import codegen, compiler, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from gnc.jit.aliases import declared_fields
+from gnc.jit.cache import FunctionCache
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""Rare enough to cost little time, and often enough that garbage adds little to the peak memory."""
+
+
+class _CalleeLibrary(codegen.JITCodeLibrary):
+    """One function's IR, with a list of what it calls."""
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _EntryLibrary(_CalleeLibrary):
+    """A function that Python calls."""
+
+    def finalize(self) -> None:
+        _link(self._final_module, self)
+        passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
+        passes.run(self._final_module, builder)
+        self._finalize_final_module()
+
+
+def _link(module: Any, library: Any) -> None:
+    """Link into `module` all that `library` calls, as functions private to it."""
+    public = {f.name for f in module.functions if not f.is_declaration}
+    seen = set()
+    pending = list(library._linking_libraries)
+    while pending:
+        callee = pending.pop()
+        if callee in seen:
+            continue
+        seen.add(callee)
+        ours = isinstance(callee, _CalleeLibrary)
+        part = (callee._final_module if ours else callee._get_module_for_linking()).clone()
+        for function in part.functions:
+            if not function.is_declaration and function.linkage.name != "internal":
+                function.linkage = "weak_odr"
+        module.link_in(part)
+        if ours:
+            pending += callee._linking_libraries
+    for function in module.functions:
+        if not function.is_declaration and function.name not in public:
+            function.linkage = "internal"
+
+
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """The compiler makes millions of objects that stay alive. Python's garbage collector would
+    spend an eighth of the time searching through them again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+class _EntryCompiler(compiler.Compiler):
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), "entry")
+        self.state.library.enable_object_caching()
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        with _collecting_rarely():
+            return super().compile_extra(function)
+
+
+def entry_dispatcher(function: Callable[..., Any], digest: str | None) -> Any:
+    """What Python calls: it compiles `function`, or loads it from the cache under `digest`."""
+    entry = numba.njit(
+        _nrt=False, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_EntryCompiler
+    )(function)
+    entry._cache = FunctionCache(f"{function.__module__}.{function.__name__}", digest)
+    return entry
+
+
+def _narrowed(kind: Any, allowed: frozenset[str] | None, where: str) -> Any:
+    """The type of a record that shows only the `allowed` fields, each where it was."""
+    if allowed is None:
+        return kind
+    held = kind.fields if isinstance(kind, types.Record) else {}
+    if lacking := allowed - held.keys():
+        raise TypeError(f"{where} needs fields that its caller lacks: {', '.join(sorted(lacking))}")
+    if allowed == held.keys():
+        return kind
+    fields = [(name, field._asdict()) for name, field in held.items() if name in allowed]
+    # It ends with its last field, so that the same view of two records is one type, compiled once.
+    size = max((kind.offset(name) + kind.dtype[name].itemsize for name in allowed), default=1)
+    return types.Record(fields, size, kind.aligned)
+
+
+class Callee:
+    """A function as compiled code calls it. It is compiled once for each set of argument types."""
+
+    def __init__(self, function: Callable[..., Any], inline: bool) -> None:
+        self._function, self._inline = function, inline
+        self._arguments = declared_fields(function)
+        self._results: dict[tuple[Any, ...], Any] = {}
+
+    def _result(self, given: Sequence[Any]) -> Any:
+        """Numba's compile result, as IR only, for arguments of these types."""
+        name = self._function.__name__
+        if len(given) != len(self._arguments):
+            raise TypeError(f"{name} takes {len(self._arguments)} arguments, not {len(given)}")
+        kinds = tuple(
+            _narrowed(kind, allowed, f"the argument {argument} of {name}")
+            for kind, (argument, allowed) in zip(given, self._arguments.items(), strict=True)
+        )
+        if kinds not in self._results:
+            flags = compiler.Flags()
+            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+            flags.nrt = False
+            flags.error_model = "numpy"
+            flags.forceinline = self._inline
+            typing, target = cpu_target.typing_context, cpu_target.target_context
+            library = _CalleeLibrary(target.codegen(), name)
+            try:
+                self._results[kinds] = compiler.compile_extra(
+                    typing, target, self._function, kinds, None, flags, {}, library=library
+                )
+            except KeyError as error:  # Numba's whole message for a field that is not there.
+                raise TypeError(f"{name} uses the field {error}, which it is not handed") from error
+        return self._results[kinds]
+
+    def return_type(self, kinds: Sequence[Any]) -> Any:
+        return self._result(kinds).signature.return_type
+
+    def emit_call(self, context: Any, builder: Any, kinds: Sequence[Any], values: Any) -> Any:
+        result = self._result(kinds)
+        context.add_linking_libs([result.library])
+        handed = [
+            builder.bitcast(value, context.get_value_type(kind))
+            if isinstance(kind, types.Record)
+            else value
+            for kind, value in zip(result.signature.args, values, strict=True)
+        ]
+        return context.call_internal(builder, result.fndesc, result.signature, handed)
+
+    def linked_ir(self, examples: Sequence[Any]) -> tuple[Any, str]:
+        with global_compiler_lock, _collecting_rarely():
+            result = self._result([numba.typeof(example) for example in examples])
+            module = result.library._final_module.clone()
+            _link(module, result.library)
+        return module, result.fndesc.mangled_name
