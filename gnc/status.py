@@ -32,7 +32,7 @@ class Phase(IntEnum):
 
 
 class Status(IntEnum):
-    """Why a plan failed or a run was aborted. `sim.reasons` puts each into words."""
+    """Why a plan failed or a run was aborted. `sim.results.reasons` puts each into words."""
 
     OK = 0
     WORKING = 1

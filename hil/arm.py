@@ -18,9 +18,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hil.emulator import Emulator
+from hil.computer.emulator import Emulator
 from hil.errors import LinkError
-from hil.messages import EMULATED_VARIABLE
+from hil.wire.messages import EMULATED_VARIABLE
 
 FOLDER_VARIABLE = "COELLIPTIC_ARM_DIR"
 CPU = "cortex-a72"

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 
 from gnc import __version__
 from hil.errors import LinkError, SettingError
-from hil.key import KEY_VARIABLE, MAKE_KEY, read_key
-from hil.udp import is_loopback
-from hil.url import UdpUrl, parse_url
+from hil.transports.udp import is_loopback
+from hil.transports.url import UdpUrl, parse_url
+from hil.wire.key import KEY_VARIABLE, MAKE_KEY, read_key
 
 if TYPE_CHECKING:
-    from hil.computer import Computer
+    from hil.computer.core import Computer
 
 DEFAULT_URL = "udp://127.0.0.1:9750"
 
@@ -74,7 +74,7 @@ def _exit_when_stdin_closes() -> None:
 
 def _warm_computer() -> "Computer":
     from gnc.jit.cache import on_miss
-    from hil.computer import Computer, flight_code
+    from hil.computer.core import Computer, flight_code
 
     def announce(name: str) -> None:
         on_miss.remove(announce)
@@ -93,8 +93,8 @@ def _serve(options: argparse.Namespace, make_computer: Callable[[], "Computer"])
             f"`{MAKE_KEY}` and give both ends --key-file link.key (or set {KEY_VARIABLE}). "
             "On a network that you trust, --allow-unauthenticated goes without"
         )
-    from hil.connect import open_transport
-    from hil.server import Server
+    from hil.computer.server import Server
+    from hil.ground.connect import open_transport
 
     with contextlib.closing(open_transport(url, listen=True)) as transport:
         server = Server(transport, make_computer(), key, _say)

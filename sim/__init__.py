@@ -12,8 +12,8 @@ from gnc import __version__
 if TYPE_CHECKING:
     from hil.errors import LinkError
     from sim.montecarlo import Campaign, CampaignError, CampaignWarning, campaign
-    from sim.planning import Infeasible, Plan, plan
-    from sim.result import Run
+    from sim.results.plan import Infeasible, Plan, plan
+    from sim.results.run import Run
     from sim.runner import run
     from sim.scenario import Scenario, ScenarioError, ScenarioWarning, load
 
@@ -37,10 +37,10 @@ __all__ = [
 
 _HOMES = {
     "sim.scenario": ("Scenario", "ScenarioError", "ScenarioWarning", "load"),
-    "sim.planning": ("Infeasible", "Plan", "plan"),
+    "sim.results.plan": ("Infeasible", "Plan", "plan"),
     "sim.montecarlo": ("Campaign", "CampaignError", "CampaignWarning", "campaign"),
     "hil.errors": ("LinkError",),
-    "sim.result": ("Run",),
+    "sim.results.run": ("Run",),
     "sim.runner": ("run",),
 }
 

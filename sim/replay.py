@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from gnc.records import OUTPUT, PARAMETERS
-from hil.computer import Computer, flight_code
-from hil.connect import Notify, connect
+from hil.computer.core import Computer, flight_code
 from hil.errors import SettingError
-from hil.key import read_key
-from hil.messages import fields, tick_of
-from hil.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
-from sim.case import draw_case
-from sim.linked_run import WiredDriver, Wiring
+from hil.ground.connect import Notify, connect
+from hil.wire.key import read_key
+from hil.wire.messages import fields, tick_of
+from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
+from sim.execution.wiring import WiredDriver, Wiring
 from sim.runner import fly_case
 from sim.scenario import load
+from sim.setup.case import draw_case
 
 FORMAT_VERSION = 1
 

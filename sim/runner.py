@@ -4,13 +4,14 @@ import dataclasses
 import os
 from pathlib import Path
 
-from sim.case import Case, draw_case
-from sim.debrief import debrief
-from sim.ground import ROWS, Driver, Ground, in_process
-from sim.linked_run import WiredDriver, Wiring
-from sim.outputs import claimed_folder, write_run
-from sim.result import Run
+from sim.execution.ground import ROWS, Driver, Ground, in_process
+from sim.execution.wiring import WiredDriver, Wiring
+from sim.results.debrief import debrief
+from sim.results.folder import claimed_folder
+from sim.results.run import Run
+from sim.results.run_files import write_run
 from sim.scenario import DEFAULT, Scenario, load
+from sim.setup.case import Case, draw_case
 
 
 def fly_case(
@@ -64,7 +65,9 @@ def fly_wired(case: Case, wiring: Wiring, folder: Path | None) -> Run:
     driver = WiredDriver(wiring, folder)
     result = driver.annotate(fly_case(case, driver=driver))
     if folder is not None:
-        write_run(result, folder, wiring.record)
+        from sim.report.run import run_report  # Campaigns' workers need none of its libraries.
+
+        write_run(result, run_report(result), folder, wiring.record)
         result = dataclasses.replace(result, folder=folder)
     if driver.interrupted:
         if folder is not None:

@@ -6,8 +6,10 @@ import sys
 PROGRAMS = (
     "import sim; sim.run()",
     # The flight computer's step and the exported object share their front-end work.
-    "import numpy, platform, sim, sim.upload; from gnc import flight, state;"
-    "flight.init(sim.upload.flight_parameters(sim.load('pn_e03')), numpy.zeros(1, state.STATE));"
+    "import numpy, platform, sim, sim.setup.upload; "
+    "from gnc import flight, state;"
+    "parameters = sim.setup.upload.flight_parameters(sim.load('pn_e03'));"
+    "flight.init(parameters, numpy.zeros(1, state.STATE));"
     "from hil.export.build import build; build(platform.machine())",
 )
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
-from numba.core.types.misc import unliteral
+from numba.core.types.misc import VarArg, unliteral
 from numba.core.typing.templates import AbstractTemplate
 
 from gnc.jit.compiler import Callee
@@ -24,7 +24,7 @@ def _function_type(returns: Callable[[_Kinds], Any], emit: Callable[..., Any]) -
             kinds = tuple(unliteral(kind) for kind in arguments)
             return None if keywords else returns(kinds)(*kinds)
 
-    cpu_target.target_context.insert_func_defn([(emit, emit, (types.VarArg(types.Any),))])
+    cpu_target.target_context.insert_func_defn([(emit, emit, (VarArg(types.Any),))])
     return types.Function(Template)
 
 

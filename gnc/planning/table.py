@@ -1,5 +1,7 @@
 """The burn table that every planner fills, kept in order of time."""
 
+from typing import Annotated
+
 import numpy as np
 
 from gnc.jit import compiled, inlined
@@ -7,12 +9,14 @@ from gnc.jit.aliases import Record
 from gnc.vector import Vec, load, norm, store
 
 MAX_BURNS = 64
+"""Room for a five-burn plan with all its trims, or for a plan whose large burns are split."""
 MAX_NUMBER = 0xFFF
+"""A burn's number has twelve bits of its label."""
 
 MAIN, TRIM, HOLD, AVOID = range(1, 5)
 """A burn's family: planned, correcting, holding the final orbit, or avoiding a collision."""
 
-BURN = np.dtype(
+ENTRY = np.dtype(
     [
         ("t_s", "f8"),  # the burn's middle
         ("dv_m_s", "f8", 3),  # on the chaser's own TAN axes
@@ -22,7 +26,10 @@ BURN = np.dtype(
     align=True,
 )
 
-TABLE = np.dtype([("count", "i8"), ("burns", BURN, MAX_BURNS)], align=True)
+TABLE = np.dtype([("count", "i8"), ("burns", ENTRY, MAX_BURNS)], align=True)
+
+Entry = Annotated[Record, ENTRY]
+Table = Annotated[Record, TABLE]
 
 
 @inlined
@@ -45,6 +52,11 @@ RETRY = 1 << 20
 """Added to a label for each new attempt at a burn that did not fire."""
 
 
+@inlined
+def is_retry(code: int) -> bool:
+    return code & 0xF * RETRY != 0
+
+
 def burn_name(code: int) -> str:
     """A label as text: "M3", its second piece "M3.2", a second attempt "M3-retry1"."""
     attempt, part = code >> 20 & 0xF, code >> 12 & 0xFF
@@ -53,14 +65,14 @@ def burn_name(code: int) -> str:
 
 
 @compiled
-def _copy(burn: Record, source: Record) -> None:
+def _copy(burn: Entry, source: Entry) -> None:
     burn.t_s, burn.label = source.t_s, source.label
     burn.range_if_missed_m = source.range_if_missed_m
     store(burn.dv_m_s, load(source.dv_m_s))
 
 
 @compiled
-def add_burn(table: Record, t: float, dv: Vec, code: int) -> bool:
+def add_burn(table: Table, t: float, dv: Vec, code: int) -> bool:
     """Insert a burn by its time. False if the table is full."""
     if table.count >= MAX_BURNS:
         return False
@@ -76,28 +88,28 @@ def add_burn(table: Record, t: float, dv: Vec, code: int) -> bool:
 
 
 @compiled
-def remove_burn(table: Record, index: int) -> None:
+def remove_burn(table: Table, index: int) -> None:
     table.count -= 1
     for k in range(index, table.count):
         _copy(table.burns[k], table.burns[k + 1])
 
 
 @compiled
-def copy_table(table: Record, source: Record) -> None:
+def copy_table(table: Table, source: Table) -> None:
     table.count = source.count
     for k in range(source.count):
         _copy(table.burns[k], source.burns[k])
 
 
 @compiled
-def number_burns(table: Record, first: int) -> None:
+def number_burns(table: Table, first: int) -> None:
     """Name the burns M`first`, M`first + 1` and so on."""
     for k in range(table.count):
         table.burns[k].label = label(MAIN, first + k, 0)
 
 
 @compiled
-def total_dv(table: Record) -> float:
+def total_dv(table: Table) -> float:
     total = 0.0
     for k in range(table.count):
         total += norm(load(table.burns[k].dv_m_s))

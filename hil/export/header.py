@@ -16,7 +16,7 @@ from gnc.orbit import frames
 from gnc.planning import table
 from gnc.state import STATE
 from gnc.status import Event, Phase, Status, Strategy
-from hil.messages import LAYOUT_HASH, fields
+from hil.wire.messages import LAYOUT_HASH, fields
 
 
 class Result(IntEnum):

@@ -17,10 +17,10 @@ from gnc.records import OUTPUT, SENSORS
 from gnc.state import AVOIDING, PLANNING, STATE, TARGETING_BURN, VETTING
 from gnc.status import Event
 from sim.bench.native import address_of, call_at, now_ns
-from sim.case import draw_case
-from sim.ground import Ground
+from sim.execution.ground import Ground
+from sim.execution.step import halves, may_step
 from sim.scenario import load
-from sim.truth.step import halves, may_step
+from sim.setup.case import draw_case
 
 _NOISY = (
     'truth.forces=["j2"]',

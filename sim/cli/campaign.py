@@ -21,7 +21,7 @@ _UNITS = {"miss_m": units.length, "min_range_m": units.length, "total_dv_m_s": u
 
 
 def _say_tables(result: "Campaign") -> None:
-    from sim.montecarlo.wording import RESULT_NAMES, headline
+    from sim.report.wording import RESULT_NAMES, headline
 
     marks = ("min", "p50", "p99", "max")
     rows = [
@@ -50,7 +50,7 @@ def _say_tables(result: "Campaign") -> None:
 
 
 def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
-    from sim.montecarlo import wording
+    from sim.report import wording
 
     if result.scenario.safety.keep_out_m:
         yield wording.unsafe_name(result), wording.risk_words(result.risks["unsafe"], result.runs)
@@ -69,7 +69,7 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
 
 
 def _say_result(result: "Campaign", folder: Path) -> None:
-    from sim.montecarlo.wording import headline, plain, verdict_words
+    from sim.report.wording import headline, plain, verdict_words
 
     runs = f"{result.runs:,} run{'s' * (result.runs > 1)}"
     say(f"{result.scenario.name} (seed {result.seed}, {runs}): {headline(result)}")

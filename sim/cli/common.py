@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from sim.plain import plain
+from sim.results.plain import plain
 
 if TYPE_CHECKING:
     from sim.scenario import Scenario

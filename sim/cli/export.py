@@ -72,8 +72,8 @@ def command(
 
     from hil.export.build import build
     from hil.export.files import files, report
-    from sim.outputs import write_files
-    from sim.upload import flight_parameters
+    from sim.results.folder import write_files
+    from sim.setup.upload import flight_parameters
 
     parameters = flight_parameters(loaded)
     try:

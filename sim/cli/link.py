@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hil.errors import LinkError, SettingError
-from hil.key import KEY_VARIABLE
+from hil.wire.key import KEY_VARIABLE
 from sim.cli import common
 from sim.report import units
 
 if TYPE_CHECKING:
-    from sim.linked import Progress
+    from sim.execution.stepped import Progress
 
 _LOG_EVERY_S = 10.0
 

@@ -10,7 +10,7 @@ from sim.cli import common
 from sim.cli.common import JsonOption, SetOption, say
 
 if TYPE_CHECKING:
-    from sim.planning import Plan
+    from sim.results.plan import Plan
     from sim.scenario import Scenario
 
 
@@ -70,7 +70,7 @@ def _show(scenario: "Scenario", plan: "Plan") -> None:
 
 
 def _plan_one(source: str, overrides: list[str] | None, as_json: bool) -> int:
-    from sim.planning import Infeasible, plan
+    from sim.results.plan import Infeasible, plan
     from sim.scenario import ScenarioError
 
     scenario = None

@@ -11,7 +11,7 @@ from sim.cli.link import KeyOption, LinkOption, link_errors, link_facts, live_pr
 from sim.report import units
 
 if TYPE_CHECKING:
-    from sim.result import Run
+    from sim.results.run import Run
 
 _MAX_BURN_LINES = 30
 
@@ -113,10 +113,10 @@ def command(
     """Fly one closed loop against the truth, and write its report."""
     loaded = common.load_scenario(scenario, overrides)
 
-    from sim.case import draw_case
-    from sim.linked_run import Wiring
-    from sim.outputs import claimed_folder
+    from sim.execution.wiring import Wiring
+    from sim.results.folder import claimed_folder
     from sim.runner import fly_wired
+    from sim.setup.case import draw_case
 
     drawn = draw_case(loaded, seed, case)
     with link_errors(), live_progress() as (notify, progress):

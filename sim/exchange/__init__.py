@@ -6,8 +6,8 @@ from pathlib import Path
 
 from sim.exchange.ccsds import oem, opm
 from sim.exchange.tables import burns_csv, trajectory_csv
-from sim.outputs import write_files
-from sim.result import Run
+from sim.results.folder import write_files
+from sim.results.run import Run
 
 __all__ = ["write_ccsds", "write_csv"]
 

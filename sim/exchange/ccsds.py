@@ -15,7 +15,7 @@ import numpy as np
 
 from gnc import __version__
 from gnc.orbit.elements import elements_from_state
-from sim.result import Burn, Run
+from sim.results.run import Burn, Run
 from sim.scenario import epochs
 
 _STATE = [(axis + rate, unit) for rate, unit in (("", "km"), ("_DOT", "km/s")) for axis in "XYZ"]

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
-from sim.result import Run
+from sim.results.run import Run
 from sim.scenario import epochs
 
 

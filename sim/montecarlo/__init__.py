@@ -2,6 +2,6 @@
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.launch import campaign
-from sim.montecarlo.result import Campaign
+from sim.results.campaign import Campaign
 
 __all__ = ["Campaign", "CampaignError", "CampaignWarning", "campaign"]

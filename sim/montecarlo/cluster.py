@@ -15,11 +15,11 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
-from sim.montecarlo.columns import Row
 from sim.montecarlo.dispatch import Event, Flown, Joined, Lost
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.flying import Job
 from sim.montecarlo.version import CODE_SHA256
+from sim.results.columns import Row
 
 PATIENCE_S = 300.0
 """How long a campaign waits on a cluster that has no worker for it."""

@@ -6,9 +6,9 @@ from collections import Counter, deque
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple, Protocol
 
-from sim.montecarlo.columns import Row
 from sim.montecarlo.errors import CampaignWarning
 from sim.montecarlo.flying import Job
+from sim.results.columns import Row
 
 DEATHS_ALONE = 2
 """A case is recorded as failed when so many workers have died with no other case in hand."""

@@ -10,7 +10,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from sim.montecarlo.result import Driver
+from sim.results.campaign import Driver
 
 _FALSE_ALARM = 0.01
 """About how often chance alone marks any driver of one result as significant."""

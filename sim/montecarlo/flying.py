@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sim.case import Case, draw_case, draw_values
-from sim.goal import miss_m
-from sim.ground import Ground
-from sim.loop import start_flight
-from sim.montecarlo.columns import FAILED, METRICS, MISS_AXES, Row
-from sim.result import Run
+from sim.execution.ground import Ground
+from sim.execution.in_process import start_flight
+from sim.results.columns import FAILED, METRICS, MISS_AXES, Row
+from sim.results.run import Run
 from sim.runner import fly_case
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.campaign import Dispersions
+from sim.setup.case import Case, draw_case, draw_values
+from sim.setup.goal import miss_m
 
 TRACKED_CASES = 60
 """The first so many cases keep their trajectories, for the report's bundle."""

@@ -16,12 +16,12 @@ from sim.montecarlo.dispatch import Crew, Dispatcher
 from sim.montecarlo.errors import CampaignWarning
 from sim.montecarlo.flying import TRACKED_CASES, Job
 from sim.montecarlo.local import processes, usable_cores
-from sim.montecarlo.manifest import FORMAT_VERSION, MANIFEST, Manifest
+from sim.montecarlo.manifest import MANIFEST, Manifest
 from sim.montecarlo.progress import shown
-from sim.montecarlo.result import Campaign
 from sim.montecarlo.store import Store, opened
 from sim.montecarlo.version import CODE_SHA256
-from sim.outputs import write_files
+from sim.results.campaign import FORMAT_VERSION, Campaign
+from sim.results.folder import write_files
 from sim.scenario import Scenario, dumps, load
 
 MAX_WORKERS = 1024
@@ -90,7 +90,7 @@ def _not_fewer(store: Store, runs: int) -> int:
     """A folder never shrinks, and no verdict leaves out runs that it holds."""
     if not (store.folder / MANIFEST).exists():
         return runs
-    from sim.montecarlo.table import runs_written
+    from sim.results.campaign_table import runs_written
 
     held = max(next(store.missing()), runs_written(store.folder))
     if held > runs:
@@ -129,18 +129,19 @@ def _conclude(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> Campa
     # Workers are copies or importers of this module, and need none of these libraries.
     from sim.montecarlo import table
     from sim.montecarlo.summary import summarise
+    from sim.results.campaign_table import PARQUET, Table
 
     about = {"format_version": FORMAT_VERSION, "seed": job.seed, "code_sha256": CODE_SHA256}
     wall_s = table.write_parquet(store, runs, {key: str(value) for key, value in about.items()})
     result = summarise(job, store, wall_s)
     if not keep:
-        content = (store.folder / table.PARQUET).read_bytes()
+        content = (store.folder / PARQUET).read_bytes()
         return dataclasses.replace(result, folder=None, _parquet=content)
     if csv or (store.folder / table.CSV).exists():
         table.write_csv(store, runs)
     from sim.report.campaign import campaign_report
 
-    report = campaign_report(result, table.Table(store.folder), _tracks(job, store, result))
+    report = campaign_report(result, Table(store.folder), _tracks(job, store, result))
     files = {
         "report.html": report.encode(errors="replace"),
         "summary.json": (json.dumps(result.as_dict(), indent=2) + "\n").encode(),

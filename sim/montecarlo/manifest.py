@@ -10,11 +10,17 @@ from typing import Any
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.version import CODE_SHA256, package_versions
-from sim.outputs import CAMPAIGN_MANIFEST, OPTIONAL_FILES, RUN_FILES, folder_stem, write_files
+from sim.results.campaign import FORMAT_VERSION, SCENARIO
+from sim.results.folder import (
+    CAMPAIGN_MANIFEST,
+    OPTIONAL_FILES,
+    RUN_FILES,
+    folder_stem,
+    write_files,
+)
 from sim.scenario import Scenario, dumps
 
-FORMAT_VERSION = 1
-MANIFEST, SCENARIO = CAMPAIGN_MANIFEST, "scenario.toml"
+MANIFEST = CAMPAIGN_MANIFEST
 
 _RESULTS = (*RUN_FILES, *OPTIONAL_FILES, "runs.parquet", "runs.csv", "chunks")
 _ELSEWHERE = "choose another folder"

@@ -12,11 +12,11 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from sim.montecarlo.columns import Row, decode_chunk, drawn_names, encode_chunk
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.lock import locked
 from sim.montecarlo.manifest import MANIFEST, Manifest
-from sim.outputs import make_writable_folder, write_files
+from sim.results.columns import Row, decode_chunk, drawn_names, encode_chunk
+from sim.results.folder import make_writable_folder, write_files
 
 CHUNK_CASES = 1000
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sim.montecarlo import binomial
-from sim.montecarlo.columns import FAILED, METRICS, OUTCOMES, Row, drawn_names
 from sim.montecarlo.drivers import find_drivers
 from sim.montecarlo.flying import Job
-from sim.montecarlo.result import Campaign, Risk, Spread, Statistics, SweepPoint, Verdict, WorstCase
 from sim.montecarlo.store import Store
-from sim.montecarlo.table import PARQUET, Table
 from sim.montecarlo.version import CODE_SHA256
+from sim.results.campaign import Campaign, Risk, Spread, Statistics, SweepPoint, Verdict, WorstCase
+from sim.results.campaign_table import PARQUET, Table
+from sim.results.columns import FAILED, METRICS, OUTCOMES, Row, drawn_names
 from sim.scenario import Scenario
 from sim.scenario.campaign import Requirement
 

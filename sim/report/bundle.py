@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from sim.montecarlo.result import Campaign
 from sim.report import units
 from sim.report.page import (
     BLUE,
@@ -19,6 +18,7 @@ from sim.report.page import (
     key,
     section,
 )
+from sim.results.campaign import Campaign
 
 _ALONG, _INWARD = "x, along the velocity", "z, inward"
 

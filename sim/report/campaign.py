@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from sim.montecarlo import wording
-from sim.montecarlo.result import Campaign, Verdict, WorstCase
-from sim.montecarlo.table import Table
-from sim.report import spreads, units
+from sim.report import distributions, units, wording
 from sim.report.bundle import bundle_section
 from sim.report.page import Markup, badge, element, folded, page, section, table, tiles
+from sim.results.campaign import Campaign, Verdict, WorstCase
+from sim.results.campaign_table import Table
 from sim.scenario import dumps
 
 _TONES = {"pass": "good", "too_few_runs": "warn", "fail": "bad"}
@@ -93,7 +92,9 @@ def _sweep_section(campaign: Campaign) -> Markup:
     lead = "For each value: the median in blue, and the least and the greatest in grey."
     if len(campaign.sweep) > _MAX_ROWS:
         lead += f" The table has the first {_MAX_ROWS} values; summary.json has all."
-    return section(f"Sweep of {swept}", lead, spreads.sweep_figures(campaign), table(header, rows))
+    return section(
+        f"Sweep of {swept}", lead, distributions.sweep_figures(campaign), table(header, rows)
+    )
 
 
 def _case_row(campaign: Campaign, worst: WorstCase) -> list[object]:
@@ -158,10 +159,10 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         _verdict_section(campaign),
         _result_section(campaign),
         _sweep_section(campaign) if campaign.sweep else None,
-        spreads.distribution_section(campaign, runs),
-        spreads.scatter_section(campaign, runs),
+        distributions.distribution_section(campaign, runs),
+        distributions.scatter_section(campaign, runs),
         bundle_section(campaign, tracks),
-        spreads.driver_section(campaign.drivers, runs),
+        distributions.driver_section(campaign.drivers, runs),
         _worst_section(campaign),
         _scenario_section(campaign),
     )

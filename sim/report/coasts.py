@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.result import Burn, Run
-from sim.start import period_s
-from sim.trajectory import Trajectory
-from sim.truth.coast import coast
+from sim.execution.coast import coast
+from sim.results.run import Burn, Run
+from sim.results.trajectory import Trajectory
+from sim.setup.start import period_s
 
 _MAX_COASTS = 48
 _MAX_ORBITS = 300

@@ -22,7 +22,7 @@ from sim.report.page import (
     section,
     table,
 )
-from sim.result import Run
+from sim.results.run import Run
 
 _TROUBLE = ("BURN_MISSED", "BURN_OFF_NOMINAL", "BURN_VETOED", "COAST_UNSAFE", "ABORTED")
 _PHASE_COLOURS = {"HOLD": GREEN, "ARRIVED": GREEN, "AVOID": ORANGE, "ABORTED": RED}

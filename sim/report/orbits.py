@@ -7,7 +7,6 @@ import numpy as np
 from gnc.orbit.elements import perifocal_axes
 from gnc.planning.tangential import Conic, transfer
 from gnc.status import Status
-from sim.goal import goal_orbit_state, orbit_errors
 from sim.report import units
 from sim.report.history import curve, stacked
 from sim.report.page import (
@@ -22,9 +21,10 @@ from sim.report.page import (
     figure,
     section,
 )
-from sim.result import Run
+from sim.results.run import Run
 from sim.scenario.model import Goal
-from sim.start import elements_of
+from sim.setup.goal import goal_orbit_state, orbit_errors
+from sim.setup.start import elements_of
 
 _MAX_POINTS = 1000
 _FLOOR_M = 1e-3

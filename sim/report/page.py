@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from gnc import __version__
-from sim.plain import plain
+from sim.results.plain import plain
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ef"
 BLUE, ORANGE, GREEN, RED = "#1f63b4", "#e07b00", "#12876a", "#cc2f3c"

@@ -24,7 +24,7 @@ from sim.report.page import (
     key,
     section,
 )
-from sim.result import Burn, Run
+from sim.results.run import Burn, Run
 
 _TITLES = ("x, along the velocity", "y, against the normal", "z, inward")
 _MAX_NAMED = 12

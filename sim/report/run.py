@@ -8,9 +8,9 @@ import numpy as np
 from sim.report import coasts, history, orbits, relative, units
 from sim.report.coasts import Coast
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
-from sim.result import Burn, Run
+from sim.results.run import Burn, Run
+from sim.results.trajectory import tan_axes
 from sim.scenario import dumps
-from sim.trajectory import tan_axes
 
 TONES = {
     "arrived": "good",

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sim.scenario import fields as f
+from sim import fields as f
 
 
 class Vary(f.Table):

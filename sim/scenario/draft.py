@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from sim.fields import Table
 from sim.scenario import forms, keys, syntax
 from sim.scenario.errors import BadKeyError, KeyPath, ScenarioError, brief, dotted, nearest
-from sim.scenario.fields import Table
 from sim.scenario.model import Scenario
 
 _LIMITS = {"gt": "more than", "ge": "at least", "lt": "less than", "le": "at most"}

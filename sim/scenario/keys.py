@@ -6,8 +6,8 @@ import re
 import typing
 from typing import Any, NamedTuple
 
+from sim.fields import Table
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
-from sim.scenario.fields import Table
 from sim.scenario.model import Chaser, Scenario, Target
 
 _OTHER_UNITS = (

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sim.scenario import fields as f
+from sim import fields as f
 from sim.scenario.campaign import Dispersions, Requirement
 from sim.scenario.world import Fault, Link, Sensors, Thrusters, Truth
 

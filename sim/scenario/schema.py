@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
+from sim.fields import Table
 from sim.scenario import keys
-from sim.scenario.fields import Table
 from sim.scenario.model import FORMAT_VERSION, Chaser, Scenario, Target
 
 _IN_THE_UNIT = ("minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "default")

@@ -4,8 +4,8 @@ import re
 from datetime import datetime
 from typing import Any
 
+from sim.fields import Table
 from sim.scenario import forms, keys
-from sim.scenario.fields import Table
 from sim.scenario.model import Scenario
 
 

@@ -5,8 +5,8 @@ import math
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.vector import ZERO, Vec, add_scaled, dot, join, load, norm, scale, store, unit
+from sim.execution.log import fill_row
 from sim.truth.forces import chaser_mass
-from sim.truth.logs import fill_row
 from sim.truth.motion import accumulate
 from sim.truth.noise import normal, normal3
 from sim.truth.world import (

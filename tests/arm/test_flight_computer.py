@@ -9,7 +9,7 @@ import sim
 from hil.arm import arm_emulator
 from sim.cli import main
 from sim.replay import replay
-from tests.hil.bench import Cable
+from tests.hil.rig import Cable
 
 
 def test_over_udp(tmp_path, capsys):

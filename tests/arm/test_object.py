@@ -8,7 +8,7 @@ import pytest
 
 from gnc.status import Event
 from sim.scenario import builtin_names
-from tests.hil.exported import check_stack, export, link, record, split, tool
+from tests.hil.export.exported import check_stack, export, link, record, split, tool
 
 TARGET = "aarch64"
 

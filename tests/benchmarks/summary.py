@@ -22,12 +22,6 @@ def _figures(found):
     def speed(step_us):
         return step("basilisk") / step_us
 
-    def laned(width):
-        return step(f"lanes[{width}]", "scalar_step_s") / step(f"lanes[{width}]")
-
-    def rest():
-        return step(dispersed) - step("lanes[8]", "scalar_step_s")
-
     def growth(unit):
         return get("test_ten_times", f"runs_10000_{unit}") / get(
             "test_ten_times", f"runs_1000_{unit}"
@@ -47,7 +41,6 @@ def _figures(found):
             lambda: speed(step(dispersed, "whole_step_s")),
             "",
         ),
-        ("Dispersed loop, against the further goal", lambda: speed(step(dispersed)), "≥ 100"),
         ("Dispersed loop, over the floor", lambda: step(dispersed) / step("floor"), ""),
         (
             "Worst over mean step, ideal",
@@ -79,19 +72,6 @@ def _figures(found):
             lambda: get("test_ten_times", "runs_10000_mb"),
             "≤ 500",
         ),
-        (
-            "Lanes: their part of the step in scalar code, µs",
-            lambda: step("lanes[8]", "scalar_step_s"),
-            "",
-        ),
-        ("Lanes: 4 wide, times as fast on that part", lambda: laned(4), ""),
-        ("Lanes: 8 wide, times as fast on that part", lambda: laned(8), ""),
-        (
-            "Lanes: projected dispersed loop, times Basilisk",
-            lambda: speed(rest() + step("lanes[8]")),
-            "≥ 100",
-        ),
-        ("Lanes: the same if that part took no time", lambda: speed(rest()), ""),
     )
 
 

@@ -8,9 +8,9 @@ from time import perf_counter
 
 import sim
 from gnc.records import SENSORS
-from hil.packet import Codec
+from hil.wire.packet import Codec
 from sim.scenario import DEFAULT
-from tests.hil.bench import REAL, flight_computer
+from tests.hil.rig import REAL, flight_computer
 
 ROUNDS = 7
 ECHO = """

@@ -12,10 +12,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import sim
-from sim.case import draw_case
-from sim.debrief import debrief
-from sim.ground import Ground, in_process
-from sim.start import initial_states
+from sim.execution.ground import Ground, in_process
+from sim.results.debrief import debrief
+from sim.setup.case import draw_case
+from sim.setup.start import initial_states
 from tests.benchmarks.peers import Basilisk, bare_steps
 
 pytestmark = pytest.mark.benchmark(group="closed loop, processor time", timer=time.process_time)

@@ -14,7 +14,7 @@ from gnc.limits import parameter_fault
 from gnc.records import OUTPUT, PARAMETERS, SENSORS
 from gnc.state import STATE
 from gnc.status import Phase, Status
-from sim.upload import flight_parameters
+from sim.setup.upload import flight_parameters
 
 STRATEGIES = ["pn_e03", "dispersed", "oop_gto_1", "galileo", "n_impulse_3", "optimal_safe"]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gnc.records import PARAMETERS, SENSORS
 from hil.cli import main
-from hil.computer import Computer, FlightCode
+from hil.computer.core import Computer, FlightCode
 
 
 def _init(parameters, state):

@@ -3,8 +3,8 @@
 import pytest
 
 from hil import arm
-from hil.connect import connect
 from hil.errors import LinkError
+from hil.ground.connect import connect
 
 
 @pytest.fixture

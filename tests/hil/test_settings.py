@@ -9,13 +9,13 @@ import sys
 import pytest
 
 from gnc import __version__
-from hil import serial_line
-from hil.connect import connect
 from hil.errors import LinkError, SettingError
-from hil.key import KEY_VARIABLE, read_key
-from hil.udp import is_loopback
-from hil.url import SerialUrl, UdpUrl, parse_url
-from tests.hil.bench import REAL, Cable, environment, flight_computer
+from hil.ground.connect import connect
+from hil.transports import serial_line
+from hil.transports.udp import is_loopback
+from hil.transports.url import SerialUrl, UdpUrl, parse_url
+from hil.wire.key import KEY_VARIABLE, read_key
+from tests.hil.rig import REAL, Cable, environment, flight_computer
 
 KEY = "0123456789abcdef"
 
@@ -69,7 +69,8 @@ def test_bad_keys(tmp_path, monkeypatch):
 
 
 def test_only_loopback_goes_without_a_key(monkeypatch):
-    from hil import cli, connect
+    from hil import cli
+    from hil.ground import connect
 
     class OpenedError(Exception):
         pass

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import sim
-from sim.case import draw_case
 from sim.runner import fly_case
 from sim.scenario.builtin import builtin_path
+from sim.setup.case import draw_case
 
 ORBITS = {
     "low_circular": (6878, 0.0, 51.6),

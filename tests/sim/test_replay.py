@@ -7,9 +7,9 @@ import pytest
 import sim
 from gnc.records import PARAMETERS
 from sim.cli import main
-from sim.loop import TAPE
+from sim.execution.in_process import TAPE
 from sim.replay import replay
-from tests.hil.bench import REAL, flight_computer
+from tests.hil.rig import REAL, flight_computer
 
 ENTRY = np.dtype([*((name, TAPE[name]) for name in TAPE.names), ("mark", "u8")])
 SCENARIO = sim.load("dispersed", ["guidance.step_s=30"])

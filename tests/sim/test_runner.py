@@ -9,11 +9,13 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from sim import ground, outputs, runner
-from sim.case import draw_case
-from sim.ground import in_process
+from sim import runner
+from sim.execution import ground
+from sim.execution.ground import in_process
+from sim.results import folder as outputs
 from sim.runner import fly_case, run
 from sim.scenario import ScenarioError, load
+from sim.setup.case import draw_case
 
 
 @pytest.fixture(scope="module")

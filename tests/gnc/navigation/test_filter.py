@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sim.case import draw_case
-from sim.debrief import debrief
-from sim.ground import Ground, in_process
+from sim.execution.ground import Ground, in_process
+from sim.results.debrief import debrief
+from sim.setup.case import draw_case
 from tests.gnc.twobody import axes_of
 from tests.missions.flying import events, fly, variant
 

@@ -7,7 +7,7 @@ import pytest
 
 from gnc.orbit.oblate import mean_axis, mean_state
 from gnc.relative.exact import c_from_states
-from sim.start import c_of, chaser_of, reference_of
+from sim.setup.start import c_of, chaser_of, reference_of
 from tests.gnc.twobody import chaser_from_c, floats, integrals, rotation
 from tests.missions.flying import ORBITS, integrate, orbit, period, variant
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.start import initial_states
+from sim.setup.start import initial_states
 from tests.gnc.twobody import axes_of
 from tests.missions.flying import integrate, least_range, period, variant
 

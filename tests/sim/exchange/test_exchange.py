@@ -14,7 +14,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import KroghInterpolator
 
 from sim.exchange import write_ccsds, write_csv
-from sim.outputs import OPTIONAL_FILES
+from sim.results.folder import OPTIONAL_FILES
 from sim.runner import run
 from sim.scenario import load
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import sim
-from sim.case import draw_values
 from sim.montecarlo import campaign
 from sim.montecarlo.flying import Job
+from sim.setup.case import draw_values
 from tests.sim.montecarlo.scenes import COARSE, entry, quick, vary
 
 SWEEP = '[dispersions.sweep]\nkey = "target.e"\nvalues = [0.1, 0.3, 0.2, 0.1]\n'

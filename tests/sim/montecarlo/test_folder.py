@@ -10,9 +10,9 @@ import pytest
 
 import sim
 from sim.montecarlo import CampaignError, CampaignWarning, campaign, flying, local, store
-from sim.montecarlo.columns import decode_chunk, encode_chunk
 from sim.montecarlo.lock import locked
 from sim.montecarlo.version import ROOT, source_sha256
+from sim.results.columns import decode_chunk, encode_chunk
 from tests.sim.montecarlo.scenes import cases_kept, entry, quick, vary
 
 RUNS = 11

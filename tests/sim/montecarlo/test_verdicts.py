@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from sim.montecarlo import binomial
-from sim.montecarlo.columns import OUTCOMES
 from sim.montecarlo.summary import judge, statistics
-from sim.montecarlo.wording import bound_words, verdict_words
+from sim.report.wording import bound_words, verdict_words
+from sim.results.columns import OUTCOMES
 from sim.scenario.campaign import Requirement
 
 SAFE = Requirement(outcome="safe", probability=0.99)

@@ -9,9 +9,9 @@ import pytest
 
 import sim
 from sim.montecarlo import campaign
-from sim.montecarlo.columns import METRICS
 from sim.montecarlo.summary import _sweep
 from sim.report.campaign import campaign_report
+from sim.results.columns import METRICS
 from tests.sim.montecarlo.scenes import COARSE, entry, quick
 
 MARKUP = "</script><img src=x onerror=alert(1)>"

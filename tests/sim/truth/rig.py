@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gnc.records import SENSORS
-from sim.case import draw_case
-from sim.debrief import debrief
-from sim.ground import Ground
+from sim.execution.ground import Ground
+from sim.results.debrief import debrief
 from sim.scenario import load
-from sim.truth.setup import burn_label
+from sim.setup.case import draw_case
+from sim.setup.world import burn_label
 
 MU = 398600.4418e9
 RADIUS = 6378137.0

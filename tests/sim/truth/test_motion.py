@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from gnc.status import Phase
-from sim.start import period_s
-from sim.truth.coast import coast
+from sim.execution.coast import coast
+from sim.setup.start import period_s
 from tests.sim.truth.rig import RADIUS, Rig, cartesian, gap, kepler
 
 FAR = ("chaser.along_track_m=-25000", "chaser.delta_a_m=-500")

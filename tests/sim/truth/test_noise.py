@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from gnc.jit import compiled
-from sim.case import entropy
+from sim.setup.case import entropy
 from sim.truth import noise
 from sim.truth.noise import bits, normal
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from gnc.planning.table import AVOID, HOLD, MAIN, RETRY, TRIM, burn_name, label
 from gnc.records import FIRING
-from sim.truth.setup import burn_label
+from sim.setup.world import burn_label
 from tests.sim.truth.rig import MU, Rig, kepler
 
 DV = np.array([0.03, -0.04, 0.12])

@@ -1,0 +1,1 @@
+"""The flight computer's end of the link, on a board or in a local process."""

@@ -1,0 +1,333 @@
+"""The ground's end of the link."""
+
+import contextlib
+import math
+import secrets
+import struct
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter, sleep
+
+from gnc import __version__, records
+from hil.errors import LinkError, SettingError
+from hil.ground.timing import Durations, RetransmissionTimer, Spread
+from hil.transports.faults import Faults, FaultyTransport
+from hil.transports.transport import Transport
+from hil.transports.url import SerialUrl
+from hil.wire import messages, packet
+from hil.wire.key import KEY_VARIABLE
+from hil.wire.messages import LAYOUT_HASH, PROTOCOL_VERSION, Refusal, text_of
+from hil.wire.packet import SEQUENCE_COUNTS, Codec
+
+PATIENCE_S = 3.0
+"""The silence after which a link is lost. Slow lines and injected delays get more."""
+FRAME_SHARE = 0.8
+"""The share of a real-time frame that its two packets may spend on a serial line."""
+
+_WATCHDOG_EXTRA_S = 2.0
+_FIRST_TIMEOUT_S = 0.05
+_RELAXED_S = 0.03
+_QUIET_S = 0.25
+_BACKOFF = 1.3
+_BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 2000000, 3000000)
+_OUTPUT_SIZE = records.OUTPUT.itemsize
+_ANSWER = struct.Struct(f"<I{_OUTPUT_SIZE - 4}x{messages.OUTPUT_TAIL.format[1:]}")
+_ANSWER_SIZE = _ANSWER.size
+
+
+@dataclass(frozen=True)
+class LinkStatistics:
+    """What a link measured. Jitter is the round trip's standard deviation."""
+
+    url: str
+    flight_computer: str
+    authenticated: bool
+    round_trip_s: Spread | None
+    jitter_s: float | None
+    step_time_s: Spread | None
+    packets_sent: int
+    retransmissions: int
+    damaged_packets: int
+    stale_answers: int
+    injected: dict[str, int]
+
+
+class Link:
+    """A conversation with a flight computer: `greet`, `start`, `exchange` many times, `close`."""
+
+    def __init__(
+        self, transport: Transport, key: bytes | None = None, patience_s: float = PATIENCE_S
+    ) -> None:
+        self._transport = transport
+        self._codec = Codec(key)
+        self._id = secrets.token_bytes(packet.RUN_ID_SIZE)
+        self._sent: defaultdict[int, int] = defaultdict(int)
+        self._sent_at = [0.0] * SEQUENCE_COUNTS
+        self._faulty: FaultyTransport | None = None
+        self._delay_s = 0.0
+        self._patience_s = max(patience_s, 10 * self._line_time_s())
+        self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S)
+        self._running = False
+        self._heard_at = self._pinged_at = self._retransmitted_at = 0.0
+        self._asking_since = math.inf
+        self._newest_tick = -1
+        self._round_trips, self._step_times = Durations(), Durations()
+        self._retransmissions = self._damaged = self._stale = 0
+        self._description = ""
+        self.on_output: Callable[[bytes, int], None] | None = None
+        """Gets each new output record, in time or late, and the mask of ticks that ran."""
+        self.obituary: Callable[[], str | None] = lambda: None
+        """Says how the flight computer ended, where this end can know."""
+
+    def _line_time_s(self) -> float:
+        """The time that one step's two packets take at the nominal baud rate."""
+        sizes = (records.SENSORS.itemsize, _ANSWER_SIZE)
+        return sum(self._transport.line_time_s(size + self._codec.overhead) for size in sizes)
+
+    def check_rate(self, step_s: float, factor: float) -> None:
+        """Refuse a real-time factor that the baud rate cannot carry."""
+        url, needed_s = self._transport.url, self._line_time_s() / FRAME_SHARE
+        if not isinstance(url, SerialUrl) or needed_s <= step_s / factor:
+            return
+        scale = 10 ** (math.floor(math.log10(step_s / needed_s)) - 2)
+        fastest = math.floor(step_s / needed_s / scale) * scale
+        enough = [b for b in _BAUD_RATES if b >= url.baud * needed_s * factor / step_s]
+        raise SettingError(
+            f"{url.baud} baud cannot carry --realtime {factor:g}: a step needs "
+            f"{needed_s * 1e3:.3g} ms of the line and would get {step_s / factor * 1e3:.3g} ms. "
+            f"Use --realtime {fastest:g} or less, "
+            + (f"baud={enough[0]} at both ends, " if enough else "UDP, ")
+            + "or a longer guidance.step_s"
+        )
+
+    def greet(self) -> bytes:
+        """Check that a flight computer of this protocol and layout is there. Gives its ticket."""
+        hello = PROTOCOL_VERSION.to_bytes(2, "little")
+        kind, body = self._request(packet.HELLO, hello, packet.WELCOME, self._patience_s)
+        if kind == packet.REFUSAL:
+            raise LinkError(self._explain(body))
+        version = int.from_bytes(body[:2], "little")
+        if version != PROTOCOL_VERSION or len(body) < messages.WELCOME.size:
+            raise LinkError(self._mismatch(f"protocol version {version}", PROTOCOL_VERSION))
+        _, layout, ticket = messages.WELCOME.unpack_from(body)
+        self._description = text_of(body[messages.WELCOME.size :])
+        if layout != LAYOUT_HASH:
+            theirs = f"record layout {layout.hex()} ({self._description})"
+            raise LinkError(self._mismatch(theirs, LAYOUT_HASH.hex()))
+        return bytes(ticket)
+
+    def start(self, parameters: bytes, faults: Faults | None = None) -> None:
+        """Upload the parameters. The watchdog runs from here on, so compile beforehand."""
+        ticket = self.greet()
+        if faults is not None:
+            self._transport = self._faulty = FaultyTransport(self._transport, faults)
+            self._delay_s = 2 * (faults.delay_s + faults.jitter_s)
+            self._patience_s += 4 * self._delay_s
+        watchdog_s = self._patience_s + _WATCHDOG_EXTRA_S
+        watchdog_ms = min(round(watchdog_s * 1000), 0xFFFFFFFF)
+        patience_s = 3 * self._patience_s  # the first plan is made before the answer
+        # A ground that was killed holds the flight computer until the watchdog frees it.
+        give_up = perf_counter() + watchdog_s + 1
+        while True:
+            head = messages.START.pack(PROTOCOL_VERSION, LAYOUT_HASH, ticket, watchdog_ms)
+            kind, body = self._request(packet.START, head + parameters, packet.STARTED, patience_s)
+            if kind == packet.STARTED:
+                break
+            if body[0] not in (Refusal.BUSY, Refusal.STALE_TICKET) or perf_counter() > give_up:
+                raise LinkError(self._explain(body))
+            sleep(0.2)
+            ticket = self.greet()
+        self._running, self._heard_at = True, perf_counter()
+        self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S + self._delay_s + self._line_time_s())
+
+    def exchange(self, sensors: bytes, deadline: float = math.inf) -> bytes | None:
+        """The output record for a sensor record; None if `perf_counter` passes `deadline` first."""
+        tick, timeout_s = sensors[:4], self._timer.timeout_s
+        now = perf_counter()
+        if deadline == math.inf and timeout_s < _RELAXED_S:
+            # A long timeout is cheaper to wait on than a short one, and sits out a busy computer.
+            # A clean spell earns one, so that a loss wastes about a tenth of that spell.
+            earned_s = 0.1 * (now - self._retransmitted_at)
+            if earned_s > timeout_s:
+                timeout_s = earned_s if earned_s < _RELAXED_S else _RELAXED_S
+        while True:
+            self._sent_at[self._send(packet.SENSORS, sensors, now)] = now
+            until = now + timeout_s if now + timeout_s < deadline else deadline
+            while True:
+                received = self._transport.receive(until - now if until > now else 0.0)
+                now = perf_counter()
+                if received is not None:
+                    output = self._take(received[0], now)
+                    if output is not None and output[:4] == tick:
+                        return output if now <= deadline else None
+                # What has already come is read before anything is sent again, short of a flood.
+                if now >= until and (received is None or now > until + _FIRST_TIMEOUT_S):
+                    break
+            self._check_alive(now)
+            if now >= deadline:
+                return None
+            self._retransmissions += 1
+            self._retransmitted_at = now
+            timeout_s = max(timeout_s, min(timeout_s * _BACKOFF, self._patience_s / 30))
+
+    def idle(self, until: float) -> None:
+        """Wait for a time on `perf_counter`, taking late answers and keeping the run alive."""
+        while True:
+            now = perf_counter()
+            interval_s = max(_FIRST_TIMEOUT_S, self._timer.timeout_s)
+            ping_at = max(self._heard_at + _QUIET_S, self._pinged_at + interval_s)
+            if now >= ping_at:
+                self._check_alive(now)
+                self._pinged_at, ping_at = now, now + interval_s
+                self._send(packet.PING, self._sent[packet.PING].to_bytes(4, "little"), now)
+            received = self._transport.receive(max(0.0, min(until, ping_at) - now))
+            now = perf_counter()
+            if received is not None:
+                self._take(received[0], now)
+            if now >= until:
+                return
+
+    def black_out(self, duration_s: float) -> None:
+        """Lose every packet for a while, but not so long as to lose the link. Needs `Faults`."""
+        if self._faulty is not None:
+            self._faulty.black_out(min(duration_s, self._patience_s / 3))
+
+    def close(self) -> None:
+        """Free the flight computer for the next run, and release the port."""
+        if self._running:
+            self._running = False
+            with contextlib.suppress(LinkError):
+                self._request(packet.STOP, b"", packet.STOPPED, self._patience_s / 3)
+        self._transport.close()
+
+    def statistics(self) -> LinkStatistics:
+        round_trip = self._round_trips.spread()
+        return LinkStatistics(
+            url=str(self._transport.url),
+            flight_computer=self._description,
+            authenticated=self._codec.key is not None,
+            round_trip_s=round_trip,
+            jitter_s=round_trip.sigma if round_trip else None,
+            step_time_s=self._step_times.spread(),
+            packets_sent=sum(self._sent.values()),
+            retransmissions=self._retransmissions,
+            damaged_packets=self._damaged,
+            stale_answers=self._stale,
+            injected=dict(sorted(self._faulty.injected.items())) if self._faulty else {},
+        )
+
+    def _send(self, kind: int, body: bytes, now: float) -> int:
+        """Send a packet, and give its sequence count."""
+        count = self._sent[kind] % SEQUENCE_COUNTS
+        self._sent[kind] += 1
+        if now < self._asking_since:
+            self._asking_since = now
+        self._transport.send(self._codec.encode(kind, count, self._id, body))
+        return count
+
+    def _take(self, data: bytes, now: float) -> bytes | None:
+        """Account for a packet that came during the run. Gives its output record, if new."""
+        decoded = self._codec.decode(data)
+        if decoded is None:
+            self._damaged += 1
+            return None
+        kind, count, run, body = decoded
+        if run != self._id:
+            return None
+        if kind != packet.OUTPUT or len(body) != _ANSWER_SIZE:
+            if kind == packet.PONG:
+                self._heard_at, self._asking_since = now, math.inf
+            elif kind == packet.REFUSAL and body and body[0] in _ENDINGS:
+                self._running = False
+                raise LinkError(self._explain(body))
+            return None
+        # An answer echoes its request's count, so a retransmission does not blur the round trip.
+        if sent_at := self._sent_at[count]:
+            self._sent_at[count] = 0.0
+            self._round_trips.add(now - sent_at)
+            self._timer.update(now - sent_at)
+        tick, history, took_ns = _ANSWER.unpack(body)
+        if tick <= self._newest_tick:
+            self._stale += 1
+            return None
+        self._newest_tick, self._heard_at, self._asking_since = tick, now, math.inf
+        self._step_times.add(took_ns * 1e-9)
+        output = body[:_OUTPUT_SIZE]
+        if self.on_output is not None:
+            self.on_output(output, history)
+        return output
+
+    def _check_alive(self, now: float) -> None:
+        if now - self._asking_since > self._patience_s:
+            self._running = False
+            self._send(packet.STOP, b"", now)  # in case it still hears
+            raise self._silence(self._patience_s)
+
+    def _request(self, kind: int, body: bytes, wanted: int, patience_s: float) -> tuple[int, bytes]:
+        """Repeat a packet until it gets the reply of kind `wanted`, or a refusal."""
+        line_s = self._transport.line_time_s
+        timeout_s = _FIRST_TIMEOUT_S + self._delay_s + line_s(len(body) + 4 * self._codec.overhead)
+        give_up = perf_counter() + max(patience_s, 3 * timeout_s)
+        hint = None
+        while (now := perf_counter()) < give_up:
+            self._send(kind, body, now)
+            until = now + timeout_s
+            while (now := perf_counter()) < until:
+                received = self._transport.receive(until - now)
+                if received is None:
+                    continue
+                reply = self._codec.decode(received[0])
+                if reply is not None and reply[2] == self._id:
+                    if reply[0] == wanted or (reply[0] == packet.REFUSAL and reply[3]):
+                        self._asking_since = math.inf
+                        return reply[0], reply[3]
+                # A computer with another key cannot sign its refusal, so that is only a hint.
+                elif kind == packet.HELLO and (unsigned := self._key_refusal(received[0])):
+                    hint, give_up = unsigned, min(give_up, now + 5 * timeout_s)
+        if hint is not None:
+            return packet.REFUSAL, hint
+        raise self._silence(patience_s)
+
+    def _key_refusal(self, data: bytes) -> bytes | None:
+        reply = Codec().decode(data)
+        if reply is None or (reply[0], reply[2]) != (packet.REFUSAL, self._id):
+            return None
+        return reply[3] if reply[3] and reply[3][0] in _KEY_REFUSALS else None
+
+    def _silence(self, waited_s: float) -> LinkError:
+        return LinkError(
+            self.obituary()
+            or f"no answer from the flight computer at {self._transport.url} for {waited_s:.2g} s. "
+            f"{self._transport.advice()}"
+        )
+
+    def _mismatch(self, theirs: str, ours: object) -> str:
+        return (
+            f"version mismatch: the flight computer at {self._transport.url} has {theirs}, and "
+            f"this end has {ours}. Install coelliptic {__version__} on both"
+        )
+
+    def _explain(self, refusal: bytes) -> str:
+        reason = _REASONS.get(refusal[0], f"refuses, with code {refusal[0]}")
+        if refusal[0] == Refusal.KEY_NEEDED and self._codec.key is not None:
+            reason = "has a different key. Copy the same key file to both ends"
+        detail = f": {text_of(refusal[1:])}" if refusal[1:] else ""
+        return f"the flight computer at {self._transport.url} {reason}{detail}"
+
+
+_ENDINGS = (Refusal.UNKNOWN_RUN, Refusal.STOPPING)
+_KEY_REFUSALS = (Refusal.KEY_NEEDED, Refusal.KEY_UNEXPECTED)
+_REASONS: dict[int, str] = {
+    Refusal.BUSY: "is busy with another ground's run. Wait for that to end, or stop it",
+    Refusal.VERSION: f"is of another version. Install coelliptic {__version__} on both ends",
+    Refusal.STALE_TICKET: "keeps being taken by another ground. Wait for that one to finish",
+    Refusal.BAD_PARAMETERS: "refuses the parameters",
+    Refusal.UNKNOWN_RUN: "has restarted, or its watchdog has dropped this run. Its log says which",
+    Refusal.STOPPING: "was told to stop. Start it again",
+    Refusal.KEY_NEEDED: f"needs its shared key. Give it with --key-file or in {KEY_VARIABLE}",
+    Refusal.KEY_UNEXPECTED: (
+        f"has no key, but this end has one. Start it with the same --key-file, or leave out "
+        f"--key-file and {KEY_VARIABLE} here"
+    ),
+}

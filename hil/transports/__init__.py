@@ -1,0 +1,1 @@
+"""The media that carry packets: UDP and serial lines, and faults injected into either."""

@@ -1,0 +1,1 @@
+"""What crosses the wire: packets, their bodies and their key, and recordings of them."""

@@ -1,0 +1,74 @@
+"""Verdicts and risks in words, for the terminal and the report alike."""
+
+import decimal
+
+from sim.results.campaign import Driver, Risk, Statistics, Verdict
+from sim.results.columns import FAILED
+
+RESULT_NAMES = {
+    "miss_m": "miss",
+    "min_range_m": "least range",
+    "total_dv_m_s": "fuel",
+    "not_arrived": "not arriving",
+}
+
+
+def plain(name: str) -> str:
+    """An outcome or a verdict, without its underscores."""
+    return name.replace("_out_", "-out ").replace("_", " ")
+
+
+def percent(share: float) -> str:
+    """A number that the user gave."""
+    return f"{100.0 * share:.12g}%"
+
+
+def bound_words(bound: float, confidence: float, upper: bool = True) -> str:
+    """A bound to three figures, rounded outward so that it stays one."""
+    context = decimal.Context(3, decimal.ROUND_CEILING if upper else decimal.ROUND_FLOOR)
+    rounded = context.create_decimal(f"{100.0 * bound:.12g}")
+    return f"at {'most' if upper else 'least'} {rounded:f}%, at {percent(confidence)} confidence"
+
+
+def risk_words(risk: Risk, runs: int) -> str:
+    bound = bound_words(risk.upper_bound, risk.confidence)
+    return f"{risk.violations:,} of {runs:,} runs; the chance is {bound}"
+
+
+def unsafe_name(runs: Statistics) -> str:
+    return "unsafe or failed" if runs.outcomes[FAILED] else "unsafe"
+
+
+def verdict_words(verdict: Verdict) -> str:
+    """The evidence for a verdict, and what would settle an open one."""
+    upper = verdict.verdict != "fail"
+    bound = verdict.violation_upper_bound if upper else verdict.violation_lower_bound
+    words = (
+        f"violated in {verdict.violations:,} of {verdict.runs:,} runs; the chance is "
+        f"{bound_words(bound, verdict.confidence, upper)}, and "
+        f"{percent(round(1.0 - verdict.probability, 15))} is allowed"
+    )
+    if verdict.verdict != "too_few_runs" or verdict.runs_needed is None:
+        return words
+    words += f"; it needs {verdict.runs_needed:,} runs in all with no "
+    if not verdict.violations:
+        return f"{words}violation"
+    if verdict.runs_needed_at_this_rate is None:
+        return f"{words}further violation, and at the rate seen it would not pass"
+    return f"{words}further violation, or about {verdict.runs_needed_at_this_rate:,} at this rate"
+
+
+def headline(runs: Statistics) -> str:
+    """The answer in a few words."""
+    verdicts = {verdict.verdict for verdict in runs.requirements}
+    if verdicts:
+        worst = next(v for v in ("fail", "too_few_runs", "pass") if v in verdicts)
+        return plain(worst)
+    short = runs.runs - runs.outcomes["arrived"]
+    return f"{short:,} did not arrive" if short else "all arrived"
+
+
+def driver_words(driver: Driver) -> str:
+    if abs(driver.size_correlation) > abs(driver.correlation):
+        return f"size of {driver.input} ({driver.size_correlation:+.2f})"
+    return f"{driver.input} ({driver.correlation:+.2f})"

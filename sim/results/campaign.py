@@ -1,0 +1,154 @@
+"""What a campaign gives back. docs/campaigns.md describes the fields."""
+
+import json
+import shlex
+import subprocess
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from sim.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+FORMAT_VERSION = 1
+SCENARIO = "scenario.toml"
+"""The copy of the scenario in a campaign's folder."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One result over the `count` runs that have it. With none, the other fields are None."""
+
+    count: int
+    min: float | None = None
+    p1: float | None = None
+    p50: float | None = None
+    p99: float | None = None
+    max: float | None = None
+    mean: float | None = None
+
+
+@dataclass(frozen=True)
+class Risk:
+    """How often something went wrong, and the exact upper bound on its chance."""
+
+    violations: int
+    upper_bound: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One requirement, judged."""
+
+    name: str
+    verdict: Literal["pass", "fail", "too_few_runs"]
+    probability: float
+    confidence: float
+    runs: int
+    violations: int
+    violation_lower_bound: float
+    violation_upper_bound: float
+    """One-sided bounds on the chance of a violation, each at the confidence. This is never zero."""
+    runs_needed: int | None
+    """With too few runs: how many in all would pass, if none of the new ones is a violation."""
+    runs_needed_at_this_rate: int | None
+    """And about how many if violations go on as they have; None if they are too frequent."""
+
+
+@dataclass(frozen=True)
+class Driver:
+    """How one of the values drawn goes with one result."""
+
+    input: str
+    correlation: float
+    """Spearman's rank correlation."""
+    size_correlation: float
+    """The same for the input's distance from its median."""
+    significant: bool
+    """Whether either is more than chance would give."""
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """One run that is worth flying again."""
+
+    case: int
+    outcome: str
+    miss_m: float | None
+    min_range_m: float | None
+    total_dv_m_s: float | None
+    reason: str | None
+    command_sha256: str | None
+    drawn: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """What is said of a set of runs."""
+
+    runs: int
+    outcomes: Mapping[str, int]
+    miss_m: Spread
+    min_range_m: Spread
+    total_dv_m_s: Spread
+    risks: Mapping[str, Risk]
+    """For "unsafe" and "not_arrived". A failed case counts as both."""
+    requirements: tuple[Verdict, ...]
+
+
+@dataclass(frozen=True)
+class SweepPoint(Statistics):
+    """The runs in which the swept key had one value."""
+
+    key: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Campaign(Statistics):
+    """A finished campaign."""
+
+    scenario: Scenario = field(repr=False)
+    seed: int
+    passed: bool
+    """Whether every requirement passed; without requirements, whether every run arrived."""
+    steps: int
+    loop_wall_s: float = field(compare=False)
+    code_sha256: str = field(repr=False)
+    sweep: tuple[SweepPoint, ...] = field(repr=False)
+    drivers: Mapping[str, tuple[Driver, ...]] = field(repr=False)
+    """For each of the three results and for "not_arrived", strongest first."""
+    worst: Mapping[str, tuple[WorstCase, ...]] = field(repr=False)
+    """For each of the three results, worst first; for each bad outcome, its first cases."""
+    folder: Path | None = field(compare=False)
+    """Where the files were written, as an absolute path."""
+    _parquet: Path | bytes = field(compare=False, repr=False)
+
+    def table(self) -> "pa.Table":
+        """A row for each run, as in runs.parquet. Its `to_pandas()` gives a DataFrame."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        held = self._parquet
+        content = held if isinstance(held, bytes) else held.read_bytes()
+        return pq.ParquetFile(pa.BufferReader(content)).read().slice(0, self.runs)
+
+    def command(self, case: int) -> str:
+        """The shell command that flies a case again, from the scenario in the folder."""
+        if self.folder is None:
+            raise ValueError("the campaign has no folder; use sim.run(scenario, seed=, case=)")
+        words = ["coelliptic", "run", str(self.folder / SCENARIO)]
+        words += ["--seed", str(self.seed), "--case", str(case)]
+        return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        summary = {"format_version": FORMAT_VERSION, "scenario": None, "seed": None, "passed": None}
+        whole = {**summary, **vars(self), "scenario": self.scenario.name}
+        del whole["folder"], whole["_parquet"]
+        return json.loads(json.dumps(whole, default=asdict, allow_nan=False))

@@ -1,0 +1,105 @@
+"""The columns of a campaign's table, and its rows as Parquet.
+
+Arrays are built from buffers because `pyarrow.array` imports pandas where that is installed, which
+costs more time and memory than the rest of a small campaign.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from sim.results.run import Outcome
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Row = dict[str, Any]
+"""One case, by column. A column that is left out is null."""
+
+FAILED = "failed"
+OUTCOMES: tuple[str, ...] = (*get_args(Outcome), FAILED)
+METRICS = ("miss_m", "min_range_m", "total_dv_m_s")
+MISS_AXES = ("miss_x_m", "miss_y_m", "miss_z_m")
+
+RESULTS = {
+    "case": "int64",
+    "outcome": "string",
+    **dict.fromkeys((*METRICS, *MISS_AXES), "float64"),
+    **dict.fromkeys(("arrival_s", "min_range_t_s", "propellant_kg"), "float64"),
+    "burns": "int64",
+    "steps": "int64",
+    "command_sha256": "string",
+    "reason": "string",
+}
+"""The columns of every campaign. The values drawn follow them, as float64."""
+
+CHUNK_ONLY = {"wall_s": "float64", "track": "binary"}
+"""What the chunks hold besides. Without them the table depends on nothing but the cases."""
+
+_SEAL, _DIGITS = b"file-sha256:", 64
+
+
+def drawn_names(names: Iterable[str]) -> list[str]:
+    """Those of the columns that are values drawn, in the table's order."""
+    return sorted(set(names) - RESULTS.keys() - CHUNK_ONLY.keys())
+
+
+def _array(values: Sequence[Any], kind: str) -> "pa.Array":
+    import pyarrow as pa
+
+    present = [v is not None and (kind != "float64" or math.isfinite(v)) for v in values]
+    buffers = [np.packbits(present, bitorder="little").tobytes()]
+    if kind in ("int64", "float64"):
+        buffers.append(np.array([0 if v is None else v for v in values], kind).tobytes())
+    else:
+        parts = [v.encode(errors="replace") if isinstance(v, str) else v or b"" for v in values]
+        buffers += [np.cumsum([0, *map(len, parts)], dtype=np.int32).tobytes(), b"".join(parts)]
+    return pa.Array.from_buffers(
+        pa.type_for_alias(kind), len(values), [*map(pa.py_buffer, buffers)]
+    )
+
+
+def table_of(rows: Sequence[Row], names: Sequence[str]) -> "pa.Table":
+    """These columns of the rows, of which there must be at least one."""
+    import pyarrow as pa
+
+    kinds = RESULTS | CHUNK_ONLY
+    arrays = [_array([row.get(n) for row in rows], kinds.get(n, "float64")) for n in names]
+    return pa.Table.from_arrays(arrays, list(names))
+
+
+def _seal(content: bytes) -> bytes:
+    """The file with the hash of all its other bytes put after the last `_SEAL`, in its footer.
+
+    Parquet's own checksums leave out the pages' headers and the footer.
+    """
+    head, mark, tail = content.rpartition(_SEAL)
+    digest = hashlib.sha256(head + tail[_DIGITS:]).hexdigest().encode()
+    return head + mark + digest + tail[_DIGITS:]
+
+
+def encode_chunk(rows: Sequence[Row], owner: str) -> bytes:
+    """The rows as a Parquet file with a checksum, marked as belonging to one campaign."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    names = [*RESULTS, *drawn_names(set().union(*rows)), *CHUNK_ONLY]
+    about = {"campaign_sha256": owner, "seal": _SEAL + b"0" * _DIGITS}
+    sink = pa.BufferOutputStream()
+    table = table_of(rows, names).replace_schema_metadata(about)
+    pq.write_table(table, sink, use_dictionary=["outcome"])
+    return _seal(sink.getvalue().to_pybytes())
+
+
+def decode_chunk(content: bytes) -> tuple[list[Row], str]:
+    """The rows and owner that `encode_chunk` was given. Raises ValueError if it is damaged."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    if _seal(content) != content:
+        raise ValueError("its checksum is wrong")
+    table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+    return table.to_pylist(), table.schema.metadata[b"campaign_sha256"].decode()

@@ -1,0 +1,103 @@
+"""Folders of results: claiming one without harm to what it holds, and writing whole files."""
+
+import contextlib
+import errno
+import itertools
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME
+from sim.results.run import FORMAT_VERSION, Run
+from sim.scenario import dumps
+
+RUN_FILES = ("summary.json", "scenario.toml", "trajectory.parquet", "report.html")
+"""What every run writes."""
+
+OPTIONAL_FILES = (
+    *("trajectory.csv", "burns.csv", "target.oem", "chaser.oem", "chaser.opm"),
+    *(RECORDING_NAME, PARTIAL_NAME),
+)
+"""What a run writes on request. They too count as results, and go when a run is overwritten."""
+
+CAMPAIGN_MANIFEST = "campaign.json"
+"""What marks a campaign's folder, some of whose files have the same names as a run's."""
+
+
+def folder_stem(name: str) -> str:
+    """A scenario's name, fit to start the name of a folder."""
+    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "run"
+
+
+def make_writable_folder(folder: Path) -> None:
+    """Make the folder if it is missing. Raises OSError unless files can be put in it."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(errno.ENOTDIR, "is a file, not a folder", str(folder))
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise PermissionError(errno.EACCES, "cannot be written to", str(folder))
+
+
+def _fresh_folder(name: str) -> Path:
+    stem = folder_stem(name)
+    Path("results").mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        folder = Path("results", stem if number == 1 else f"{stem}-{number}")
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    return folder
+
+
+@contextlib.contextmanager
+def claimed_folder(
+    out: str | os.PathLike[str] | None, name: str, overwrite: bool
+) -> Iterator[Path]:
+    """The folder for a run, checked before it is flown: `out`, or a fresh results/<name>[-N].
+
+    Raises FileExistsError if it holds results and `overwrite` is not given, or a campaign in any
+    case. A folder made here is taken away again if the run fails before anything is in it.
+    """
+    folder = _fresh_folder(name) if out is None else Path(out)
+    made = out is None or not folder.exists()
+    make_writable_folder(folder)
+    if (folder / CAMPAIGN_MANIFEST).exists():
+        raise FileExistsError(errno.EEXIST, "holds a campaign; choose another folder", str(folder))
+    found = [file for file in RUN_FILES + OPTIONAL_FILES if os.path.lexists(folder / file)]
+    if found and not overwrite:
+        problem = f"already holds {found[0]}; choose another folder, or give --overwrite"
+        raise FileExistsError(errno.EEXIST, problem, str(folder))
+    try:
+        yield folder
+    except BaseException:
+        if made:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    """Write files so that none is ever half written, and none replaced unless all fit."""
+    partial = {name: folder / f".{name}.{os.getpid()}.tmp" for name in files}
+    try:
+        for name, content in files.items():
+            try:
+                with partial[name].open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(folder / name)) from None
+        for name, path in partial.items():
+            path.replace(folder / name)
+    finally:
+        for path in partial.values():
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+

@@ -1,0 +1,136 @@
+"""What a run gives back. Units are SI, and every state and range is the truth's."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from sim.results.plain import plain
+from sim.scenario import Scenario
+from sim.results.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from sim.results.plan import Plan
+
+FORMAT_VERSION = 1
+
+Outcome = Literal["arrived", "missed", "aborted", "keep_out_violated", "link_lost"]
+Vector = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Burn:
+    """A burn as the truth applied it."""
+
+    name: str
+    t_s: float
+    """Its middle."""
+    duration_s: float
+    dv_eci_m_s: Vector
+    commanded_eci_m_s: Vector
+    propellant_kg: float
+    start_s: float = field(repr=False)
+    """With `end_s`, exactly the times of its two rows in the trajectory."""
+    end_s: float = field(repr=False)
+    target_eci: Vector = field(repr=False)
+    """With `chaser_eci` and `mass_kg`, how things stood just before it."""
+    chaser_eci: Vector = field(repr=False)
+    mass_kg: float = field(repr=False)
+
+    @property
+    def size_m_s(self) -> float:
+        return math.hypot(*self.dv_eci_m_s)
+
+
+@dataclass(frozen=True)
+class UnfiredBurn:
+    """A burn that was commanded and did not fire."""
+
+    name: str
+    t_s: float
+    commanded_eci_m_s: Vector
+    cause: str
+
+
+@dataclass(frozen=True)
+class PhaseChange:
+    """The sequencer entered a phase."""
+
+    name: str
+    t_s: float
+
+
+@dataclass(frozen=True)
+class EventSpell:
+    """An event, or a spell of `count` events of one kind."""
+
+    name: str
+    t_s: float
+    last_s: float
+    count: int
+
+
+@dataclass(frozen=True)
+class HeldOrbit:
+    """The miss at the end of one of the orbits for which the goal is held."""
+
+    t_s: float
+    miss_m: float
+
+
+_BURN_KEYS = ("name", "t_s", "duration_s", "dv_eci_m_s", "commanded_eci_m_s", "propellant_kg")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One closed-loop run. docs/outputs.md describes the fields, which are those of the summary."""
+
+    scenario: Scenario = field(repr=False)
+    """As it was given: with `seed` and `case`, it gives this run again."""
+    flown: Scenario = field(repr=False)
+    """With this case's swept and varied values in place."""
+    seed: int
+    case: int
+    drawn: Mapping[str, float] = field(repr=False)
+    outcome: Outcome
+    reason: str | None
+    notes: tuple[str, ...]
+    arrival_s: float | None
+    miss_m: float | None
+    miss_vector_m: Vector | None = field(repr=False)
+    min_range_m: float
+    min_range_t_s: float = field(repr=False)
+    min_range_after_arrival_m: float | None = field(repr=False)
+    max_range_after_arrival_m: float | None = field(repr=False)
+    total_dv_m_s: float
+    propellant_kg: float = field(repr=False)
+    hold_dv_per_orbit_m_s: float | None = field(repr=False)
+    held_orbits: tuple[HeldOrbit, ...] = field(repr=False)
+    duration_s: float = field(repr=False)
+    steps: int
+    loop_wall_s: float = field(compare=False, repr=False)
+    command_sha256: str = field(repr=False)
+    initial_state: Mapping[str, Vector] = field(repr=False)
+    burns: tuple[Burn, ...] = field(repr=False)
+    unfired_burns: tuple[UnfiredBurn, ...] = field(repr=False)
+    phases: tuple[PhaseChange, ...] = field(repr=False)
+    events: tuple[EventSpell, ...] = field(repr=False)
+    rejected_measurements: int = field(repr=False)
+    trajectory: Trajectory = field(compare=False, repr=False)
+    plan: "Plan | None" = field(default=None, compare=False, repr=False)
+    """The flight code's first plan, where it was asked for and is to be had."""
+    link: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    """Statistics of the link, by name, for the summary and a table in the report."""
+    folder: Path | None = field(default=None, compare=False)
+    """Where the files were written."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        summary = {"format_version": FORMAT_VERSION, **vars(self), "scenario": self.scenario.name}
+        for key in ("flown", "trajectory", "plan", "folder", *(() if self.link else ("link",))):
+            del summary[key]
+        summary["burns"] = [{key: getattr(b, key) for key in _BURN_KEYS} for b in self.burns]
+        for key in ("held_orbits", "unfired_burns", "phases", "events"):
+            summary[key] = [asdict(item) for item in getattr(self, key)]
+        return plain(summary)

@@ -1,0 +1,86 @@
+"""docs/wire-format.md against the code.
+
+After a record changes, `python -m tests.hil.test_wire_format` brings the page's tables up to date.
+"""
+
+import hashlib
+import re
+import zlib
+from pathlib import Path
+
+from gnc import records, status
+from hil.transports.serial_line import frame
+from hil.wire import messages, packet
+
+PAGE = Path(__file__).resolve().parents[3] / "docs" / "wire-format.md"
+
+
+def section(text, title):
+    return re.search(rf"^### {title}\n\n((?:\|.*\n)+)", text, re.MULTILINE)[1]
+
+
+def rows(table):
+    return [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+
+
+def record_table(dtype, old):
+    meanings = {row[1]: row[3] for row in rows(old)}
+    lines = ["| offset | field | type | meaning |", "|---|---|---|---|"]
+    for name, offset, code, length in messages.fields(dtype):
+        kind = f"{code[1]}{8 * int(code[2:])}" + (f"[{length}]" if length > 1 else "")
+        lines.append(f"| {offset} | `{name}` | {kind} | {meanings.get(name, '')} |")
+    return "\n".join([*lines, f"| {dtype.itemsize} | | | the record's size |", ""])
+
+
+def up_to_date(text):
+    for title in ("Parameters", "Sensors", "Output"):
+        old = section(text, title)
+        text = text.replace(old, record_table(getattr(records, title.upper()), old))
+    codes = "| kind | values |\n|---|---|\n" + "".join(
+        f"| {kind.__name__.lower()} | {', '.join(f'{m.value} {m.name}' for m in kind)} |\n"
+        for kind in (status.Strategy, status.Phase, status.Status, status.Event)
+    )
+    text = text.replace(section(text, "Codes"), codes)
+    return re.sub(r"(?<=layout hash is `)[^`]*", messages.LAYOUT_HASH.hex(), text)
+
+
+def test_the_tables_are_those_of_the_records():
+    text = PAGE.read_text()
+    assert text == up_to_date(text), "run: python -m tests.hil.test_wire_format"
+
+
+def test_the_layout_hash_follows_from_the_page_alone():
+    text, lines = PAGE.read_text(), []
+    for title in ("Parameters", "Sensors", "Output"):
+        end = 0
+        *fields, (size, *_) = rows(section(text, title))
+        for offset, name, kind, meaning in fields:
+            letter, bits, length = re.fullmatch(r"(\w)(\d+)(?:\[(\d+)\])?", kind).groups("1")
+            assert meaning, f"the page does not say what {name} is"
+            assert int(offset) == end, f"padding before {name}"
+            end += int(bits) // 8 * int(length)
+            lines.append(f"{title.upper()} {name} {offset} <{letter}{int(bits) // 8} {length}\n")
+        assert end == int(size)
+    assert hashlib.sha256("".join(lines).encode()).digest()[:8] == messages.LAYOUT_HASH
+
+
+def test_the_tick_leads_the_records_that_are_matched_by_it():
+    for dtype in (records.SENSORS, records.OUTPUT):
+        first = next(messages.fields(dtype))
+        assert (first.name.rpartition(".")[2], first.type) == ("tick", "<u4")
+
+
+def test_the_numbers_and_the_example():
+    text = PAGE.read_text()
+    named = re.findall(r"\| ([A-Z]+) \| (0x[12]0\d) ", text)
+    assert len(named) == 11
+    assert all(getattr(packet, name) & 0x7FF == int(apid, 16) for name, apid in named)
+    assert all(f"| {reason.value} | {reason.name} |" in text for reason in messages.Refusal)
+    assert f"Protocol version {messages.PROTOCOL_VERSION}." in text
+    hello = packet.Codec().encode(packet.HELLO, 0, bytes(range(1, 9)), b"\1\0")
+    assert f"{hello.hex(' ')}\n{frame(hello).hex(' ')}\n" in text
+    assert hello[16:20] == zlib.crc32(hello[:16]).to_bytes(4, "little")
+
+
+if __name__ == "__main__":
+    PAGE.write_text(up_to_date(PAGE.read_text()))

@@ -1,0 +1,249 @@
+"""The real flight code in its own process, over loopback sockets and ptys."""
+
+import json
+import math
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import sim
+from gnc.records import OUTPUT
+from hil.errors import LinkError, SettingError
+from hil.ground.connect import connect
+from hil.ground.link import Link
+from hil.wire.recording import Recording
+from sim.replay import replay
+from sim.setup.upload import flight_parameters
+from tests.hil.rig import REAL, Cable, environment, flight_computer, wired
+
+BAD_LINK = ["link.loss=0.05", "link.duplication=0.05", "link.corruption=0.05"]
+WORSE_LINK = [*BAD_LINK, "link.reordering=0.05", "link.outages_s=[[0, 0.05], [9000, 9000.1]]"]
+STEP = "guidance.step_s=30"
+
+
+def scenario(*overrides, name="dispersed"):
+    return sim.load(name, [STEP, *overrides])
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "sim", *map(str, arguments)]
+
+
+def cli(*arguments):
+    return subprocess.run(command(*arguments), capture_output=True, text=True, env=environment())
+
+
+@pytest.fixture(scope="module")
+def reference():
+    run = sim.run(scenario())
+    assert len(run.burns) >= 5
+    return run
+
+
+@pytest.fixture(scope="module")
+def url():
+    with flight_computer(command=REAL) as process:
+        yield process.url
+
+
+@pytest.mark.parametrize("medium", ["udp", "serial"])
+def test_the_commands_are_those_of_the_run_in_process(medium, reference):
+    with wired(medium, command=REAL) as process:
+        for faults in ([], BAD_LINK, WORSE_LINK):
+            run = sim.run(scenario(*faults), link=process.url)
+            assert run.command_sha256 == reference.command_sha256
+            assert (run.burns, run.miss_m) == (reference.burns, reference.miss_m)
+            assert (run.steps, run.events) == (reference.steps, reference.events)
+            assert (run.link["damaged_packets"] > 30) == bool(faults)
+    assert run.link["injected_outage"] > 0
+    assert run.plan == reference.plan
+
+
+def test_the_emulator_from_the_command_line(tmp_path, reference):
+    done = cli("run", "dispersed", "--set", STEP, "--link", "emulator", "--out", tmp_path, "--json")
+    summary = json.loads(done.stdout)
+    assert (done.returncode, summary["command_sha256"]) == (0, reference.command_sha256)
+    assert summary == json.loads((tmp_path / "summary.json").read_text())
+    link = summary["link"]
+    assert 0 < link["step_time_min_s"] < link["round_trip_min_s"] <= link["round_trip_max_s"]
+    assert "jitter" in (tmp_path / "report.html").read_text().rpartition("<h2>Link")[2][:5000]
+    with connect(link["url"]) as gone:
+        gone._patience_s = 0.2
+        with pytest.raises(LinkError, match="Nothing listens"):
+            gone.greet()
+
+
+def test_the_flight_computer_imports_nothing_of_the_ground():
+    check = (
+        "import sys, hil.cli, hil.ground.connect, hil.computer.server; "
+        "hil.computer.core.flight_code(); "
+        "print(*{name.partition('.')[0] for name in sys.modules})"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", check], env=environment(), text=True)
+    assert not {"sim", "pydantic", "pyarrow", "plotly", "typer"} & set(loaded.split())
+
+
+def test_no_upload_or_sensor_packet_stops_the_flight_computer(url):
+    generator = np.random.default_rng(1)
+    extremes = [0, -1, 1e-300, 1e29, 1e300, math.inf, math.nan]
+    good, started = flight_parameters(scenario()), 0
+    for _ in range(150):
+        words = np.frombuffer(good.tobytes(), np.float64).copy()
+        words[generator.integers(len(words))] = generator.choice(extremes)
+        with connect(url) as link:
+            try:
+                link.start(words.tobytes())
+            except LinkError as error:
+                assert "refuses the parameters" in str(error)  # noqa: PT017
+                continue
+            started += 1
+            for tick in (0, 1, 2, 1000, 2**32 - 1):
+                sensors = tick.to_bytes(4, "little") + generator.bytes(140)
+                assert len(link.exchange(sensors)) == OUTPUT.itemsize
+    assert 30 < started < 120
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_real_time_is_never_early(url, reference, linked):
+    run = sim.run(scenario(), link=url if linked else None, realtime=60_000)
+    assert run.loop_wall_s >= (run.steps - 1) * 30 / 60_000
+    assert (run.link["mode"], run.link["frame_s"]) == ("real_time", 30 / 60_000)
+    if not linked or run.link["missed_deadlines"] == 0:
+        assert run.command_sha256 == reference.command_sha256
+
+
+def test_a_pace_that_cannot_be_kept_is_pointed_out():
+    run = sim.run(sim.load("pn_e03", ["guidance.step_s=5"]), realtime=1e12)
+    assert any("real-time factor of only" in note for note in run.notes)
+
+
+class Clock:
+    """Stands in for the wall clock, and moves only when it is slept on."""
+
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+    def sleep_until(self, moment):
+        self.now = max(self.now, moment + 0.3)  # every sleep is three tenths of a frame too long
+
+
+def test_deadlines_are_absolute(monkeypatch):
+    clock = Clock()
+    monkeypatch.setattr("sim.execution.stepped.perf_counter", clock)
+    monkeypatch.setattr("sim.execution.stepped._sleep_until", clock.sleep_until)
+    run = sim.run(scenario(), realtime=30)
+    assert clock.now == pytest.approx(run.steps - 1 + 0.3)
+    assert (run.link["late_starts"], run.link["missed_deadlines"]) == (run.steps - 1, 0)
+
+
+@pytest.fixture
+def unhurried(monkeypatch):
+    """Real time in which no deadline is missed by chance."""
+    exchange = Link.exchange
+    monkeypatch.setattr(Link, "exchange", lambda link, sensors, deadline: exchange(link, sensors))
+
+
+@pytest.mark.usefixtures("unhurried")
+def test_the_flight_code_learns_that_a_late_command_did_not_fire(url, tmp_path, monkeypatch):
+    exchange, dropped = Link.exchange, []
+
+    def drop_the_first_burn(link, sensors, deadline):
+        answer = exchange(link, sensors, deadline)
+        if dropped or not np.frombuffer(answer, OUTPUT)["command"]["label"][0]:
+            return answer
+        dropped.append(answer)
+
+    monkeypatch.setattr(Link, "exchange", drop_the_first_burn)
+    run = sim.run(scenario(name="pn_e03"), link=url, realtime=1e6, out=tmp_path, record=True)
+    assert (run.outcome, run.link["missed_deadlines"]) == ("arrived", 1)
+    assert run.miss_m < 0.05
+    assert "BURN_MISSED" in [event.name for event in run.events]
+    assert "M1" not in [burn.name for burn in run.burns]
+    assert replay(tmp_path).identical
+
+
+@pytest.mark.usefixtures("unhurried")
+def test_the_world_flies_on_through_an_outage(url, tmp_path):
+    dark = scenario("link.outages_s=[[300, 900], [600, 1200]]", name="pn_e03")
+    run = sim.run(dark, link=url, realtime=1e6, out=tmp_path, record=True)
+    assert run.link["outage_steps"] == run.link["missed_deadlines"] == 30
+    assert run.outcome == "arrived"
+    assert run.burns[0].t_s >= 1200
+    assert Recording(tmp_path / "packets.bin").steps == run.steps - 30
+    assert replay(tmp_path).identical
+
+
+def test_a_lossy_real_time_run_is_safe_and_its_recording_replays(url, tmp_path):
+    run = sim.run(scenario("link.loss=0.1"), link=url, realtime=1e5, out=tmp_path, record=True)
+    assert run.link["missed_deadlines"] > 50
+    assert run.outcome in ("arrived", "missed", "aborted")
+    found = replay(tmp_path)
+    assert found.identical or "never said" in found.notes[0]
+    assert found.steps > found.compared or not found.identical
+
+
+@pytest.mark.parametrize("victim", ["flight computer", "ground"])
+def test_a_run_that_is_cut_off_is_saved(tmp_path, victim):
+    terminal, stderr = pty.openpty()
+    with flight_computer(command=REAL) as computer:
+        options = ["--link", computer.url, "--realtime", 3000, "--record", "--out", tmp_path]
+        run = command("run", "--set", STEP, *options)
+        with subprocess.Popen(run, env=environment(), stderr=stderr) as ground:
+            os.close(stderr)
+            shown = b""
+            while b" M2 " not in shown:  # the live progress
+                shown += os.read(terminal, 4096)
+            if victim == "ground":
+                ground.send_signal(signal.SIGINT)
+            else:
+                computer.kill()
+            began = time.monotonic()
+            assert ground.wait(60) == (130 if victim == "ground" else 3)
+            assert time.monotonic() - began < 30
+    os.close(terminal)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["outcome"] == "link_lost"
+    assert 20 <= summary["steps"] < 1600
+    assert (tmp_path / "report.html").exists()
+    assert (tmp_path / "trajectory.parquet").exists()
+    assert replay(tmp_path).steps >= 20
+
+
+def test_failures_before_the_flight_leave_nothing(tmp_path):
+    with Cable(9600) as cable:
+        for options, status, message in [
+            (["--link", f"serial://{tmp_path}/ttyUSB0"], 3, "no serial port"),
+            (["--link", cable.ground, "--realtime", 100], 2, "Use --realtime 2.5 or less"),
+        ]:
+            done = cli("run", *options, "--record", "--json", "--out", tmp_path / "out")
+            assert (done.returncode, done.stdout, done.stderr.count("\n")) == (status, "", 1)
+            assert message in done.stderr
+            assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"realtime": factor} for factor in (0, -1, math.nan, math.inf)),
+        *({"link": "pi:9750"}, {"link": ""}, {"key_file": "link.key"}, {"record": True}),
+    ],
+)
+def test_bad_options(options):
+    with pytest.raises(SettingError):
+        sim.run(scenario(), **options)
+
+
+def test_link_faults_without_a_link_are_pointed_out(reference):
+    run = sim.run(scenario(*BAD_LINK))
+    assert run.link is None
+    assert set(run.notes) - set(reference.notes) == {
+        "the scenario's [link] faults had no effect: they need --link"
+    }
