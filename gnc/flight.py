@@ -1,66 +1,75 @@
-"""The flight step: navigate, monitor, sequence, command."""
+"""The flight step: navigate, monitor, sequence, report."""
+
+from typing import Annotated
 
 import numpy as np
 
+from gnc.budget import work_per_tick
+from gnc.executive.sequencer import (
+    ExecutiveParameters,
+    is_ready,
+    launch,
+    phase_of,
+    prepare,
+    sequence,
+    start_mission,
+)
 from gnc.jit import clear, compiled, entry_point, inlined
 from gnc.jit.aliases import Array, Record
-from gnc.model import separation, work_per_tick
-from gnc.navigation.filter import navigate, start_navigation
-from gnc.phases import abort
-from gnc.planning.strategies import begin_plan
-from gnc.records import OUTPUT, SENSORS
-from gnc.safety.monitor import prove_coast, watch
-from gnc.sequencer import issue, run_jobs, sequence
-from gnc.state import ARMED, IDLE, PLANNING
-from gnc.status import Status
-from gnc.vector import store
+from gnc.model import separation
+from gnc.navigation.filter import NavigationParameters, navigate, start_navigation
+from gnc.navigation.sensor import Packet
+from gnc.records import OUTPUT, SENSORS, TELEMETRY
+from gnc.safety.monitor import follow_burns, prove_coast, watch
+from gnc.state import State
+from gnc.vector import load, store
+
+Parameters = Annotated[NavigationParameters, ExecutiveParameters]
 
 _MAX_START_WORK = 5e7
 """A few seconds of work on a desktop, and far more than any real plan takes."""
 
 
 @compiled
-def start(p: Record, s: Record) -> None:
+def start(p: Parameters, s: State) -> None:
     """Reset the state, and do before the first tick what the parameters alone allow.
 
     That is the first plan and proof, and the preparing of a burn that is due at once.
     """
     clear(s)
-    start_navigation(p, s.nav)
-    begin_plan(p, s, 0.0, True)
-    s.starting, s.job, s.work_per_tick = True, PLANNING, work_per_tick(p)
-    for count in range(int(_MAX_START_WORK / s.work_per_tick)):
+    start_navigation(p, s.navigation)
+    start_mission(p, s.executive, s.navigation)
+    for count in range(int(_MAX_START_WORK / work_per_tick(p))):
         if count == 0 or s.monitor.proving:
-            prove_coast(p, s.monitor, s.nav, count == 0)
-        elif s.job == ARMED or (s.job == IDLE and (s.wake_s > 0.0 or s.replan_s == 0.0)):
+            prove_coast(p, s.monitor, s.navigation, count == 0)
+        elif is_ready(s.executive):
             break
-        s.plan_ticks += s.job == PLANNING
-        run_jobs(p, s)
-    if s.job == PLANNING:
-        abort(s, Status.NOT_CONVERGED)
-    s.starting = False
+        prepare(p, s.executive, s.navigation, s.monitor.verdict)
+    launch(s.executive)
+    s.first_plan = s.executive.mission.report.plan
+    s.first_plan.status = s.executive.machine.reason
 
 
 @inlined
-def _report(s: Record, telemetry: Record) -> None:
-    telemetry.phase, telemetry.status, telemetry.events = s.phase, s.status, s.events
-    telemetry.clearance_m, telemetry.arrival_s = s.monitor.clearance_m, s.arrival_s
-    store(telemetry.relative_position_m, separation(s.nav.pair)[0])
-    for i in range(3):
-        telemetry.sigma_tan_m[i] = s.nav.sigma_tan_m[i]
-    telemetry.rejected = s.nav.rejected
-    s.events = 0
+def _report(s: State, events: int, telemetry: Annotated[Record, TELEMETRY]) -> None:
+    telemetry.phase, telemetry.status = phase_of(s.executive), s.executive.machine.reason
+    telemetry.events, telemetry.rejected = events, s.navigation.rejected
+    telemetry.clearance_m = s.monitor.verdict.clearance_m
+    telemetry.arrival_s = s.executive.mission.report.arrival_s
+    store(telemetry.relative_position_m, separation(s.navigation.pair)[0])
+    store(telemetry.sigma_tan_m, load(s.navigation.sigma_tan_m))
 
 
 @compiled
-def tick(p: Record, s: Record, sensors: Record, output: Record) -> None:
+def tick(p: Parameters, s: State, sensors: Packet, output: Annotated[Record, OUTPUT]) -> None:
     """One step of flight: a sensor packet in, a command and telemetry out."""
-    s.events |= navigate(p, s.nav, sensors)
-    watch(p, s.monitor, s.nav)
-    sequence(p, s)
-    issue(p, s, output.command)
+    events = navigate(p, s.navigation, sensors)
+    watch(p, s.monitor, s.navigation)
+    events |= sequence(p, s.executive, s.navigation, s.monitor.verdict, output.command)
+    if events:
+        follow_burns(s.monitor, events, s.executive.burn)
     output.command.tick = sensors.tick
-    _report(s, output.telemetry)
+    _report(s, events, output.telemetry)
 
 
 @compiled
@@ -76,7 +85,7 @@ _call = entry_point(_enter)
 
 
 def init(parameters: Array, state: Array) -> None:
-    """`start`, from Python, on length-1 arrays of PARAMETERS and STATE."""
+    """`start`, from Python, on length-1 arrays of UPLOAD and STATE."""
     _call(parameters, state, np.zeros(1, SENSORS), np.zeros(1, OUTPUT), True)
 
 

@@ -1,12 +1,14 @@
 """What crosses the flight code's boundary. The wire format and the C header follow from these.
 
 Units are SI, vectors are inertial unless named otherwise, and times count from t = 0. "Relative"
-means the chaser less the target. No record has padding.
+means the chaser less the target. No record has padding. A record may grow only at its end, so
+that what a released program sends or expects stays a prefix of it.
 """
 
 import numpy as np
 
 MAX_FORBIDDEN = 8
+"""Intervals in which no burn may lie."""
 
 GOAL_NONE, GOAL_STATE, GOAL_RELATIVE_ORBIT, GOAL_ORBIT = range(4)
 START_BEST, START_GIVEN, START_EQUAL_BURNS, START_LEAST_ECCENTRICITY = range(4)

@@ -4,6 +4,8 @@ from enum import IntEnum, IntFlag
 
 
 class Strategy(IntEnum):
+    """The strategies of protocol 1. `gnc.guidance.strategies` lists them in this order."""
+
     COAST = 0
     DRIFT = 1
     OUT_OF_PLANE = 2
@@ -13,7 +15,7 @@ class Strategy(IntEnum):
 
 
 class Phase(IntEnum):
-    """What the sequencer is doing. M1 to M5 are the coasts that lead to those burns."""
+    """What the mission has come to. M1 to M5 are the coasts that lead to those burns."""
 
     COAST = 0
     M1 = 1
@@ -51,6 +53,8 @@ class Status(IntEnum):
     UNSAFE_COAST = 13
     THRUSTERS_FAILED = 14
     NO_NAVIGATION = 15
+    NO_TRANSITION = 16
+    """A defect: the executive was told something that cannot happen in its mode."""
 
 
 class Event(IntFlag):

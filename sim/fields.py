@@ -1,15 +1,51 @@
 """The kinds of value that a scenario holds, with their ranges. All are in SI units."""
 
 import math
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, create_model
+
+MAX_WINDOWS, MAX_FAULTS = 8, 16
+"""The truth and the flight code keep these lists in records of a fixed size."""
 
 
 class Table(BaseModel):
     """One table of a scenario. An attribute's docstring is its description in the JSON Schema."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+class ExtensibleTable(Table):
+    """A table to which strategies, forces or sensors add keys of their own."""
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+
+_Extensible = TypeVar("_Extensible", bound=type[ExtensibleTable])
+
+
+def with_keys(parts: Iterable[tuple[str, type[Table]]]) -> Callable[[_Extensible], _Extensible]:
+    """A class decorator, which adds the keys of each named part after the table's own."""
+
+    def extend(table: Any) -> Any:
+        added: dict[str, Any] = {}
+        for name, keys in parts:
+            for key, field in keys.model_fields.items():
+                if key in added or key in table.model_fields:
+                    raise TypeError(f'"{name}" adds the key {key}, which {table.__name__} has')
+                added[key] = field.annotation, field
+        about = {"__base__": table, "__doc__": table.__doc__, "__module__": table.__module__}
+        return create_model(table.__name__, **about, **added)
+
+    return extend
+
+
+def name_among(names: Iterable[str]) -> Any:
+    """The type of a key that takes one of these names, in any letter case."""
+    return Annotated[Literal[tuple(names)], ANY_CASE]
 
 
 def _whole(value: Any) -> Any:
@@ -45,6 +81,7 @@ Mass = Annotated[Number, Field(gt=0, le=1e9)]
 Position = tuple[Offset, Offset, Offset]
 Velocity = tuple[Rate, Rate, Rate]
 Windows = Annotated[
-    tuple[Annotated[tuple[Time, Time], AfterValidator(_in_order)], ...], Field(max_length=8)
+    tuple[Annotated[tuple[Time, Time], AfterValidator(_in_order)], ...],
+    Field(max_length=MAX_WINDOWS),
 ]
 Frame = Annotated[Literal["tan", "lvlh", "rtn"], ANY_CASE]

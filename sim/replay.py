@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from gnc.records import OUTPUT, PARAMETERS
+from gnc.parameters import UPLOAD
+from gnc.records import OUTPUT
 from hil.computer.core import Computer, flight_code
 from hil.errors import SettingError
 from hil.ground.connect import Notify, connect
 from hil.wire.key import read_key
 from hil.wire.messages import fields, tick_of
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
-from sim.execution.wiring import WiredDriver, Wiring
+from sim.execution.wiring import WiredLoop, Wiring
 from sim.runner import fly_case
 from sim.scenario import load
 from sim.setup.case import draw_case
@@ -87,8 +88,8 @@ def _record_again(folder: Path, scratch: Path) -> Recording:
         case = draw_case(load(folder / "scenario.toml"), summary["seed"], summary["case"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise SettingError(f"{lacking}, nor a run's summary and scenario. {remedy}") from None
-    driver = WiredDriver(Wiring(record=True), scratch)
-    again = fly_case(case, rows=0, with_plan=False, driver=driver)
+    loop = WiredLoop(Wiring(record=True), scratch)
+    again = fly_case(case, rows=0, with_plan=False, loop=loop)
     if (again.steps, again.command_sha256) != flown:
         raise SettingError(
             f"{lacking}, and its scenario does not give the same steps and commands again: "
@@ -122,7 +123,7 @@ def _compare(recording: Recording, step: Callable[[bytes], bytes | None]) -> Rep
         if mark == Mark.ANSWERED and replayed != recorded:
             first, *others = _differences(recorded, replayed)
             tick = tick_of(sensors)
-            t_s = tick * float(np.frombuffer(recording.parameters, PARAMETERS)["step_s"][0])
+            t_s = tick * float(np.frombuffer(recording.parameters, UPLOAD)["step_s"][0])
             difference = Difference(
                 tick, t_s, first.field, first.recorded, first.replayed, tuple(others)
             )
@@ -140,7 +141,7 @@ def _compare(recording: Recording, step: Callable[[bytes], bytes | None]) -> Rep
 
 def _feed(recording: Recording, link: str | None, key: bytes | None, notify: Notify) -> Replay:
     code = flight_code()
-    if fault := code.parameter_fault(np.frombuffer(recording.parameters, PARAMETERS)):
+    if fault := code.parameter_fault(np.frombuffer(recording.parameters, UPLOAD)):
         raise SettingError(f"{recording.path} is damaged: its parameter {fault}")
     if link is None:
         computer = Computer(code)

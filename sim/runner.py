@@ -1,11 +1,12 @@
-"""Fly one case in closed loop."""
+"""One run from end to end: draw the case, fly it, score it, and save it with its report."""
 
 import dataclasses
 import os
 from pathlib import Path
 
-from sim.execution.ground import ROWS, Driver, Ground, in_process
-from sim.execution.wiring import WiredDriver, Wiring
+from sim.execution.ground import ROWS, Ground, Loop
+from sim.execution.in_process import in_process
+from sim.execution.wiring import WiredLoop, Wiring
 from sim.results.debrief import debrief
 from sim.results.folder import claimed_folder
 from sim.results.run import Run
@@ -15,7 +16,7 @@ from sim.setup.case import Case, draw_case
 
 
 def fly_case(
-    case: Case, *, rows: int = ROWS, with_plan: bool = True, driver: Driver = in_process
+    case: Case, *, rows: int = ROWS, with_plan: bool = True, loop: Loop = in_process
 ) -> Run:
     """Fly a case, and write nothing.
 
@@ -23,9 +24,9 @@ def fly_case(
     only its last. Neither that nor `with_plan`, which adds the first plan and its notes, changes
     the flight.
     """
-    ground = Ground(case, rows, with_plan)
-    driver(ground)
-    return debrief(ground)
+    ground = Ground(case, rows)
+    loop(ground)
+    return debrief(ground, with_plan)
 
 
 def run(
@@ -62,14 +63,15 @@ def fly_wired(case: Case, wiring: Wiring, folder: Path | None) -> Run:
 
     Ctrl-C in a run that is linked or paced takes effect once the part flown is saved.
     """
-    driver = WiredDriver(wiring, folder)
-    result = driver.annotate(fly_case(case, driver=driver))
+    loop = WiredLoop(wiring, folder)
+    result = fly_case(case, loop=loop)
+    result = dataclasses.replace(result, link=loop.statistics(), notes=(*result.notes, *loop.notes))
     if folder is not None:
         from sim.report.run import run_report  # Campaigns' workers need none of its libraries.
 
         write_run(result, run_report(result), folder, wiring.record)
         result = dataclasses.replace(result, folder=folder)
-    if driver.interrupted:
+    if loop.interrupted:
         if folder is not None:
             wiring.notify(f"the run up to t = {result.duration_s:g} s is saved in {folder}")
         raise KeyboardInterrupt

@@ -50,3 +50,9 @@ def union(members: Mapping[str, np.dtype[Any]]) -> np.dtype[Any]:
     """A record whose members share one place in memory, for parts that never run together."""
     layout = {"names": [*members], "formats": [*members.values()], "offsets": [0] * len(members)}
     return np.dtype(layout, align=True)  # type: ignore[call-overload]
+
+
+def needed_by(*functions: Callable[..., Any]) -> tuple[str, ...]:
+    """The fields that these functions take of their first argument, for a caller's own alias."""
+    firsts = (next(iter(declared_fields(function).values())) for function in functions)
+    return tuple(sorted(name for fields in firsts for name in fields or ()))

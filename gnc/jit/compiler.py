@@ -108,8 +108,8 @@ def _narrowed(kind: Any, allowed: frozenset[str] | None, where: str) -> Any:
         return kind
     fields: Any = [(name, field._asdict()) for name, field in held.items() if name in allowed]
     # It ends with its last field, so that the same view of two records is one type, compiled once.
-    size = max((kind.offset(name) + kind.dtype[name].itemsize for name in allowed), default=1)
-    return types.Record(fields, size, kind.aligned)
+    end = max((kind.offset(name) + kind.dtype[name].itemsize for name in allowed), default=1)
+    return types.Record(fields, end + -end % kind.dtype.alignment, kind.aligned)
 
 
 class Callee:

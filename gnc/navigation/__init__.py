@@ -1,1 +1,1 @@
-"""Onboard estimation from sensor packets."""
+"""Navigation: from sensor packets to an estimate of both spacecraft, with its covariance."""

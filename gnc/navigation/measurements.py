@@ -1,97 +1,155 @@
-"""Screening of sensor samples, and their sums between two updates of the filter.
+"""The filter's measurement update, for whatever sensors are in the list."""
 
-Every sample is compared with the predicted state as it comes. The filter then takes each sensor's
-mean residual as one measurement at the mean time, which over a few seconds loses nothing.
-"""
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
-from gnc.jit import compiled, inlined
-from gnc.jit.aliases import Record
+from gnc.jit import compiled, inlined, one_of
+from gnc.jit.aliases import Record, needed_by
+from gnc.matrix import variance
 from gnc.model import chaser_of, separation
-from gnc.records import HAS_BEARING, HAS_GNSS, HAS_RANGE
-from gnc.vector import ZERO, Vec, add, add_scaled, dot, load, load6, norm, split, store, sub
+from gnc.navigation.channels import GATE_SIGMAS, LOCKED_OUT, Channel, admit, drain
+from gnc.navigation.kalman import Partition, observe, total_variances
+from gnc.navigation.record import FIRST_STATE, Navigation
+from gnc.navigation.sensor import MeanSample, Outlook, Packet, Prediction
+from gnc.navigation.sensors import SENSOR_MODELS
+from gnc.navigation.states import MOTION_STATES, POSITION, RELATIVE, VELOCITY
+from gnc.vector import ZERO, Vec, add_scaled, dot, join, load, norm, store6, triad, unit
 
-GATE_SIGMAS = 6.0
+SensorParameters = Annotated[
+    Record, needed_by(*(hook for s in SENSOR_MODELS for hook in (s.noise, s.bias_sigma)))
+]
 
-LOCKED_OUT = 30
-"""So many rejected samples in a row that agree with each other show that the filter is wrong."""
+_TOUCHING_M = 1e-3
+"""Nearer than this there is no line of sight, and the relative sensors are not used."""
+_LOST_RATE2 = 1e-3
+"""An error that locks the filter out may have built up in as little as half a minute, so a
+position's error makes the velocity uncertain too, and the other way round. This is 1 / (32 s)²."""
 
-CHANNEL = np.dtype(
-    [
-        ("count", "f8"),
-        ("sum", "f8", 3),  # of the accepted residuals, in m or m/s
-        ("sum_t_s", "f8"),
-        ("noise", "f8"),  # one sample's variance on each axis
-        ("gate", "f8"),  # the greatest squared residual accepted
-        ("rejected_last", "f8", 3),
-        ("streak", "i8"),
-    ],
-    align=True,
+
+class _Entry(NamedTuple):
+    """A sensor's numbers, as compiled code can look them up."""
+
+    flag: int
+    partition: int
+    measures: int
+    rows: int
+    first_bias: int
+    bias_states: int
+
+
+_SENSORS = tuple(
+    _Entry(s.flag, s.partition, s.measures, s.rows, FIRST_STATE[s.bias_block.name], s.bias_states)
+    for s in SENSOR_MODELS
 )
-
-
-@compiled
-def _reject(channel: Record, residual: Vec) -> None:
-    change = sub(residual, load(channel.rejected_last))
-    agrees = dot(change, change) < 50.0 * channel.noise + 0.01 * dot(residual, residual)
-    channel.streak = channel.streak + 1 if agrees else 1
-    store(channel.rejected_last, residual)
+_COUNT = len(_SENSORS)
+_residual = one_of({s.name: s.residual for s in SENSOR_MODELS})
+_noise = one_of({s.name: s.noise for s in SENSOR_MODELS})
+_linearise = one_of({s.name: s.linearise for s in SENSOR_MODELS})
+_bias_sigma = one_of({s.name: s.bias_sigma for s in SENSOR_MODELS})
 
 
 @inlined
-def _take(channel: Record, t: float, residual: Vec, plausible: bool) -> int:
-    """Add a sample to its channel. Returns 1 if it is rejected, else 0."""
-    if not plausible:
-        return 1
-    if not dot(residual, residual) <= channel.gate:
-        _reject(channel, residual)
-        return 1
-    channel.count += 1.0
-    channel.sum_t_s += t
-    channel.streak = 0
-    store(channel.sum, add(load(channel.sum), residual))
-    return 0
+def _partition_of(nav: Navigation, sensor: _Entry) -> Partition:
+    return nav.relative if sensor.partition == RELATIVE else nav.own
 
 
 @compiled
-def drain(channel: Record, now: float) -> tuple[Vec, float, float]:
-    """Empty a channel. Returns its mean residual, that mean's time from `now`, and its variance."""
-    share = 1.0 / channel.count
-    mean = add_scaled(ZERO, share, load(channel.sum))
-    age = channel.sum_t_s * share - now
-    channel.count = channel.sum_t_s = 0.0
-    store(channel.sum, ZERO)
-    return mean, age, channel.noise * share
+def start_biases(p: SensorParameters, nav: Navigation) -> None:
+    for k in range(_COUNT):
+        sensor, sigma = _SENSORS[k], _bias_sigma(k, p)
+        for i in range(sensor.bias_states):
+            state = sensor.first_bias + i
+            _partition_of(nav, sensor).covariance[state, state] = sigma[i] * sigma[i]
+
+
+@compiled
+def set_gates(p: SensorParameters, nav: Navigation, range2: float, wait: float) -> None:
+    """Set each channel's noise and gate for the samples of the next `wait` seconds."""
+    along_sight = variance(nav.relative.covariance, join(unit(separation(nav.pair)[0]), ZERO))
+    for k in range(_COUNT):
+        position, velocity = total_variances(_partition_of(nav, _SENSORS[k]))
+        # An error σ across the line of sight changes the range by about σ² over the range. The
+        # other terms keep that finite when the uncertainty reaches as far as the target.
+        nonlinearity = position * position / (range2 + position + 1.0)
+        growth = 2.0 * wait * wait * velocity  # Twice, as the two errors may be correlated.
+        outlook = Outlook(position, velocity, growth, along_sight, range2, nonlinearity)
+        noise, allowed = _noise(k, p, outlook)
+        nav.channels[k].noise, nav.channels[k].gate = noise, GATE_SIGMAS * GATE_SIGMAS * allowed
 
 
 @inlined
-def screen(nav: Record, sensors: Record) -> int:
-    """Sort a packet's samples into the channels. Returns how many were rejected.
+def _screen_one(nav: Navigation, k: int, packet: Packet, distance: float, toward: Vec) -> bool:
+    """Whether the packet's sample of sensor `k` is accepted into its channel."""
+    sensor, channel, (r, v) = _SENSORS[k], nav.channels[k], chaser_of(nav.pair)
+    constants, first = _partition_of(nav, sensor).constants, sensor.first_bias
+    bias = (
+        constants[first] if sensor.bias_states > 0 else 0.0,
+        constants[first + 1] if sensor.bias_states > 1 else 0.0,
+        constants[first + 2] if sensor.bias_states > 2 else 0.0,
+    )
+    residual, plausible = _residual(
+        k, packet, Prediction(r, v, distance, toward, bias, channel.gate)
+    )
+    return plausible and admit(channel, nav.pair.t_s, residual)
 
-    Each test of plausibility is written so that a NaN fails it.
-    """
-    t, rejected = nav.pair.t_s, 0
+
+@inlined
+def screen(nav: Navigation, packet: Packet) -> None:
+    """Sort a packet's samples into the channels, and count those that are rejected."""
     offset = separation(nav.pair)[0]
     distance = norm(offset)
-    if distance > 1e-3:
-        toward = add_scaled(ZERO, -1.0 / distance, offset)
-        if sensors.flags & HAS_BEARING:
-            seen = load(sensors.bearing)
-            cosine = dot(seen, toward)
-            residual = add_scaled(ZERO, -distance, add_scaled(seen, -cosine, toward))
-            plausible = abs(dot(seen, seen) - 1.0) < 1e-3 and cosine > 0.0
-            rejected += _take(nav.bearing, t, residual, plausible)
-        if sensors.flags & HAS_RANGE:
-            excess = sensors.range_m - distance
-            near = -0.9 * distance < excess < 9.0 * distance or excess * excess < nav.range.gate
-            residual = add_scaled(ZERO, -excess, toward)
-            rejected += _take(nav.range, t, residual, near and sensors.range_m > 0.0)
-    if sensors.flags & HAS_GNSS:
-        (r, v), (seen_r, seen_v) = chaser_of(nav.pair), split(load6(sensors.own_state))
-        dr, dv = sub(seen_r, r), sub(seen_v, v)
-        plausible = dot(dr, dr) < 0.01 * dot(r, r) and dot(dv, dv) < 0.01 * dot(v, v)
-        rejected += max(
-            _take(nav.position, t, dr, plausible), _take(nav.velocity, t, dv, plausible)
-        )
-    return rejected
+    toward, rejected = add_scaled(ZERO, -1.0 / distance, offset), 0
+    for k in range(_COUNT):
+        sensor = _SENSORS[k]
+        usable = distance > _TOUCHING_M or sensor.partition != RELATIVE
+        if (
+            packet.flags & sensor.flag
+            and usable
+            and not _screen_one(nav, k, packet, distance, toward)
+        ):
+            # Channels that share a flag share a sample, which counts once.
+            nav.rejected += not rejected & sensor.flag
+            rejected |= sensor.flag
+
+
+@compiled
+def _widen(partition: Partition, channel: Channel, measures: int) -> None:
+    """The filter is locked out. Make it as uncertain as the rejected samples say that it is off."""
+    channel.streak = 0
+    size2 = dot(load(channel.rejected_last), load(channel.rejected_last))
+    position = size2 * (1.0 if measures == POSITION else 1.0 / _LOST_RATE2)
+    velocity = size2 * (_LOST_RATE2 if measures == POSITION else 1.0)
+    for i in range(3):
+        partition.covariance[POSITION + i, POSITION + i] += position
+        partition.covariance[VELOCITY + i, VELOCITY + i] += velocity
+
+
+@compiled
+def fuse(nav: Navigation) -> bool:
+    """Turn the channels' samples into corrections. True if a sensor had locked the filter out."""
+    now, (offset, closing) = nav.pair.t_s, separation(nav.pair)
+    count = sum_t_s = 0.0
+    for k in range(_COUNT):
+        if _SENSORS[k].partition == RELATIVE:
+            count, sum_t_s = count + nav.channels[k].count, sum_t_s + nav.channels[k].sum_t_s
+    nav.has_seen |= count > 0.0
+    # The line of sight as it was at the mean time of the samples that saw the target.
+    line = add_scaled(offset, sum_t_s / count - now if count > 0.0 else 0.0, closing)
+    sight, locked_out = triad(unit(line)), False
+    for k in range(_COUNT):
+        sensor, channel = _SENSORS[k], nav.channels[k]
+        partition = _partition_of(nav, sensor)
+        if channel.count > 0.0:
+            residual, age, noise = drain(channel, now)
+            for row in range(sensor.rows):
+                value, motion, bias = _linearise(
+                    k, MeanSample(residual, age, sight, norm(line)), row
+                )
+                store6(partition.sensitivity, motion)
+                for state in range(MOTION_STATES, len(partition.sensitivity)):
+                    i = state - sensor.first_bias
+                    partition.sensitivity[state] = bias[i] if 0 <= i < sensor.bias_states else 0.0
+                observe(partition, value, noise)
+        if channel.streak >= LOCKED_OUT:
+            _widen(partition, channel, sensor.measures)
+            locked_out = True
+    return locked_out

@@ -5,26 +5,32 @@ which M4 undoes a whole number of revolutions later. M3 turns the plane, and M5 
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
-from gnc.model import orbit_of, period
+from gnc.model import ModelParameters, orbit_of, period
 from gnc.orbit.kepler import Ellipse, anomaly_at, time_at
 from gnc.planning.linear_transfer import cotangential, far_point, tangent_burn
 from gnc.planning.out_of_plane import add_out_of_plane
 from gnc.planning.safe_orbit import connecting_delta_a, drift_burn, drift_orbit_bounds
-from gnc.planning.table import MAIN, add_burn, label
+from gnc.planning.table import MAIN, Table, add_burn, label
 from gnc.relative.linear import c_from_burn, coast, coelliptic, delta_a, drift_rate
 from gnc.safety.crossing import crosses
 from gnc.status import Status
 from gnc.trig import TAU, next_pass
 from gnc.vector import Six, add_scaled6, load6
 
-MAX_DRIFT_ORBITS = 200
+DriftParameters = Annotated[
+    ModelParameters, "goal_c_m", "goal_anomaly_rad", "drift_orbits", "max_burn_m_s"
+]
 
-DRIFT = np.dtype(
+MAX_DRIFT_ORBITS = 200
+"""Bounds the search for the cheapest count. In a low orbit that is two weeks."""
+
+DESIGN = np.dtype(
     [
         # The choices, which stay while the plan is refined.
         ("m1_s", "f8"),
@@ -42,9 +48,15 @@ DRIFT = np.dtype(
     ],
     align=True,
 )
+Design = Annotated[Record, DESIGN]
 
 _DETOUR = 1.3
-"""Between crossing orbits, M1 waits for a far point if starting now costs this many times more."""
+"""Between crossing orbits, M1 waits for a far point if starting now costs this many times more.
+
+The cost has poles at the crossings. Away from them, the wait is not worth the fuel saved.
+"""
+_TIE = 1e-9
+"""Costs that differ by less than this share are equal but for rounding."""
 
 
 @compiled
@@ -66,18 +78,17 @@ def _rank_orbits(dv2: float, per_orbit: float, natural: float, rank: int) -> int
     N orbits need per_orbit / N − natural m/s added to M2 and taken off at M4. The cost has one
     valley, so the next cheapest is always beside those already passed.
     """
-    low = high = chosen = 0
+    low = high = chosen = 0  # The counts from `low` to `high` have been passed; none at first.
     for _ in range(rank + 1):
         best = math.inf
-        for n in range(
-            max(1, low - 1), min(MAX_DRIFT_ORBITS, high + 1) + 1 if high else MAX_DRIFT_ORBITS + 1
-        ):
+        last = min(MAX_DRIFT_ORBITS, high + 1) if high else MAX_DRIFT_ORBITS
+        for n in range(max(1, low - 1), last + 1):
             extra = per_orbit / n - natural
             cost = abs(dv2 + extra) + abs(extra)
             if not low <= n <= high:
-                if cost < best * (1.0 - 1e-9):
+                if cost < best * (1.0 - _TIE):
                     best, chosen = cost, n
-                elif not high:
+                elif not high:  # The first search has reached the bottom of the valley.
                     break
         low, high = min(low, chosen) if low else chosen, max(high, chosen)
     return max(1, chosen)
@@ -85,7 +96,7 @@ def _rank_orbits(dv2: float, per_orbit: float, natural: float, rank: int) -> int
 
 @compiled
 def plan_drift(
-    p: Record, drift: Record, table: Record, c: Six, t: float, spacing: float, rank: int
+    p: DriftParameters, drift: Design, table: Table, c: Six, t: float, spacing: float, rank: int
 ) -> Status:
     """Fill `table` from the elements `c` at the earliest burn time `t`.
 
@@ -100,6 +111,8 @@ def plan_drift(
     dc = add_scaled6(connecting, -1.0, c)
     if choose:
         drift.coelliptic_delta_a_m = height
+        # It must start on the side from which it drifts toward the goal. A little on the other
+        # side is allowed, so that noise does not refuse a start at the same height.
         if delta_a(p.e, c) * drift.side < -0.1 * abs(height):
             return Status.DRIFTING_AWAY
         drift.m1_s = _first_burn(orbit, t, dc)
@@ -112,7 +125,7 @@ def plan_drift(
     transfer = add_scaled6(transfer, 1.0, c_from_burn(orbit, at1, (dv1, 0.0, 0.0)))
     c4_m2 = coast(orbit, transfer, t2 - drift.m1_s)[3] + c_from_burn(orbit, at2, (dv2, 0.0, 0.0))[3]
 
-    # The last leg is laid out as if no drift orbit came before it, and then moved whole orbits on.
+    # The way from M4 on is laid out as if no drift orbit came first, then moved whole orbits on.
     at5, dv5 = tangent_burn(orbit, add_scaled6(goal, -1.0, connecting))
     shift = drift.orbits * period(p)
     t5, arrival = drift.m5_s - shift, drift.arrival_s - shift
@@ -147,6 +160,7 @@ def plan_drift(
     add_burn(table, t2, (dv2 + extra, 0.0, 0.0), label(MAIN, 2, 0))
     add_burn(table, t2 + shift, (-extra, 0.0, 0.0), label(MAIN, 4, 0))
     add_burn(table, drift.m5_s, (dv5, 0.0, 0.0), label(MAIN, 5, 0))
+    # M3 lies within the revolution after M2, unless a limit may spread it over the drift orbits.
     first = anomaly_at(orbit, t2 + spacing)
     last = anomaly_at(orbit, t2 + shift - spacing) if limit > 0.0 else first + TAU * (1.0 - 1e-9)
     return add_out_of_plane(table, orbit, first, last, goal[4] - c[4], goal[5] - c[5], limit, 3)

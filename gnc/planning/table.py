@@ -1,5 +1,6 @@
 """The burn table that every planner fills, kept in order of time."""
 
+import re
 from typing import Annotated
 
 import numpy as np
@@ -15,6 +16,10 @@ MAX_NUMBER = 0xFFF
 
 MAIN, TRIM, HOLD, AVOID = range(1, 5)
 """A burn's family: planned, correcting, holding the final orbit, or avoiding a collision."""
+_LETTERS = "?MTHA"
+
+FAMILY_BIT = 24
+"""Where the family begins in a label. Below it lie the retries, the piece and the number."""
 
 ENTRY = np.dtype(
     [
@@ -35,12 +40,12 @@ Table = Annotated[Record, TABLE]
 @inlined
 def label(family: int, number: int, part: int) -> int:
     """A burn's name as one number. `part` counts the pieces of a split burn from 0."""
-    return family << 24 | part << 12 | number
+    return family << FAMILY_BIT | part << 12 | number
 
 
 @inlined
 def family_of(code: int) -> int:
-    return code >> 24
+    return code >> FAMILY_BIT
 
 
 @inlined
@@ -59,13 +64,22 @@ def is_retry(code: int) -> bool:
 
 def burn_name(code: int) -> str:
     """A label as text: "M3", its second piece "M3.2", a second attempt "M3-retry1"."""
-    attempt, part = code >> 20 & 0xF, code >> 12 & 0xFF
-    name = f"{'?MTHA'[code >> 24 if 0 < code >> 24 <= AVOID else 0]}{code & MAX_NUMBER}"
+    family, attempt, part = code >> FAMILY_BIT, code // RETRY & 0xF, code >> 12 & 0xFF
+    name = f"{_LETTERS[family if 0 < family <= AVOID else 0]}{code & MAX_NUMBER}"
     return name + (f".{part + 1}" if part else "") + (f"-retry{attempt}" if attempt else "")
 
 
+def burn_label(name: str) -> int:
+    """The label of the burn called `name`, or one that no burn has."""
+    parts = re.fullmatch(r"([MTHA])(\d{1,4})(?:\.(\d{1,3}))?(?:-RETRY(\d\d?))?", name.upper())
+    if not parts:
+        return -1
+    code = label(_LETTERS.index(parts[1]), int(parts[2]), int(parts[3] or 1) - 1)
+    return code + RETRY * int(parts[4] or 0)
+
+
 @compiled
-def _copy(burn: Entry, source: Entry) -> None:
+def copy_entry(burn: Entry, source: Entry) -> None:
     burn.t_s, burn.label = source.t_s, source.label
     burn.range_if_missed_m = source.range_if_missed_m
     store(burn.dv_m_s, load(source.dv_m_s))
@@ -78,7 +92,7 @@ def add_burn(table: Table, t: float, dv: Vec, code: int) -> bool:
         return False
     place = table.count
     while place > 0 and table.burns[place - 1].t_s > t:
-        _copy(table.burns[place], table.burns[place - 1])
+        copy_entry(table.burns[place], table.burns[place - 1])
         place -= 1
     burn = table.burns[place]
     burn.t_s, burn.label, burn.range_if_missed_m = t, code, 0.0
@@ -91,14 +105,14 @@ def add_burn(table: Table, t: float, dv: Vec, code: int) -> bool:
 def remove_burn(table: Table, index: int) -> None:
     table.count -= 1
     for k in range(index, table.count):
-        _copy(table.burns[k], table.burns[k + 1])
+        copy_entry(table.burns[k], table.burns[k + 1])
 
 
 @compiled
 def copy_table(table: Table, source: Table) -> None:
     table.count = source.count
     for k in range(source.count):
-        _copy(table.burns[k], source.burns[k])
+        copy_entry(table.burns[k], source.burns[k])
 
 
 @compiled

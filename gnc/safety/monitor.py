@@ -1,82 +1,142 @@
-"""The monitor: it keeps a proof of the present coast fresh, and checks each step against it."""
+"""The monitor: it keeps a proof of the present coast fresh, and gives its verdict on it."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 
+from gnc.budget import work_per_tick
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.model import copy_pair, period, separation, work_per_tick
-from gnc.navigation.filter import element_covariance
-from gnc.safety.proof import PROOF, begin_proof, extend_proof, proof_done
-from gnc.vector import ZERO, dot, join, load6, split, store6
+from gnc.model import copy_pair, period, separation
+from gnc.navigation.estimate import Estimate, element_covariance
+from gnc.safety.proof import PROOF, ProofParameters, begin_proof, extend_proof, proof_done
+from gnc.status import Event
+from gnc.vector import add_scaled6, dot, load6, split, store6
 
-MONITOR = np.dtype(
+VERDICT = np.dtype(
     [
-        ("proof", PROOF),
-        ("proving", "?"),
-        ("unsafe", "?"),  # the last proof calls for an avoidance burn
-        ("renew_s", "f8"),  # when the next proof must begin
-        ("spent_m_s", "f8"),  # the fuel used when the last one began
-        ("clearance_m", "f8"),
+        ("unsafe", "?"),  # the coast calls for an avoidance burn
+        ("clearance_m", "f8"),  # the least range that is guaranteed, as the telemetry gives it
+        # From the latest proof, as far as it has come.
+        ("bound_m", "f8"),
+        ("breach_s", "f8"),  # when the chaser may first be inside the sphere; infinite for never
     ],
     align=True,
 )
+Verdict = Annotated[Record, VERDICT]
+"""What the monitor concludes. Only this file writes it."""
+
+MONITOR = np.dtype(
+    [
+        ("verdict", VERDICT),
+        ("proof", PROOF),
+        ("proving", "?"),
+        ("renew_s", "f8"),  # when the next proof must begin
+        # Navigation's running totals when the latest proof began.
+        ("spent_m_s", "f8"),
+        ("corrected", "f8", 6),
+    ],
+    align=True,
+)
+Monitor = Annotated[Record, MONITOR]
+
+BurnNews = Annotated[Record, "clearance_m", "unlike_its_proof", "was_avoidance"]
+"""What the monitor reads of the executive's burn."""
 
 _RENEW_ORBITS = 0.125
+"""How far a proof reaches past the horizon. The next is due after nine tenths of that, which
+leaves it time to finish, so the horizon is always covered."""
 _SETTLING_S = 120.0
-"""The filter gets this long to shrink the initial uncertainty before that alone raises an alarm."""
+"""The filter gets a dozen updates to shrink the initial uncertainty before that alone alarms."""
+_WAIT_ORBITS, _WAIT_ON_COURSE_ORBITS = 0.5, 0.125
+"""A breach that is in doubt waits for better navigation until it is this near. Half an orbit is
+what a burn along the track takes to make its full change of height. During `_SETTLING_S` only an
+estimate that itself enters the sphere raises the alarm, and only at the shorter notice."""
+_CERTAIN_SHARE = 0.1
+"""A breach is not in doubt if the error of height is under this share of the sphere's radius."""
+_RECHECK_ORBITS = 1.0 / 128.0
+"""While a breach is predicted the proof is renewed this often, but not within a minute."""
+_MOVED_SHARE2, _MOVED_M2 = 0.01, 1.0
+"""The proof is renewed once the estimate has moved by a tenth of the clearance, or by a metre if
+that is more. Smaller corrections are noise, which the proof's margin covers."""
+_HEIGHT_PER_SPEED2 = 16.0
+"""A change δv along the track changes the height by up to 4 δv / n. This is that 4, squared."""
+_BEGIN_WORK = 20.0
+"""Mapping the covariance to C elements."""
 _MAX_STRIDES_PER_TICK = 2000
+"""Bounds the loop. The budget ends it first, since a stride is at least three units of work."""
 
 
 @compiled
-def _judge(p: Record, monitor: Record, t: float) -> None:
+def _judge(p: ProofParameters, monitor: Monitor, t: float) -> None:
     """Act on the proof as far as it has come, so that a near breach does not wait for the rest."""
-    proof = monitor.proof
+    proof, verdict = monitor.proof, monitor.verdict
     monitor.proving = not proof_done(proof)
-    if not monitor.proving or proof.bound_m < monitor.clearance_m:
-        monitor.clearance_m = proof.bound_m
+    verdict.bound_m, verdict.breach_s = proof.bound_m, proof.breach_s
+    if not monitor.proving or proof.bound_m < verdict.clearance_m:
+        verdict.clearance_m = proof.bound_m
     breached = p.keep_out_m > 0.0 and proof.breach_s < proof.start_s + p.horizon_s
-    # A breach that is in doubt can wait for better navigation until it draws near.
-    doubt = p.sigma_multiple * math.sqrt(proof.covariance[0, 0])
-    on_course, left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
-    pressing = (t >= _SETTLING_S and left < 0.5) or (on_course and left < 0.125)
-    monitor.unsafe = breached and (pressing or (on_course and doubt < 0.1 * p.keep_out_m))
+    on_course, orbits_left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
+    certain = p.sigma_multiple * math.sqrt(proof.covariance[0, 0]) < _CERTAIN_SHARE * p.keep_out_m
+    verdict.unsafe = breached and (
+        (t >= _SETTLING_S and orbits_left < _WAIT_ORBITS)
+        or (on_course and (certain or orbits_left < _WAIT_ON_COURSE_ORBITS))
+    )
     if breached:
-        monitor.renew_s = min(monitor.renew_s, t + max(0.5 * _SETTLING_S, period(p) / 128.0))
+        again = t + max(0.5 * _SETTLING_S, _RECHECK_ORBITS * period(p))
+        monitor.renew_s = min(monitor.renew_s, again)
 
 
 @compiled
-def prove_coast(p: Record, monitor: Record, nav: Record, restart: bool) -> None:
+def prove_coast(p: ProofParameters, monitor: Monitor, estimate: Estimate, restart: bool) -> None:
     """Do one tick's share of the proof, after starting it anew if asked."""
-    proof, work = monitor.proof, 0.0
+    proof, t, work = monitor.proof, estimate.pair.t_s, 0.0
     if restart:
-        copy_pair(proof.pair, nav.pair)
-        element_covariance(p, nav, proof.covariance)
-        # It reaches past the horizon by the time until the next one, so there is never a gap.
+        copy_pair(proof.pair, estimate.pair)
+        element_covariance(p, estimate, proof.covariance)
         begin_proof(proof, p.horizon_s + _RENEW_ORBITS * period(p), 0.0)
-        monitor.proving, monitor.unsafe, monitor.spent_m_s = True, False, nav.spent_m_s
-        monitor.renew_s = nav.pair.t_s + 0.9 * _RENEW_ORBITS * period(p)
-        store6(nav.moved, join(ZERO, ZERO))
-        work = 20.0
+        monitor.renew_s, monitor.spent_m_s = t + 0.9 * _RENEW_ORBITS * period(p), estimate.spent_m_s
+        store6(monitor.corrected, load6(estimate.corrected))
+        work = _BEGIN_WORK
     for _ in range(_MAX_STRIDES_PER_TICK):
         if work >= work_per_tick(p) or proof_done(proof):
             break
         work += extend_proof(p, proof)
-    _judge(p, monitor, nav.pair.t_s)
+    _judge(p, monitor, t)
 
 
 @inlined
-def watch(p: Record, monitor: Record, nav: Record) -> None:
-    """Prove the coast again when it is due, after a burn, or once the estimate has moved."""
-    restart = nav.spent_m_s != monitor.spent_m_s and nav.this_burn_m_s == 0.0
-    if not (restart or monitor.proving):
-        offset, (moved, turned) = separation(nav.pair)[0], split(load6(nav.moved))
-        clearance2, n2 = monitor.clearance_m**2, p.mean_motion_rad_s**2
-        restart = (
-            nav.pair.t_s >= monitor.renew_s
-            or dot(offset, offset) < clearance2
-            or n2 * dot(moved, moved) + 16.0 * dot(turned, turned) > n2 * (0.01 * clearance2 + 1.0)
-        )
+def _is_stale(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> bool:
+    """Whether the proof has grown old, is contradicted by the range, or was for another state."""
+    offset = separation(estimate.pair)[0]
+    dr, dv = split(add_scaled6(load6(estimate.corrected), -1.0, load6(monitor.corrected)))
+    clearance2, n2 = monitor.verdict.clearance_m**2, p.mean_motion_rad_s**2
+    moved = n2 * dot(dr, dr) + _HEIGHT_PER_SPEED2 * dot(dv, dv)
+    return (
+        estimate.pair.t_s >= monitor.renew_s
+        or dot(offset, offset) < clearance2
+        or moved > n2 * (_MOVED_SHARE2 * clearance2 + _MOVED_M2)
+    )
+
+
+@inlined
+def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
+    """The monitor's tick: go on with the proof, or begin another after a burn or when stale."""
+    burned = estimate.spent_m_s != monitor.spent_m_s and estimate.this_burn_m_s == 0.0
+    restart = burned or (not monitor.proving and _is_stale(p, monitor, estimate))
     if restart or monitor.proving:
-        prove_coast(p, monitor, nav, restart)
+        prove_coast(p, monitor, estimate, restart)
+
+
+@compiled
+def follow_burns(monitor: Monitor, events: int, burn: BurnNews) -> None:
+    """Until a new proof covers a burn, the clearance is the one that its vetting proved."""
+    verdict = monitor.verdict
+    if events & (Event.BURN_ENDED.value | Event.BURN_MISSED.value):
+        if burn.unlike_its_proof and monitor.proving:
+            verdict.clearance_m = 0.0
+        if burn.was_avoidance:  # Whether or not it fired, only a new proof can call for another.
+            monitor.renew_s, verdict.unsafe = 0.0, False
+    if events & Event.BURN_COMMANDED.value:
+        verdict.clearance_m = min(verdict.clearance_m, burn.clearance_m)

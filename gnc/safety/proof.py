@@ -8,27 +8,28 @@ derives the constants.
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
+from gnc.budget import stride_work, strides
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
-from gnc.matrix import add_outer, variance
+from gnc.matrix import variance
 from gnc.model import (
     PAIR,
-    apply_burn,
+    ModelParameters,
+    Pair,
     chaser_of,
     orbit_of,
     separation,
     step_to,
     stride,
-    stride_work,
-    strides,
     target_of,
 )
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at
-from gnc.relative.linear import c_from_burn, delta_a_row, drift_rate, position_rows
+from gnc.relative.linear import delta_a_row, drift_rate, position_rows
 from gnc.vector import (
     ZERO,
     Vec,
@@ -41,9 +42,14 @@ from gnc.vector import (
     onto,
     scale,
     sub,
-    triad,
     unit,
 )
+
+ProofParameters = Annotated[
+    ModelParameters,
+    ("keep_out_m", "horizon_s", "sigma_multiple"),
+    ("drag_m_s2", "solar_m_s2", "bearing_bias_rad", "range_bias"),
+]
 
 PROOF = np.dtype(
     [
@@ -52,22 +58,37 @@ PROOF = np.dtype(
         ("start_s", "f8"),
         ("end_s", "f8"),
         ("enough_m", "f8"),  # the proof stops once the bound is below this
-        ("bound_m", "f8"),
+        ("bound_m", "f8"),  # the range is at least this, as far as the proof has come
         ("nominal_m", "f8"),  # the bound without the allowance for uncertainty
         ("breach_s", "f8"),  # the start of the first stride whose bound is inside the sphere
-        ("farthest_m", "f8"),
+        ("farthest_m", "f8"),  # the greatest range so far, by which the error under J2 goes
     ],
     align=True,
 )
+Proof = Annotated[Record, PROOF]
 
+_CHORD_SLACK_M, _CHORD_SLACK_SHARE = 0.01, 0.001
+_CUBIC_SLACK_M, _CUBIC_SLACK_SHARE = 0.05, 0.003
+"""What the chords and the cubic may each take off the bound before more work is spent on them.
+Together they stay well inside the 0.5 m + 2% by which the bound may be short of the truth."""
 _MAX_CHORDS = 32
+"""Bounds a stride's work. The chords' error falls with their number squared, here to a 1,000th."""
+_MAX_HALVINGS = 2
+"""Of a stride. The cubic's error falls with the fourth power of its length, here to a 256th."""
+_NEAR_SHARE = 0.02
+"""Up to this share of the radius, the gravity gradient between the two bounds their motion."""
 _UNCERTAINTY_WORK = 3.0
+"""The allowance for uncertainty, in each stride that has one."""
+_DIRECTION_TRIES = 3
+"""Any direction gives a true bound, and further tries only tighten it a little."""
+_ROUNDING_SHARE = 1e-12
+"""Of the orbit's size, for each radian flown: thousands of times the rounding of one operation."""
 _J2_STEP_ERROR = 3e-4
 """The strides' error under J2, per radian flown, as a share of J2 times the greatest range."""
 
 
 @compiled
-def begin_proof(proof: Record, duration: float, enough: float) -> None:
+def begin_proof(proof: Proof, duration: float, enough: float) -> None:
     """Start from `proof.pair` and `proof.covariance`, which the caller has set."""
     proof.start_s, proof.end_s = proof.pair.t_s, proof.pair.t_s + duration
     proof.enough_m, proof.breach_s = enough, math.inf
@@ -75,41 +96,28 @@ def begin_proof(proof: Record, duration: float, enough: float) -> None:
 
 
 @compiled
-def proof_work(p: Record, duration: float) -> float:
-    """About the most work that a proof over `duration` takes."""
+def proof_work(p: ProofParameters, duration: float) -> float:
+    """About the work that a proof over `duration` takes, if a fifth of its strides are split."""
     return 1.2 * strides(p, duration) * (stride_work(p) + 1.0 + _UNCERTAINTY_WORK)
 
 
 @compiled
-def burn_with_errors(p: Record, proof: Record, dv_tan: Vec, duration: float) -> Vec:
-    """Apply a burn and its errors to the proof's start. Returns it on inertial axes."""
-    orbit = orbit_of(p)
-    anomaly = anomaly_at(orbit, proof.pair.t_s)
-    r, v = chaser_of(proof.pair)
-    swept = duration * norm(v) / norm(r)  # A finite burn departs from an impulse at second order.
-    sideways = (p.pointing_sigma_rad**2 + (swept * swept / 24.0) ** 2) * dot(dv_tan, dv_tan)
-    lengthwise = (p.magnitude_sigma**2 + (swept * swept / 24.0) ** 2) * dot(dv_tan, dv_tan)
-    if sideways + lengthwise > 0.0:
-        axes = triad(unit(dv_tan))
-        for i in range(3):
-            size = sideways if i else lengthwise
-            add_outer(proof.covariance, size, c_from_burn(orbit, anomaly, axes[i]))
-    return apply_burn(proof.pair, dv_tan)
-
-
-@compiled
-def _cubic_error(p: Record, pair: Record, h: float, radius: float) -> float:
+def _cubic_error(p: ProofParameters, pair: Pair, h: float, radius: float) -> float:
     """How far the relative position can stray from its Hermite cubic over the next `h` seconds."""
     (rt, vt), (rc, vc), (offset, closing) = target_of(pair), chaser_of(pair), separation(pair)
     sinking = max(abs(dot(unit(rt), vt)), abs(dot(unit(rc), vc)))
+    # The lowest radius and the greatest range within the stride: each at its present rate, with
+    # a few percent more for what gravity adds to that over a fifth of a radian.
     lowest = 0.97 * radius - sinking * h
     rate2 = p.mu_m3_s2 / (lowest * lowest * lowest)
     reach = 1.06 * (norm(offset) + norm(closing) * h)
-    if reach < 0.02 * lowest:
+    if reach < _NEAR_SHARE * lowest:
+        # Gravity changes the relative speed by up to 2 w² × range a second, and J2 by a bit more.
         speed = norm(closing) + 2.2 * rate2 * reach * h
         fourth = rate2 * (66.0 * rate2 * reach + 19.0 * math.sqrt(rate2) * speed)
     else:
         fourth = 2.0 * 14.0 * rate2 * rate2 * lowest
+    # docs/algorithms/safety.md derives 66, 19 and 14, and J2's factor; 384 is Hermite's remainder.
     return (1.0 + 30.0 * abs(p.j2)) * fourth * (h * h) * (h * h) / 384.0
 
 
@@ -136,7 +144,7 @@ def _nearest_on_cubic(a: Vec, da: Vec, b: Vec, db: Vec, above: float) -> tuple[f
     least = norm(nearest)
     if least - sag > above:
         return least - sag, nearest, where
-    allowed, chords = 0.01 + 0.001 * max(0.0, least - sag), 1
+    allowed, chords = _CHORD_SLACK_M + _CHORD_SLACK_SHARE * max(0.0, least - sag), 1
     while chords < _MAX_CHORDS and sag > allowed * chords * chords:
         chords += 1
     least, start = math.inf, a
@@ -151,7 +159,7 @@ def _nearest_on_cubic(a: Vec, da: Vec, b: Vec, db: Vec, above: float) -> tuple[f
 
 
 @compiled
-def _allowance(p: Record, proof: Record, t: float, position: Vec) -> float:
+def _allowance(p: ProofParameters, proof: Proof, t: float, position: Vec) -> float:
     """How much nearer than `position` (TAN) the uncertainty and the unmodelled forces can reach.
 
     For any unit vector u, the range is at least u · position less the error along u. Choosing u
@@ -161,6 +169,8 @@ def _allowance(p: Record, proof: Record, t: float, position: Vec) -> float:
     x, y, z = position_rows(orbit.e, anomaly_at(orbit, t))
     drift = x[3] * drift_rate(orbit) * elapsed
     x = add_scaled6(x, drift, delta_a_row(orbit.e))
+    # A steady force f moves the chaser across the track by f t² at first, and later by 2 f t / n.
+    # Drag also builds up 1.5 f t² along it. An ellipse stretches both.
     stretch = (1.0 + p.e) / (1.0 - p.e)
     across = (
         (p.drag_m_s2 * math.sqrt(stretch) + p.solar_m_s2) * elapsed * min(elapsed, 2.0 / orbit.n)
@@ -174,12 +184,13 @@ def _allowance(p: Record, proof: Record, t: float, position: Vec) -> float:
         k * math.sqrt(variance(matrix, z)) + forced[2],
     )
     distance, best, u = norm(position), 0.0, unit(position)
-    for _ in range(3):
+    for _ in range(_DIRECTION_TRIES):
         h = add_scaled6(add_scaled6(add_scaled6(join(ZERO, ZERO), u[0], x), u[1], y), u[2], z)
         error = k * math.sqrt(variance(matrix, h))
         error += abs(u[0]) * forced[0] + abs(u[1]) * forced[1] + abs(u[2]) * forced[2]
         best = max(best, dot(u, position) - error)
-        # The next u points to the nearest place on an ellipsoid with the half-axes `reach`.
+        # The next u points to the nearest place on an ellipsoid with the half-axes `reach`. `ease`
+        # stands in for that problem's Lagrange multiplier, and is kept from vanishing.
         ease = max(best, 0.1 * distance) * min(error, distance) + 1e-9
         u = unit(
             (
@@ -188,16 +199,17 @@ def _allowance(p: Record, proof: Record, t: float, position: Vec) -> float:
                 position[2] / (reach[2] * reach[2] + ease),
             )
         )
+    # A sensor's bias is an error in proportion to the range.
     return distance - best + (p.bearing_bias_rad + p.range_bias) * distance
 
 
 @compiled
-def proof_done(proof: Record) -> bool:
+def proof_done(proof: Proof) -> bool:
     return not (proof.pair.t_s < proof.end_s and proof.bound_m >= proof.enough_m)
 
 
 @compiled
-def extend_proof(p: Record, proof: Record) -> float:
+def extend_proof(p: ProofParameters, proof: Proof) -> float:
     """Cover one more stride. Returns the work done."""
     pair = proof.pair
     t, (a, da), (r0, v0) = pair.t_s, separation(pair), target_of(pair)
@@ -207,17 +219,21 @@ def extend_proof(p: Record, proof: Record) -> float:
     stop = min(horizon, proof.end_s) if t < horizon else proof.end_s
     h = min(h, stop - t)
     error = _cubic_error(p, pair, h, radius)
-    for _ in range(2):  # Shorter strides keep the bound tight where a close pass is possible.
+    # Shorter strides keep the bound tight where a close pass is possible.
+    for _ in range(_MAX_HALVINGS):
         nearest = max(0.0, norm(a) - norm(da) * h)
-        if error > 0.05 + 0.003 * nearest and nearest - error < proof.bound_m:
+        if (
+            error > _CUBIC_SLACK_M + _CUBIC_SLACK_SHARE * nearest
+            and nearest - error < proof.bound_m
+        ):
             h *= 0.5
             error = _cubic_error(p, pair, h, radius)
-    step_to(p, pair, stop if t + h >= stop - 1e-6 else t + h)
+    step_to(p, pair, stop if t + h >= stop - 1e-6 else t + h)  # Rounding leaves no sliver over.
     (b, db), (r1, v1) = separation(pair), target_of(pair)
 
     proof.farthest_m = max(proof.farthest_m, norm(b))
     flown = 1.0 + p.mean_motion_rad_s * (pair.t_s - proof.start_s)
-    error += flown * (1e-12 * p.a_m + _J2_STEP_ERROR * abs(p.j2) * proof.farthest_m)
+    error += flown * (_ROUNDING_SHARE * p.a_m + _J2_STEP_ERROR * abs(p.j2) * proof.farthest_m)
     uncertain = proof.covariance[0, 0] + proof.covariance[3, 3] + proof.covariance[4, 4] > 0.0
     uncertain |= p.drag_m_s2 + p.solar_m_s2 > 0.0
     nominal, point, share = _nearest_on_cubic(a, scale(h, da), b, scale(h, db), proof.nominal_m)

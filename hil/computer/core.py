@@ -23,7 +23,7 @@ class FlightCode:
 def flight_code() -> FlightCode:
     """The real flight code. This imports Numba."""
     from gnc import flight
-    from gnc.limits import parameter_fault
+    from gnc.parameters import parameter_fault
     from gnc.state import STATE
 
     return FlightCode(STATE, flight.init, flight.step, parameter_fault)

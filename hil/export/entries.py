@@ -13,8 +13,8 @@ from gnc.flight import start, tick
 from gnc.jit import compiled, linked_ir
 from gnc.jit.aliases import Record
 from gnc.jit.digest import Node, digest_of
-from gnc.limits import GOALS, MAX_HORIZON_ORBITS, field_range
-from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.parameters import GOALS, MAX_HORIZON_ORBITS, UPLOAD, field_range
+from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
 from hil.export.header import INTERFACE_ID, Result
 from hil.wire.messages import fields
@@ -82,9 +82,9 @@ def forward(builder: ir.IRBuilder, callee: str) -> None:
 
 
 def _refuse_bad_parameters(builder: ir.IRBuilder) -> None:
-    """The checks of `gnc.limits.parameter_fault`, on the first argument."""
+    """The checks of `gnc.parameters.parameter_fault`, on the first argument."""
     good, values = ir.IntType(1)(1), {}
-    for field in fields(PARAMETERS):
+    for field in fields(UPLOAD):
         kind = np.dtype(field.type)
         low, high = field_range(field.name)
         for index in range(field.length):
@@ -99,8 +99,8 @@ def _refuse_bad_parameters(builder: ir.IRBuilder) -> None:
         return builder.fcmp_ordered("==", values[name], _DOUBLE(float(number)))
 
     suited = ir.IntType(1)(0)
-    for strategy, goals in GOALS.items():
-        for goal in goals:
+    for strategy, goals in enumerate(GOALS):
+        for goal in sorted(goals):
             pair = builder.and_(equals("strategy", strategy), equals("goal", goal))
             suited = builder.or_(suited, pair)
     angle = builder.fmul(values["horizon_s"], values["mean_motion_rad_s"])
@@ -135,4 +135,4 @@ def flight_bitcode() -> tuple[bytes, Sequence[str]]:
     word = ir.IntType(64)
     identify = ir.Function(entries, ir.FunctionType(word, []), "gnc_interface_id")
     ir.IRBuilder(identify.append_basic_block()).ret(word(INTERFACE_ID))
-    return joined(portable_module(_both, PARAMETERS, STATE, SENSORS, OUTPUT), entries)
+    return joined(portable_module(_both, UPLOAD, STATE, SENSORS, OUTPUT), entries)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gnc import __version__
-from gnc.records import PARAMETERS
+from gnc.parameters import UPLOAD
 from gnc.state import STATE
 from hil.export import FILE_NAMES
 from hil.export.build import Build
@@ -40,7 +40,7 @@ def report(build: Build) -> dict[str, Any]:
         "code_bytes": build.contents.code_bytes,
         "constant_bytes": build.contents.constant_bytes,
         "state_bytes": STATE.itemsize,
-        "parameters_bytes": PARAMETERS.itemsize,
+        "parameters_bytes": UPLOAD.itemsize,
         "stack_bytes": max(use.size_bytes for use in calls.values()),
         "stack": {name: use._asdict() for name, use in calls.items()},
         "undefined_symbols": build.contents.undefined,

@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from gnc import __version__, records
+from gnc.guidance.strategies import STRATEGIES
 from gnc.orbit import frames
+from gnc.parameters import UPLOAD
 from gnc.planning import table
 from gnc.state import STATE
-from gnc.status import Event, Phase, Status, Strategy
+from gnc.status import Event, Phase, Status
 from hil.wire.messages import LAYOUT_HASH, fields
 
 
@@ -30,7 +32,9 @@ class Result(IntEnum):
 INTERFACE_ID = int.from_bytes(hashlib.sha256(LAYOUT_HASH + str(STATE).encode()).digest()[:7])
 """Changes with the layout of any record, the state's included."""
 
-_RECORDS = ("PARAMETERS", "SENSORS", "COMMAND", "TELEMETRY", "OUTPUT")
+_RECORDS: dict[str, Any] = {"PARAMETERS": UPLOAD} | {
+    name: getattr(records, name) for name in ("SENSORS", "COMMAND", "TELEMETRY", "OUTPUT")
+}
 _TYPES = {"f8": "double", "f4": "float", "i8": "int64_t", "u4": "uint32_t", "u2": "uint16_t"}
 _FIELD = re.compile(r' *\("(\w+)", .*?\),(?:  # (.*))?')
 _C_WORDS = {
@@ -50,7 +54,7 @@ def _constants(module: Any, pattern: str) -> dict[str, int]:
 def _enums() -> Iterator[str]:
     groups: list[tuple[str, str, Mapping[str, int]]] = [
         ("result", "", Result.__members__),
-        ("strategy", "STRATEGY_", Strategy.__members__),
+        ("strategy", "STRATEGY_", {s.name.upper(): k for k, s in enumerate(STRATEGIES)}),
         ("goal", "", _constants(records, r"GOAL_\w+")),
         ("start_rule", "", _constants(records, r"START_\w+")),
         ("frame", "FRAME_", _constants(frames, "TAN|LVLH|RTN")),
@@ -85,12 +89,12 @@ def _comments(record: str) -> dict[str, tuple[list[str], str]]:
 
 def _type_name(dtype: np.dtype[Any]) -> str:
     if dtype.names:
-        return next(f"gnc_{name.lower()}" for name in _RECORDS if getattr(records, name) == dtype)
+        return next(f"gnc_{name.lower()}" for name in _RECORDS if _RECORDS[name] == dtype)
     return _TYPES[dtype.str[1:]]
 
 
 def _struct(record: str) -> str:
-    dtype, comments = getattr(records, record), _comments(record)
+    dtype, comments = _RECORDS[record], _comments(record)
     name = _type_name(dtype)
     lines = [f"typedef struct {name} {{"]
     for field in dtype.names:
@@ -104,7 +108,7 @@ def _struct(record: str) -> str:
 
 def _layout_checks() -> Iterator[str]:
     for record in _RECORDS:
-        dtype = getattr(records, record)
+        dtype = _RECORDS[record]
         name = _type_name(dtype)
         yield f"GNC_CHECK(sizeof({name}) == {dtype.itemsize});"
         for field, (_, offset) in dtype.fields.items():
@@ -150,7 +154,7 @@ def parameters_header(parameters: np.ndarray, scenario_name: str) -> str:
         "",
         "static const gnc_parameters gnc_scenario = {",
     ]
-    for field in records.PARAMETERS.names or ():
+    for field in UPLOAD.names or ():
         value = str(parameters[0][field].tolist()).replace("[", "{").replace("]", "}")
         lines.append(f"    /* {field} */ {value},")
     return "\n".join([*lines, "};", "", "#endif", ""])

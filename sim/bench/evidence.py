@@ -10,7 +10,7 @@ from gnc import __version__
 from gnc.records import PARAMETERS
 from gnc.state import STATE
 from gnc.status import Phase
-from sim.bench.flights import FIVE_BURNS, FLIGHTS, FRAME_S, Recording, record
+from sim.bench.flights import FIVE_BURNS, FLIGHTS, FRAME_S, FlightTape, record
 from sim.bench.functions import PROBES, Series
 from sim.bench.machine import describe
 from sim.bench.samples import Figures, Samples, clock_cost_s, clock_step_s, mean_s, pooled, sample
@@ -32,7 +32,7 @@ def _row(name: str, samples: Samples, mean: float | None = None) -> Row:
     return Row(**asdict(figures), name=name, frame_share=figures.max_s / FRAME_S, mean_s=mean)
 
 
-def series_of(name: str, recording: Recording) -> Series:
+def series_of(name: str, recording: FlightTape) -> Series:
     return Series(name, recording.parameters, recording.started, recording.packets)
 
 

@@ -10,15 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnc import flight
+from gnc.budget import MAX_WORK_PER_TICK
+from gnc.executive.modes import Mode
 from gnc.jit import compiled
 from gnc.jit.aliases import Array
-from gnc.model import MAX_WORK_PER_TICK
 from gnc.records import OUTPUT, SENSORS
-from gnc.state import AVOIDING, PLANNING, STATE, TARGETING_BURN, VETTING
+from gnc.state import STATE
 from gnc.status import Event
 from sim.bench.native import address_of, call_at, now_ns
 from sim.execution.ground import Ground
-from sim.execution.step import halves, may_step
+from sim.execution.step import may_step, step_ground
 from sim.scenario import load
 from sim.setup.case import draw_case
 
@@ -64,13 +65,14 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
 FIVE_BURNS = ("five burns, ideal", "five burns, dispersed")
 FRAME_S = 1.0
 _MAX_STEPS = 100_000
+"""Of each flight: enough to take every one past its burns, in a tape of a few dozen megabytes."""
 
 TICK = np.dtype(
     [
         ("sensors", SENSORS),
         ("output", OUTPUT),
         # The state after the step.
-        ("job", "i1"),
+        ("mode", "i1"),
         ("proving", "?"),
         ("hurried", "?"),
     ],
@@ -85,19 +87,20 @@ def _record(
     parameters: Array,
     state: Array,
     world: Array,
+    log: Array,
     sensors: Array,
     output: Array,
     rows: Array,
     tape: Array,
 ) -> int:
     flown, s = 0, state[0]
-    while flown < len(tape) and may_step(world[0]):
+    while flown < len(tape) and may_step(log[0]):
         call_at(step, (parameters, state, sensors, output, False))
         tick = tape[flown]
         tick.sensors, tick.output = sensors[0], output[0]
-        tick.job, tick.proving = s.job, s.monitor.proving
-        tick.hurried = s.work_per_tick == MAX_WORK_PER_TICK
-        call_at(truth, (world, sensors, output, rows, True, True))
+        tick.mode, tick.proving = s.executive.machine.mode, s.monitor.proving
+        tick.hurried = s.executive.work_per_tick == MAX_WORK_PER_TICK
+        call_at(truth, (world, log, sensors, output, rows, True, True))
         flown += 1
     return flown
 
@@ -120,7 +123,7 @@ def _replay(
 
 
 @dataclass
-class Recording:
+class FlightTape:
     """One flight's tape, ready to be replayed."""
 
     parameters: np.ndarray
@@ -151,17 +154,17 @@ class Recording:
     def paths(self) -> dict[str, np.ndarray]:
         """For each kind of long work, which steps did some. A step can do several kinds."""
         tape, events = self.tape, self.tape["output"]["telemetry"]["events"]
-        jobs = np.append(self.started["job"], tape["job"])
+        modes = np.append(self.started["executive"]["machine"]["mode"], tape["mode"])
 
-        def doing(job: int, shown_by: int) -> np.ndarray:
-            return (jobs[:-1] == job) | (jobs[1:] == job) | (events & shown_by != 0)
+        def doing(mode: Mode, shown_by: int) -> np.ndarray:
+            return (modes[:-1] == mode) | (modes[1:] == mode) | (events & shown_by != 0)
 
-        avoiding = doing(AVOIDING, Event.COAST_UNSAFE)
+        avoiding = doing(Mode.AVOID_SEARCH, Event.COAST_UNSAFE)
         return {
             "coast proof": tape["proving"] | np.append(False, tape["proving"][:-1]),
-            "replanning": doing(PLANNING, Event.REPLANNED),
-            "burn targeting": doing(TARGETING_BURN, 0),
-            "burn proof": doing(VETTING, 0),
+            "replanning": doing(Mode.PLANNING, Event.REPLANNED),
+            "burn targeting": doing(Mode.TARGETING, 0),
+            "burn proof": doing(Mode.VETTING, 0),
             "veto": events & Event.BURN_VETOED != 0,
             "avoidance": avoiding & ~tape["hurried"],
             "urgent avoidance": avoiding & tape["hurried"],
@@ -178,11 +181,11 @@ def ground_for(name: str) -> Ground:
     return Ground(draw_case(load(scenario, [*overrides, f"guidance.step_s={FRAME_S}"])), rows=0)
 
 
-def record(name: str) -> Recording:
+def record(name: str) -> FlightTape:
     """Fly one of `FLIGHTS` in closed loop, without compiling the simulator's own loop."""
     ground, state = ground_for(name), np.zeros(1, STATE)
-    arrays = ground.world, ground.sensors, ground.output, ground.rows
-    addresses = _step_address(ground.parameters), address_of(halves, *arrays, True, True)
+    arrays = ground.arrays
+    addresses = _step_address(ground.parameters), address_of(step_ground, *arrays, True, True)
     flight.init(ground.parameters, state)
     started = np.frombuffer(state.tobytes(), STATE)
     tape, flown = np.zeros(_MAX_STEPS, TICK), 0
@@ -190,4 +193,4 @@ def record(name: str) -> Recording:
     while not ground.over and flown < len(tape):
         flown += _record(*addresses, ground.parameters, state, *arrays, tape[flown:])
         ground.collect()
-    return Recording(ground.parameters, tape[:flown], started, state)
+    return FlightTape(ground.parameters, tape[:flown], started, state)

@@ -6,127 +6,150 @@ piece, and starts on a new problem whenever it finishes one.
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from gnc.flight import Parameters
+from gnc.guidance.plan import PLAN
+from gnc.guidance.targeting import TARGETING, begin_correction, correct, set_origin
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
-from gnc.model import body_of, copy_pair
+from gnc.model import body_of, elements_of
 from gnc.navigation.filter import navigate
+from gnc.navigation.record import NAVIGATION
 from gnc.orbit.kepler import Ellipse, anomaly_at, propagate
 from gnc.orbit.oblate import fly, mean_state
 from gnc.planning.cone import MAX_COLUMNS, MAX_CUTS, solve, start
-from gnc.planning.drift import plan_drift
+from gnc.planning.drift import DESIGN, plan_drift
 from gnc.planning.far_transfer import plan_far_transfer
 from gnc.planning.linear_transfer import cotangential
 from gnc.planning.n_impulse import advance_revolution, begin_revolution
-from gnc.planning.optimal import advance_optimal, begin_optimal
+from gnc.planning.optimal import OPTIMAL, advance_optimal, begin_optimal
 from gnc.planning.out_of_plane import out_of_plane
 from gnc.planning.safe_orbit import safe_orbit
-from gnc.planning.table import copy_table
-from gnc.planning.targeting import begin_correction, correct
+from gnc.planning.table import TABLE, copy_table
 from gnc.records import START_BEST
 from gnc.relative.exact import c_from_states
 from gnc.relative.linear import c_from_burn, c_from_tan, tan_from_c
-from gnc.safety.avoidance import begin_avoidance, search_avoidance
+from gnc.safety.avoidance import AVOIDANCE, begin_avoidance, search_avoidance
 from gnc.safety.crossing import projected_range_bound
-from gnc.safety.proof import extend_proof, proof_done
+from gnc.safety.proof import PROOF, extend_proof, proof_done
 from gnc.safety.vetting import begin_vetting
 from gnc.status import Status
 from gnc.vector import Six, Vec, add_scaled, add_scaled6, load, load6, scale, split
-from sim.bench.inputs import draw_inputs
+from sim.bench.inputs import INPUT, draw_inputs
 from sim.bench.native import address_of, call_at, now_ns
+
+SCRATCH = np.dtype(
+    [
+        # From a flight that has just been started.
+        ("nav", NAVIGATION),
+        ("first_plan", PLAN),
+        ("c_m", "f8", 6),
+        # For the probes to work in.
+        ("starting", "?"),  # the next call begins a new problem
+        ("table", TABLE),
+        ("design", DESIGN),
+        ("proof", PROOF),
+        ("targeting", TARGETING),
+        ("avoidance", AVOIDANCE),
+        ("optimal", OPTIMAL),
+    ],
+    align=True,
+)
+Scratch = Annotated[Record, SCRATCH]
+Input = Annotated[Record, INPUT]
 
 
 @inlined
-def _orbit(x: Record) -> Ellipse:
+def _orbit(x: Input) -> Ellipse:
     return Ellipse(x.a_m, x.e, x.n_rad_s, x.angle_rad)
 
 
 @inlined
-def _state(x: Record) -> tuple[Vec, Vec]:
+def _state(x: Input) -> tuple[Vec, Vec]:
     return split(load6(x.state))
 
 
 @inlined
-def _near_start(s: Record, x: Record) -> Six:
+def _near_start(s: Scratch, x: Input) -> Six:
     """C elements within tens of metres of the recorded flight's first."""
-    return add_scaled6(load6(s.planner.c_m), 0.05, load6(x.c_m))
+    return add_scaled6(load6(s.c_m), 0.05, load6(x.c_m))
 
 
 @compiled
-def _anomaly_at(p: Record, s: Record, x: Record) -> Any:
+def _anomaly_at(p: Parameters, s: Scratch, x: Input) -> Any:
     return anomaly_at(_orbit(x), x.span_s)
 
 
 @compiled
-def _propagate(p: Record, s: Record, x: Record) -> Any:
+def _propagate(p: Parameters, s: Scratch, x: Input) -> Any:
     r, v = _state(x)
     return propagate(p.mu_m3_s2, r, v, x.span_s)
 
 
 @compiled
-def _fly(p: Record, s: Record, x: Record) -> Any:
+def _fly(p: Parameters, s: Scratch, x: Input) -> Any:
     r, v = _state(x)
     return fly(body_of(p), r, v, 0.002 * x.span_s)
 
 
 @compiled
-def _mean_state(p: Record, s: Record, x: Record) -> Any:
+def _mean_state(p: Parameters, s: Scratch, x: Input) -> Any:
     r, v = _state(x)
     return mean_state(body_of(p), r, v)
 
 
 @compiled
-def _c_from_states(p: Record, s: Record, x: Record) -> Any:
+def _c_from_states(p: Parameters, s: Scratch, x: Input) -> Any:
     return c_from_states(body_of(p), _orbit(x), load(x.periapsis), load6(x.state), load6(x.near))
 
 
 @compiled
-def _tan_from_c(p: Record, s: Record, x: Record) -> Any:
+def _tan_from_c(p: Parameters, s: Scratch, x: Input) -> Any:
     return tan_from_c(_orbit(x), x.angle_rad, load6(x.c_m))
 
 
 @compiled
-def _c_from_tan(p: Record, s: Record, x: Record) -> Any:
+def _c_from_tan(p: Parameters, s: Scratch, x: Input) -> Any:
     return c_from_tan(_orbit(x), x.angle_rad, load(x.c_m), load(x.dv_m_s))
 
 
 @compiled
-def _c_from_burn(p: Record, s: Record, x: Record) -> Any:
+def _c_from_burn(p: Parameters, s: Scratch, x: Input) -> Any:
     return c_from_burn(_orbit(x), x.angle_rad, load(x.dv_m_s))
 
 
 @compiled
-def _safe_orbit(p: Record, s: Record, x: Record) -> Any:
+def _safe_orbit(p: Parameters, s: Scratch, x: Input) -> Any:
     return safe_orbit(x.e, x.angle_rad, load(x.c_m), 0.0, 1.0, 0.0)
 
 
 @compiled
-def _range_bound(p: Record, s: Record, x: Record) -> Any:
+def _range_bound(p: Parameters, s: Scratch, x: Input) -> Any:
     return projected_range_bound(x.e, load6(x.c_m))
 
 
 @compiled
-def _cotangential(p: Record, s: Record, x: Record) -> Any:
+def _cotangential(p: Parameters, s: Scratch, x: Input) -> Any:
     return cotangential(_orbit(x), x.angle_rad, load6(x.c_m))
 
 
 @compiled
-def _out_of_plane(p: Record, s: Record, x: Record) -> Any:
+def _out_of_plane(p: Parameters, s: Scratch, x: Input) -> Any:
     end = x.angle_rad + x.n_rad_s * x.span_s
     return out_of_plane(_orbit(x), x.angle_rad, end, x.c_m[4], x.c_m[5])[2:]
 
 
 @compiled
-def _plan_drift(p: Record, s: Record, x: Record) -> Any:
-    status = plan_drift(p, s.planner.drift, s.table, _near_start(s, x), x.span_s, 3.0, 0)
+def _plan_drift(p: Parameters, s: Scratch, x: Input) -> Any:
+    status = plan_drift(p, s.design, s.table, _near_start(s, x), x.span_s, 3.0, 0)
     x.solved = status == Status.OK
 
 
 @compiled
-def _plan_far_transfer(p: Record, s: Record, x: Record) -> Any:
+def _plan_far_transfer(p: Parameters, s: Scratch, x: Input) -> Any:
     (r, v), (goal_r, goal_v), apse = _state(x), split(load6(x.far)), load(x.periapsis)
     status = plan_far_transfer(
         s.table, p.mu_m3_s2, p.radius_m, r, v, 0.0, goal_r, goal_v, START_BEST, 0.0, apse, 1e-6
@@ -135,12 +158,12 @@ def _plan_far_transfer(p: Record, s: Record, x: Record) -> Any:
 
 
 @compiled
-def _navigate(p: Record, s: Record, x: Record) -> Any:
+def _navigate(p: Parameters, s: Scratch, x: Input) -> Any:
     return navigate(p, s.nav, x.packet)
 
 
 @compiled
-def _extend_proof(p: Record, s: Record, x: Record) -> Any:
+def _extend_proof(p: Parameters, s: Scratch, x: Input) -> Any:
     if s.starting:
         begin_vetting(p, s.proof, s.nav, 100.0, load(x.dv_m_s), 10.0, 0.0)
     else:
@@ -149,37 +172,37 @@ def _extend_proof(p: Record, s: Record, x: Record) -> Any:
 
 
 @compiled
-def _correct(p: Record, s: Record, x: Record) -> Any:
+def _correct(p: Parameters, s: Scratch, x: Input) -> Any:
     work, error = s.targeting, scale(0.01, load(x.dv_m_s))
     if s.starting:
-        copy_table(s.table, s.first_plan)
-        copy_pair(work.origin, s.nav.pair)
+        copy_table(s.table, s.first_plan.table)
+        set_origin(work, s.nav.pair, False)
         for i in range(3):
             work.origin.chaser_v[i] += error[i]
         begin_correction(work, s.table)
-    x.solved = s.starting = correct(p, work, s.table, s.aim_s, 0.0, 0.0)[0]
+    x.solved = s.starting = correct(p, work, s.table, s.first_plan.arrival_s, 0.0, 0.0)[0]
 
 
 @compiled
-def _search_avoidance(p: Record, s: Record, x: Record) -> Any:
+def _search_avoidance(p: Parameters, s: Scratch, x: Input) -> Any:
     if s.starting:
         begin_avoidance(p, s.avoidance, s.nav, x.span_s)
-    x.solved = s.starting = search_avoidance(p, s.avoidance, s.proof, s.nav, 100.0)[0]
+    x.solved = s.starting = search_avoidance(p, s.avoidance, s.nav, 100.0)[0]
 
 
 @compiled
-def _advance_revolution(p: Record, s: Record, x: Record) -> Any:
+def _advance_revolution(p: Parameters, s: Scratch, x: Input) -> Any:
     if s.starting:
         (r, v), (goal_r, goal_v) = _state(x), split(load6(x.near))
         goal_v = add_scaled(goal_v, 10.0, load(x.dv_m_s))
-        begin_revolution(s.planner.optimal, p.mu_m3_s2, r, v, 0.0, goal_r, goal_v, 72, 0.0)
-    status = advance_revolution(s.planner.optimal, s.table)
+        begin_revolution(s.optimal, p.mu_m3_s2, r, v, 0.0, goal_r, goal_v, 72, 0.0)
+    status = advance_revolution(s.optimal, s.table)
     x.solved, s.starting = status == Status.OK, status != Status.WORKING
 
 
 @compiled
-def _advance_optimal(p: Record, s: Record, x: Record) -> Any:
-    work, c, goal, end = s.planner.optimal, _near_start(s, x), load6(p.goal_c_m), 18.0 / x.n_rad_s
+def _advance_optimal(p: Parameters, s: Scratch, x: Input) -> Any:
+    work, c, goal, end = s.optimal, _near_start(s, x), load6(p.goal_c_m), 18.0 / x.n_rad_s
     if s.starting:
         never = p.forbidden_s
         begin_optimal(work, _orbit(x), 0.0, end, c, goal, False, 0.0, 30.0, end, 3.0, never, 0)
@@ -188,9 +211,9 @@ def _advance_optimal(p: Record, s: Record, x: Record) -> Any:
 
 
 @compiled
-def _solve_cone(p: Record, s: Record, x: Record) -> Any:
+def _solve_cone(p: Parameters, s: Scratch, x: Input) -> Any:
     """The largest problem, with a tolerance that cannot be met, runs into the pivot limit."""
-    cone = s.planner.optimal.cone
+    cone = s.optimal.cone
     if s.starting:
         start(cone, load6(x.c_m), -1, 0.5, -math.inf)
     status = solve(cone)
@@ -243,10 +266,12 @@ class Series:
     ) -> None:
         probe, self.count = PROBES[name]
         self.inputs = draw_inputs(parameters[0]["mu_m3_s2"], packets[: self.count])
-        self.state = np.frombuffer(bytearray(started.tobytes()), started.dtype)
-        self.state["starting"] = True
+        self.state = np.zeros(1, SCRATCH)
+        s, flight = self.state[0], started[0]
+        s["nav"], s["first_plan"], s["starting"] = flight["navigation"], flight["first_plan"], True
+        s["c_m"] = elements_of(parameters[0], s["nav"]["pair"])
         if probe is _solve_cone:
-            _fill_cone(self.state[0]["planner"]["optimal"]["cone"])
+            _fill_cone(s["optimal"]["cone"])
         self._parameters, self._first = parameters, self.state.view(np.uint8).copy()
         self._probe = address_of(probe, parameters[0], self.state[0], self.inputs[0])
 

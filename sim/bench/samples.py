@@ -18,6 +18,7 @@ Replay = Callable[[np.ndarray, int], None]
 """Makes a series of calls afresh, and writes the nanoseconds of each block of so many."""
 
 _BLOCK_S = 30e-6
+"""A thousand times the clock's cost, and a small part of the time between two interruptions."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sim.results.run import Run
 
 _MAX_BURN_LINES = 30
+"""More would push the outcome off a terminal's screen, so only the first and last are shown."""
 
 
 def _say_burns(result: "Run") -> None:
@@ -47,7 +48,7 @@ def _say_result(result: "Run") -> None:
     facts = {"fuel": units.speed(result.total_dv_m_s) + spent}
     if result.arrival_s is None:
         facts["miss"] = "none: it did not arrive"
-    elif scenario.guidance.strategy != "coast":
+    elif scenario.flown_goal is not None:
         facts["miss"] = f"{units.length(result.miss_m)} at t = {result.arrival_s:.1f} s"
     keep_out = scenario.safety.keep_out_m
     facts["least range"] = f"{units.length(result.min_range_m)} at t = {result.min_range_t_s:.1f} s"

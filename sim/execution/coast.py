@@ -1,14 +1,15 @@
 """What would follow if the chaser never fired again."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.records import OUTPUT, SENSORS
-from sim.execution.step import halves
-from sim.results.trajectory import Trajectory
+from sim.execution.log import ROW, last_row, new_log
+from sim.execution.step import step_ground
 from sim.scenario import Scenario
-from sim.setup.world import bare_world, place
-from sim.truth.world import ROW
+from sim.setup.world import bare_world
 
 
 def coast(
@@ -19,17 +20,15 @@ def coast(
     mass_kg: float,
     duration_s: float,
     rows: int,
-) -> tuple[Trajectory, float]:
-    """The coast from these inertial states at `t_s`, and its least range in metres.
+) -> tuple[np.ndarray, float]:
+    """The rows of the coast from these inertial states at `t_s`, and its least range in metres.
 
-    The trajectory's times count from the start of the coast.
+    The rows' times count from the start of the coast.
     """
-    world, log = bare_world(scenario, duration_s, 1), np.zeros(rows + 1, ROW)
-    place(world, target, chaser)
-    w = world[0]
-    w["mass_kg"] = mass_kg
-    w["epoch_s"] += t_s
-    halves(world, np.zeros(1, SENSORS), np.zeros(1, OUTPUT), log[:rows], True, False)
-    for name in ("t_s", "r", "v", "mass_kg"):
-        log[w["row_count"]][name] = w[name]
-    return Trajectory.from_rows(log[: w["row_count"] + 1]), float(np.sqrt(w["least_m2"]))
+    world = bare_world(scenario, duration_s, target, chaser)
+    world["origin_s"], world["thrusters"]["mass_kg"] = t_s, mass_kg
+    log, output, path = new_log(world, 1), np.zeros(1, OUTPUT), np.zeros(rows + 1, ROW)
+    step_ground(world, log, np.zeros(1, SENSORS), output, path[:rows], True, False)
+    count = log[0]["row_count"]
+    path[count] = last_row(world, log, output)[0]
+    return path[: count + 1], math.sqrt(log[0]["ranges"]["least_m2"])

@@ -1,59 +1,31 @@
-"""The closed loop, compiled from end to end.
+"""Flying a run in the compiled loop, with the flight code in this process."""
 
-`fly` is the only function here that holds the flight code, which is slow to compile. Planning
-calls it too, for no steps.
-"""
+from collections.abc import Callable
 
 import numpy as np
 
-from gnc.flight import start, tick
-from gnc.jit import compiled
-from gnc.jit.aliases import Array
-from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
-from sim.execution.step import fly_step, may_step
-from sim.truth.sensors import measure
-from sim.truth.world import ROW, WORLD
+from sim.execution.ground import Ground
+from sim.execution.loop import TAPE, fly
 
-TAPE = np.dtype([("sensors", SENSORS), ("output", OUTPUT)], align=True)
-"""What went into and came out of one flight step."""
+_BATCH_STEPS = 1 << 16
+_BATCH_S = 1e6
+"""The compiled loop returns after so many steps or so much simulated time, to let Ctrl-C in.
 
-
-@compiled
-def fly(
-    parameters: Array,
-    state: Array,
-    new: bool,
-    world: Array,
-    sensors: Array,
-    output: Array,
-    rows: Array,
-    tape: Array,
-    steps: int,
-) -> int:
-    """Fly up to `steps` steps, starting the flight code first if its state is `new`.
-
-    Returns the number flown. As many of them as fit are written to `tape`, from its beginning.
-    """
-    p, s, w, packet, answer = parameters[0], state[0], world[0], sensors[0], output[0]
-    if new:
-        start(p, s)
-    flown = 0
-    while flown < steps and may_step(w):
-        measure(w, packet)
-        tick(p, s, packet, answer)
-        if flown < len(tape):
-            tape[flown].sensors = packet
-            tape[flown].output = answer
-        fly_step(w, answer, rows)
-        flown += 1
-    return flown
+Either takes a small part of a second.
+"""
 
 
-def start_flight(parameters: np.ndarray) -> np.ndarray:
-    """A flight state that holds the first plan for these parameters."""
+def in_process(ground: Ground, record: Callable[[np.ndarray], None] | None = None) -> None:
+    """`record` is given each batch of steps as an array of `TAPE`, which is then reused."""
     state = np.zeros(1, STATE)
-    sensors, output = np.zeros(1, SENSORS), np.zeros(1, OUTPUT)
-    rows, tape = np.zeros(0, ROW), np.zeros(0, TAPE)
-    fly(parameters, state, True, np.zeros(1, WORLD), sensors, output, rows, tape, 0)
-    return state
+    steps = min(_BATCH_STEPS, 1 + int(_BATCH_S / ground.case.scenario.guidance.step_s))
+    tape = np.zeros(steps if record else 0, TAPE)
+    fly(ground.parameters, state, True, *ground.arrays, tape, 0)
+    ground.note_plan(state["first_plan"])
+    while not ground.over:
+        with ground.timed():
+            flown = fly(ground.parameters, state, False, *ground.arrays, tape, steps)
+        if record:
+            record(tape[:flown])
+        ground.collect()

@@ -1,97 +1,214 @@
-"""What is kept of a run as it flies. Every log has a fixed size."""
+"""The log of a run: what the truth did and what the flight code said. Scoring reads only this.
+
+Every part of it has a fixed size, so that the compiled loop can keep it.
+"""
 
 import math
+from typing import Annotated
+
+import numpy as np
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
+from gnc.records import COMMAND, TELEMETRY
+from gnc.status import Event
 from gnc.vector import dot, load, load6, store, store6
-from sim.truth.forces import chaser_mass
 from sim.truth.motion import apart, look_ahead, lowest_m2, radian_s
-from sim.truth.world import EVENT_KINDS, MAX_MARKS, MAX_PHASES, MAX_SPELLS
+from sim.truth.thrusters import FIRING, chaser_mass
+from sim.truth.world import World
 
+Telemetry = Annotated[Record, TELEMETRY]
+
+MAX_PENDING = 64
+"""Commands and burns that the log holds until Python takes them. Few runs fill that even once."""
+MAX_MARKS = 256
+"""Later held orbits all share the last place, so the final one is always kept."""
+_MAX_PHASES = 128
+MAX_SPELLS = 64
+"""Of each kind of event. A real run has a few of these, and of phases; a chattering one is cut."""
+_EVENT_KINDS = max(Event).bit_length()
+
+_FIRST_ROW_SPACING_RAD = 0.004
+"""The truth's longest substep, so rows begin as dense as there are states to show."""
 _SPELL_GAP_STEPS = 10
 """Events of one kind that are no further apart than this make one spell."""
-
 _LATE_STEPS = 100
-"""How long after the fact an arrival may be announced."""
+"""How long after the fact an arrival may be announced, as when a link has lost the answers."""
+
+FLYING, FINISHED, OUT_OF_STEPS, TARGET_DOWN, CHASER_DOWN = range(5)
+"""Whether and why the run is over."""
+
+ROW = np.dtype(
+    [
+        ("t_s", "f8"),
+        ("r", "f8", 6),
+        ("v", "f8", 6),
+        ("mass_kg", "f8"),
+        # From the latest tick's telemetry.
+        ("clearance_m", "f8"),
+        ("error_m", "f8", 3),  # the estimated relative position less the true one
+        ("sigma_tan_m", "f4", 3),
+        ("phase", "i4"),
+    ],
+    align=True,
+)
+"""One row of the trajectory."""
+
+BURN = np.dtype([("firing", FIRING), ("before", ROW), ("after", ROW)], align=True)
+
+_RANGES = np.dtype([("least_m2", "f8"), ("least_s", "f8"), ("greatest_m2", "f8")], align=True)
+_MARK = np.dtype([("t_s", "f8"), ("r", "f8", 6), ("v", "f8", 6)], align=True)
+_PHASE = np.dtype([("t_s", "f8"), ("phase", "i8")], align=True)
+_SPELL = np.dtype([("first_s", "f8"), ("last_s", "f8"), ("count", "i8")], align=True)
+
+LOG = np.dtype(
+    [
+        # How long the run goes on.
+        ("ending", "i8"),
+        ("max_steps", "i8"),
+        ("horizon_s", "f8"),  # is flown after an abort or a failure, to see what comes of it
+        # What the flight code has said.
+        ("phase", "i8"),
+        ("arrival_s", "f8"),
+        ("declared", "i8"),  # whether it has reported arrival
+        ("aborted_s", "f8"),
+        ("abort_status", "i8"),
+        ("error_m", "f8", 3),
+        ("clearance_m", "f8"),  # the latest for a coast with no burn in hand
+        # Squared ranges: since the first mark if there is one, and before that.
+        ("ranges", _RANGES),
+        ("earlier_ranges", _RANGES),
+        # Marks are the true states at the time of arrival, and after each orbit that is held.
+        ("period_s", "f8"),
+        ("hold_orbits", "i8"),
+        ("mark_s", "f8"),  # the next one
+        ("mark_count", "i8"),
+        # The trajectory's rows are an array of their own, since its length is the caller's choice.
+        ("row_count", "i8"),
+        ("row_s", "f8"),  # the next one
+        ("row_spacing_rad", "f8"),
+        ("command_count", "i8"),
+        ("burn_count", "i8"),
+        ("phase_count", "i8"),
+        ("spell_counts", "i8", _EVENT_KINDS),
+        ("burn", BURN),  # the one that is under way
+        ("commands", COMMAND, MAX_PENDING),
+        ("burns", BURN, MAX_PENDING),
+        ("marks", _MARK, MAX_MARKS),
+        ("phases", _PHASE, _MAX_PHASES),
+        ("spells", _SPELL, _EVENT_KINDS * MAX_SPELLS),
+    ],
+    align=True,
+)
+Log = Annotated[Record, LOG]
+
+
+def new_log(world: np.ndarray, max_steps: int) -> np.ndarray:
+    """A length-1 array of LOG, for a world whose spacecraft are in place."""
+    logs, r = np.zeros(1, LOG), world[0]["r"]
+    log, square = logs[0], math.dist(r[:3], r[3:]) ** 2
+    log["max_steps"], log["row_spacing_rad"] = max_steps, _FIRST_ROW_SPACING_RAD
+    log["mark_s"], log["aborted_s"], log["phase"] = math.inf, -math.inf, -1
+    log["ranges"], log["earlier_ranges"] = (square, 0.0, square), (math.inf, 0.0, 0.0)
+    return logs
+
+
+def last_row(world: np.ndarray, log: np.ndarray, output: np.ndarray) -> np.ndarray:
+    """A length-1 array of ROW, for the moment at which a run stands."""
+    row, w, telemetry = np.zeros(1, ROW), world[0], output[0]["telemetry"]
+    row["t_s"], row["r"], row["v"] = w["t_s"], w["r"], w["v"]
+    row["mass_kg"] = w["thrusters"]["mass_kg"]
+    row["error_m"], row["phase"] = log["error_m"], log["phase"]
+    row["clearance_m"], row["sigma_tan_m"] = telemetry["clearance_m"], telemetry["sigma_tan_m"]
+    return row
 
 
 @compiled
-def fill_row(w: Record, telemetry: Record, t: float, row: Record) -> None:
-    row.t_s, row.mass_kg = t, chaser_mass(w, t)
+def fill_row(
+    w: World, log: Log, telemetry: Telemetry, t: float, row: Annotated[Record, ROW]
+) -> None:
+    row.t_s, row.mass_kg = t, chaser_mass(w.thrusters, t)
     store6(row.r, load6(w.r))
     store6(row.v, load6(w.v))
     row.clearance_m, row.phase = telemetry.clearance_m, telemetry.phase
-    store(row.error_m, load(w.error_m))
+    store(row.error_m, load(log.error_m))
     store(row.sigma_tan_m, load(telemetry.sigma_tan_m))
 
 
 @compiled
-def log_row(w: Record, telemetry: Record, t: float, rows: Array) -> None:
+def log_row(w: World, log: Log, telemetry: Telemetry, t: float, rows: Array) -> None:
     """Add a row to the trajectory. When it is full, every other row makes way.
 
     Rows are spaced by angle, not by time, so that a periapsis pass gets its share.
     """
     if len(rows) < 2:
-        w.row_s = math.inf
+        log.row_s = math.inf
         return
-    if w.row_count == len(rows):
-        w.row_count = (len(rows) + 1) // 2
-        for k in range(1, w.row_count):
+    if log.row_count == len(rows):
+        log.row_count = (len(rows) + 1) // 2
+        for k in range(1, log.row_count):
             rows[k] = rows[2 * k]
-        w.row_spacing_rad *= 2.0
-    fill_row(w, telemetry, t, rows[w.row_count])
-    w.row_count += 1
-    w.row_s = max(w.row_s + w.row_spacing_rad * radian_s(w, lowest_m2(load6(w.r))), t)
+        log.row_spacing_rad *= 2.0
+    fill_row(w, log, telemetry, t, rows[log.row_count])
+    log.row_count += 1
+    log.row_s = max(log.row_s + log.row_spacing_rad * radian_s(w, lowest_m2(load6(w.r))), t)
+
+
+@inlined
+def log_ranges(log: Log, least_m2: float, least_s: float, greatest_m2: float) -> None:
+    ranges = log.ranges
+    ranges.greatest_m2 = max(ranges.greatest_m2, greatest_m2)
+    if least_m2 < ranges.least_m2:
+        ranges.least_m2, ranges.least_s = least_m2, least_s
 
 
 @compiled
-def log_phase(w: Record, phase: int, t: float) -> None:
-    w.phase_count = min(w.phase_count + 1, MAX_PHASES)
-    entry = w.phases[w.phase_count - 1]
+def log_phase(log: Log, phase: int, t: float) -> None:
+    log.phase_count = min(log.phase_count + 1, _MAX_PHASES)
+    entry = log.phases[log.phase_count - 1]
     entry.t_s, entry.phase = t, phase
-    w.phase = phase
+    log.phase = phase
 
 
 @compiled
-def log_events(w: Record, events: int, t: float) -> None:
-    """Each kind has its own log, so that a chattering one cannot crowd out the rest."""
-    for kind in range(EVENT_KINDS):
+def log_events(log: Log, events: int, t: float, step_s: float) -> None:
+    """Each kind has its own list, so that a chattering one cannot crowd out the rest."""
+    for kind in range(_EVENT_KINDS):
         if events >> kind & 1:
-            count = w.spell_counts[kind]
-            spell = w.spells[kind * MAX_SPELLS + max(count - 1, 0)]
-            fresh = t - spell.last_s > _SPELL_GAP_STEPS * w.step_s
+            count = log.spell_counts[kind]
+            spell = log.spells[kind * MAX_SPELLS + max(count - 1, 0)]
+            fresh = t - spell.last_s > _SPELL_GAP_STEPS * step_s
             if count == 0 or (fresh and count < MAX_SPELLS):
-                w.spell_counts[kind] += 1
-                spell = w.spells[kind * MAX_SPELLS + count]
+                log.spell_counts[kind] += 1
+                spell = log.spells[kind * MAX_SPELLS + count]
                 spell.first_s = t
             spell.last_s = t
             spell.count += 1
 
 
 @inlined
-def expect_arrival(w: Record, arrival: float, t: float) -> None:
+def expect_arrival(log: Log, arrival: float, t: float, step_s: float) -> None:
     """Aim the first mark at the arrival time that the flight code now gives."""
-    w.arrival_s = arrival
-    if arrival > 0.0 and arrival >= t - _LATE_STEPS * w.step_s:
-        w.mark_s, w.mark_count = arrival, 0
-    elif w.mark_count == 0:
-        w.mark_s = math.inf
+    log.arrival_s = arrival
+    if arrival > 0.0 and arrival >= t - _LATE_STEPS * step_s:
+        log.mark_s, log.mark_count = arrival, 0
+    elif log.mark_count == 0:
+        log.mark_s = math.inf
 
 
 @compiled
-def log_mark(w: Record, t: float) -> None:
+def log_mark(w: World, log: Log, t: float) -> None:
     """Keep both states at `mark_s`, which is near the world's time `t`, and set the next mark."""
-    r, v = look_ahead(w, t, w.mark_s - t)
-    mark = w.marks[min(w.mark_count, MAX_MARKS - 1)]
-    mark.t_s = w.mark_s
+    r, v = look_ahead(w, t, log.mark_s - t)
+    mark, ranges = log.marks[min(log.mark_count, MAX_MARKS - 1)], log.ranges
+    mark.t_s = log.mark_s
     store6(mark.r, r)
     store6(mark.v, v)
-    if w.mark_count == 0:
-        if w.least_m2 < w.earlier_least_m2:
-            w.earlier_least_m2, w.earlier_least_s = w.least_m2, w.least_s
-        w.least_m2 = w.greatest_m2 = dot(apart(r), apart(r))
-        w.least_s = w.mark_s
-    w.mark_count += 1
-    more = w.mark_count <= w.hold_orbits
-    w.mark_s = w.marks[0].t_s + w.mark_count * w.period_s if more else math.inf
+    if log.mark_count == 0:
+        if ranges.least_m2 < log.earlier_ranges.least_m2:
+            log.earlier_ranges = ranges
+        ranges.least_m2 = ranges.greatest_m2 = dot(apart(r), apart(r))
+        ranges.least_s = log.mark_s
+    log.mark_count += 1
+    more = log.mark_count <= log.hold_orbits
+    log.mark_s = log.marks[0].t_s + log.mark_count * log.period_s if more else math.inf

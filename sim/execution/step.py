@@ -1,111 +1,151 @@
-"""The truth's step: take the flight code's output, and fly on to the next tick."""
+"""The ground's step: take the flight code's output, fly the truth a tick on, and log both."""
 
 import math
+from typing import Annotated
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
+from gnc.records import OUTPUT
 from gnc.status import Phase
 from gnc.vector import dot, load, load6, store, sub
-from sim.execution.log import expect_arrival, log_events, log_mark, log_phase, log_row
-from sim.truth.motion import lowest_m2, move, relative, substep_end
-from sim.truth.sensors import cue_faults, measure
-from sim.truth.thrusters import accept, meter, switch
-from sim.truth.world import (
-    ARMED,
+from sim.execution.log import (
     CHASER_DOWN,
     FINISHED,
     FLYING,
-    IDLE,
-    MAX_LOG,
-    OPEN,
+    MAX_PENDING,
     OUT_OF_STEPS,
     TARGET_DOWN,
+    Log,
+    Telemetry,
+    expect_arrival,
+    fill_row,
+    log_events,
+    log_mark,
+    log_phase,
+    log_ranges,
+    log_row,
 )
+from sim.truth.motion import give_impulse, lowest_m2, move, relative, substep_end
+from sim.truth.schedule import cue_faults
+from sim.truth.sensing import measure
+from sim.truth.thrusters import ARMED, IDLE, OPEN, accept, meter, start_burn
+from sim.truth.world import World
+
+_Output = Annotated[Record, OUTPUT]
+
+
+@compiled
+def _take_command(w: World, log: Log, output: _Output, t: float) -> None:
+    log.commands[log.command_count] = output.command
+    log.command_count += 1
+    refused = log.burns[log.burn_count]
+    if not accept(w.thrusters, output.command, t, refused.firing):
+        fill_row(w, log, output.telemetry, t, refused.before)
+        refused.after = refused.before
+        log.burn_count += 1
 
 
 @inlined
-def _listen(w: Record, output: Record, t: float) -> None:
+def _listen(w: World, log: Log, output: _Output, t: float) -> None:
     telemetry = output.telemetry
-    store(w.error_m, sub(load(telemetry.relative_position_m), relative(w.r, w.r_low)))
-    if telemetry.phase != w.phase:
-        log_phase(w, telemetry.phase, t)
-        w.declared |= w.phase == Phase.HOLD or w.phase == Phase.ARRIVED
-        if w.phase == Phase.ABORTED and w.aborted_s < 0.0:
-            w.aborted_s, w.abort_status = t, telemetry.status
-    if w.phase == Phase.ABORTED or w.phase == Phase.AVOID:
-        w.mark_s, w.arrival_s = math.inf, 0.0
-    elif telemetry.arrival_s != w.arrival_s:
-        expect_arrival(w, telemetry.arrival_s, t)
+    store(log.error_m, sub(load(telemetry.relative_position_m), relative(w.r, w.r_low)))
+    if telemetry.phase != log.phase:
+        log_phase(log, telemetry.phase, t)
+        log.declared |= log.phase == Phase.HOLD or log.phase == Phase.ARRIVED
+        if log.phase == Phase.ABORTED and log.aborted_s < 0.0:
+            log.aborted_s, log.abort_status = t, telemetry.status
+    if log.phase == Phase.ABORTED or log.phase == Phase.AVOID:
+        log.mark_s, log.arrival_s = math.inf, 0.0
+    elif telemetry.arrival_s != log.arrival_s:
+        expect_arrival(log, telemetry.arrival_s, t, w.step_s)
     if telemetry.events:
-        log_events(w, telemetry.events, t)
+        log_events(log, telemetry.events, t, w.step_s)
     if output.command.label:
-        accept(w, output, t)
+        _take_command(w, log, output, t)
     if w.thrusters.valve == IDLE or t == 0.0:
-        w.clearance_m = telemetry.clearance_m
+        log.clearance_m = telemetry.clearance_m
+
+
+@compiled
+def _run_valve(w: World, log: Log, telemetry: Telemetry, t: float) -> None:
+    """Start the armed burn, or bring an open one up to `t`, which may be its end."""
+    drive, burn = w.thrusters, log.burn
+    if drive.valve == ARMED:
+        for k in range(len(w.schedules)):
+            cue_faults(w.schedules[k], drive.firing.label, t)
+        fill_row(w, log, telemetry, t, burn.before)
+        burn.before.clearance_m = log.clearance_m
+        if start_burn(drive, t):
+            give_impulse(w, load(drive.firing.dv_m_s))
+    else:
+        meter(drive, w.tick * w.step_s, t)
+    burn.firing = drive.firing
+    fill_row(w, log, telemetry, t, burn.after)
+    if drive.valve == IDLE:
+        log.burns[log.burn_count] = burn
+        log.burn_count += 1
 
 
 @inlined
-def _finished(w: Record, t: float) -> bool:
+def _finished(w: World, log: Log, t: float) -> bool:
     """The flight code is done, and the horizon after an abort or a failure has been flown."""
-    if w.phase != Phase.ARRIVED and w.phase != Phase.ABORTED:
+    if log.phase != Phase.ARRIVED and log.phase != Phase.ABORTED:
         return False
     drive = w.thrusters
-    trouble = max(w.aborted_s, drive.missed_s, drive.lost_s if drive.lost_s <= t else -math.inf)
-    return drive.valve == IDLE and w.mark_s == math.inf and t >= trouble + w.horizon_s
+    trouble = max(log.aborted_s, drive.missed_s, drive.lost_s if drive.lost_s <= t else -math.inf)
+    return drive.valve == IDLE and log.mark_s == math.inf and t >= trouble + log.horizon_s
 
 
 @inlined
-def fly_step(w: Record, output: Record, rows: Array) -> None:
+def fly_step(w: World, log: Log, output: _Output, rows: Array) -> None:
     """Fly from the present tick to the next, in substeps that stop at each edge of a burn."""
     t, end = w.tick * w.step_s, (w.tick + 1) * w.step_s
     drive = w.thrusters
-    _listen(w, output, t)
+    _listen(w, log, output, t)
     while True:
-        if t >= w.row_s and t < end:
-            log_row(w, output.telemetry, t, rows)
+        if t >= log.row_s and t < end:
+            log_row(w, log, output.telemetry, t, rows)
         while drive.edge_s <= t:
-            if drive.valve == ARMED:
-                cue_faults(w, drive.burn.label, t)
-            switch(w, output.telemetry, t)
+            _run_valve(w, log, output.telemetry, t)
         if t >= end:
             break
         square = lowest_m2(load6(w.r))
         if not square > w.radius_m * w.radius_m:
-            w.ending = TARGET_DOWN if dot(load(w.r), load(w.r)) == square else CHASER_DOWN
+            log.ending = TARGET_DOWN if dot(load(w.r), load(w.r)) == square else CHASER_DOWN
             break
         later = substep_end(w, square, t, min(end, drive.edge_s))
-        while w.mark_s < later:
-            log_mark(w, t)
-        move(w, t, later - t)
+        while log.mark_s < later:
+            log_mark(w, log, t)
+        least_m2, least_s, last_m2 = move(w, t, later - t)
+        log_ranges(log, least_m2, least_s, last_m2)
         t = later
     if drive.valve == OPEN:
-        meter(w, output.telemetry, t)
+        _run_valve(w, log, output.telemetry, t)
     w.tick += 1
     w.t_s = t
-    if w.ending == FLYING:
-        if _finished(w, t):
-            w.ending = FINISHED
-        elif w.tick >= w.max_steps:
-            w.ending = OUT_OF_STEPS
+    if log.ending == FLYING:
+        if _finished(w, log, t):
+            log.ending = FINISHED
+        elif w.tick >= log.max_steps:
+            log.ending = OUT_OF_STEPS
 
 
 @inlined
-def may_step(w: Record) -> bool:
-    """False once the run is over, and while the logs of commands and burns wait to be emptied."""
-    return w.ending == FLYING and w.command_count < MAX_LOG - 1
+def may_step(log: Log) -> bool:
+    """False once the run is over, and while the commands and burns wait for Python to take them."""
+    return log.ending == FLYING and log.command_count < MAX_PENDING - 1
 
 
 @compiled
-def halves(
-    world: Array, sensors: Array, output: Array, rows: Array, advance: bool, sense: bool
+def step_ground(
+    world: Array, log: Array, sensors: Array, output: Array, rows: Array, advance: bool, sense: bool
 ) -> bool:
     """For Python, on length-1 arrays: `fly_step`, `measure`, or one and then the other.
 
     Returns whether the next step may follow at once.
     """
-    w = world[0]
-    if advance and may_step(w):
-        fly_step(w, output[0], rows)
+    if advance and may_step(log[0]):
+        fly_step(world[0], log[0], output[0], rows)
     if sense:
-        measure(w, sensors[0])
-    return may_step(w)
+        measure(world[0], sensors[0])
+    return may_step(log[0])

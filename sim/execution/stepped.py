@@ -1,4 +1,4 @@
-"""Drivers that fly a run step by step: over a link, against the clock, or both."""
+"""Flying a run step by step: over a link, against the clock, or both."""
 
 import bisect
 import contextlib
@@ -24,6 +24,7 @@ from sim.results.trajectory import phase_name
 from sim.setup.case import Case, entropy
 
 _PROGRESS_S = 0.2
+"""A live display is renewed this often: quick to the eye, and rare beside the steps."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def _spread(name: str, spread: Spread | None) -> dict[str, float | None]:
     return {f"{name}_{kind}_s": getattr(spread, kind, None) for kind in kinds}
 
 
-class SteppedDriver:
+class SteppedLoop:
     """Flies one `Ground` with the flight code at the end of `link`, or here if that is None.
 
     `factor` paces it at so many simulated seconds a second; None is lock-step, and needs a link.
@@ -84,7 +85,7 @@ class SteppedDriver:
         # All compiling comes before the start, when the flight computer's watchdog begins to run.
         state = np.zeros(1, STATE)
         flight.init(ground.parameters, state)
-        ground.note_plan(state)
+        ground.note_plan(state["first_plan"])
         ground.sense()
         if link is None:
             computer = Computer(flight_code())
@@ -116,12 +117,8 @@ class SteppedDriver:
         return float(self._ground.world[0]["t_s"])
 
     def _lock_step(self, link: Link) -> None:
-        ground, recorder, sensors, output = (
-            self._ground,
-            self._recorder,
-            self._sensors,
-            self._output,
-        )
+        ground, recorder = self._ground, self._recorder
+        sensors, output = self._sensors, self._output
         link.on_output = recorder.answered if recorder else None
         # Simulated time waits for the link, so an outage passes on the wall clock instead.
         outages = sorted(ground.case.scenario.link.outages_s, reverse=True)
@@ -195,7 +192,7 @@ class SteppedDriver:
                 if recorder:
                     recorder.sent(packet)
                 answer = link.exchange(packet, deadline)
-            # A late answer's command is dropped, but its telemetry is still news.
+            # A late answer's command is dropped, but its telemetry and events are kept.
             happened = 0
             for news in heard:
                 self._output[:] = news

@@ -1,20 +1,23 @@
 """A run with the extras of hardware in the loop: a link, a pace, a recording."""
 
 import contextlib
-import dataclasses
 import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hil.errors import SettingError
 from hil.ground.connect import Notify, connect
 from hil.wire.key import read_key
 from hil.wire.recording import PARTIAL_NAME, Recorder
-from sim.execution.ground import Ground, in_process
-from sim.execution.stepped import Progress, SteppedDriver, link_faults
-from sim.results.run import Run
+from sim.execution.ground import Ground
+from sim.execution.in_process import in_process
+from sim.execution.stepped import Progress, SteppedLoop, link_faults
+
+_LATE_SHARE, _LATE_S = 1.05, 0.01
+"""A paced run that takes longer than this did not keep its pace. Less is the clock's own jitter."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Wiring:
             raise SettingError("--key-file is for a link: give --link too")
 
 
-class WiredDriver:
+class WiredLoop:
     """Flies a `Ground` as `wiring` says, recording into `folder` under the partial name."""
 
     def __init__(self, wiring: Wiring, folder: Path | None) -> None:
@@ -46,13 +49,13 @@ class WiredDriver:
             raise SettingError("a recording needs a folder: give `out`")
         self._wiring = wiring
         self._path = folder / PARTIAL_NAME if folder and wiring.record else None
-        self._stepped: SteppedDriver | None = None
-        self._notes: list[str] = []
+        self._stepped: SteppedLoop | None = None
+        self.notes: list[str] = []
 
     def __call__(self, ground: Ground) -> None:
         wiring, recorder = self._wiring, None
         if wiring.link is None and link_faults(ground.case) is not None:
-            self._notes.append("the scenario's [link] faults had no effect: they need --link")
+            self.notes.append("the scenario's [link] faults had no effect: they need --link")
         with contextlib.ExitStack() as stack:
             if self._path is not None:
                 recorder = Recorder(self._path, ground.parameters.tobytes())
@@ -64,27 +67,29 @@ class WiredDriver:
                 if wiring.link is not None:
                     key = read_key(wiring.key_file)
                     link = stack.enter_context(connect(wiring.link, key, wiring.notify))
-                self._stepped = SteppedDriver(link, wiring.realtime, recorder, wiring.progress)
+                self._stepped = SteppedLoop(link, wiring.realtime, recorder, wiring.progress)
                 self._stepped(ground)
         if recorder and recorder.failure:
-            self._notes.append(f"the recording is not complete: {recorder.failure}")
+            self.notes.append(f"the recording is not complete: {recorder.failure}")
+        if self._stepped:
+            self._note_timing(ground, self._stepped)
 
     @property
     def interrupted(self) -> bool:
         return self._stepped is not None and self._stepped.interrupted
 
-    def annotate(self, result: Run) -> Run:
-        """`result` with the link's statistics and notes."""
-        link = self._stepped.statistics() if self._stepped else None
-        notes = [*result.notes, *self._notes]
-        if link and link["url"] and link["missed_deadlines"]:
-            notes.append(
-                f"{link['missed_deadlines']:,} of {result.steps:,} steps were flown without their "
+    def statistics(self) -> dict[str, Any] | None:
+        """The summary's `link` object, for a run that was linked or paced."""
+        return self._stepped.statistics() if self._stepped else None
+
+    def _note_timing(self, ground: Ground, stepped: SteppedLoop) -> None:
+        link, factor, w = stepped.statistics(), self._wiring.realtime, ground.world[0]
+        if link["url"] and link["missed_deadlines"]:
+            self.notes.append(
+                f"{link['missed_deadlines']:,} of {w['tick']:,} steps were flown without their "
                 "command, which was late or lost"
             )
-        factor = self._wiring.realtime
-        due_s = result.duration_s / factor if factor and result.outcome != "link_lost" else math.inf
-        if result.loop_wall_s > 1.05 * due_s + 0.01:
-            reached = result.duration_s / result.loop_wall_s
-            notes.append(f"this computer reached a real-time factor of only {reached:.4g}")
-        return dataclasses.replace(result, link=link, notes=tuple(notes))
+        due_s = w["t_s"] / factor if factor and ground.link_lost is None else math.inf
+        if ground.wall_s > _LATE_SHARE * due_s + _LATE_S:
+            reached = w["t_s"] / ground.wall_s
+            self.notes.append(f"this computer reached a real-time factor of only {reached:.4g}")

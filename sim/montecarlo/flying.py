@@ -10,21 +10,22 @@ from typing import Any
 import numpy as np
 
 from sim.execution.ground import Ground
-from sim.execution.in_process import start_flight
+from sim.execution.loop import start_flight
 from sim.results.columns import FAILED, METRICS, MISS_AXES, Row
 from sim.results.run import Run
 from sim.runner import fly_case
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.campaign import Dispersions
 from sim.setup.case import Case, draw_case, draw_values
-from sim.setup.goal import miss_m
 
 TRACKED_CASES = 60
 """The first so many cases keep their trajectories, for the report's bundle."""
 
 _TRACK_ROWS = 1024
 _TRACK_POINTS = 1280
+"""A track has rows enough for a smooth curve, and a quarter more for those at its burns."""
 _TRIES_TO_PREPARE = 100
+"""If none of so many draws can be flown, the fault is taken to be the scenario's."""
 
 
 def _results(run: Run) -> Row:
@@ -52,10 +53,8 @@ def _track(run: Run) -> bytes:
 
 def _start(case: Case) -> None:
     """Call all the compiled code that a run does, but fly no step."""
-    ground = Ground(case, 0, False)
-    ground.note_plan(start_flight(ground.parameters))
-    target, chaser = map(np.asarray, ground.initial_states)
-    miss_m(case.scenario, 0.0, target, chaser)
+    ground = Ground(case, 0)
+    ground.note_plan(start_flight(ground.parameters)["first_plan"])
 
 
 @dataclass(frozen=True)

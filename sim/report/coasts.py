@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sim.execution.coast import coast
 from sim.results.run import Burn, Run
@@ -11,7 +12,7 @@ from sim.setup.start import period_s
 
 _MAX_COASTS = 48
 _MAX_ORBITS = 300
-"""Coasts are flown for so many burns, or for so many orbits in all."""
+"""Coasts are flown for so many burns, or for so many orbits in all: about a second."""
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,16 @@ def horizon_s(run: Run) -> float:
     return run.flown.safety.horizon_orbits * period_s(run.flown)
 
 
-def _rows(run: Run) -> int:
-    return round(np.clip(200 * run.flown.safety.horizon_orbits, 1024, 8192))
+def _coast(run: Run, t_s: float, target: ArrayLike, chaser: ArrayLike, mass_kg: float) -> Coast:
+    # Enough rows for a smooth curve on each orbit, within what keeps the page small.
+    count = round(np.clip(200 * run.flown.safety.horizon_orbits, 1024, 8192))
+    rows, least_m = coast(run.flown, t_s, target, chaser, mass_kg, horizon_s(run), count)
+    return Coast(Trajectory.from_rows(rows), least_m)
 
 
 def after_end(run: Run) -> Coast:
     path = run.trajectory
-    state = path.target_eci[-1], path.chaser_eci[-1], path.mass_kg[-1]
-    return Coast(*coast(run.flown, run.duration_s, *state, horizon_s(run), _rows(run)))
+    return _coast(run, run.duration_s, path.target_eci[-1], path.chaser_eci[-1], path.mass_kg[-1])
 
 
 def foremost(burns: list[Burn], count: int) -> list[Burn]:
@@ -47,17 +50,5 @@ def foremost(burns: list[Burn], count: int) -> list[Burn]:
 def if_missed(run: Run) -> dict[Burn, Coast]:
     """What the truth does over the horizon if a burn, and all after it, do not happen."""
     count = int(min(_MAX_COASTS, _MAX_ORBITS / run.flown.safety.horizon_orbits))
-    return {
-        b: Coast(
-            *coast(
-                run.flown,
-                b.start_s,
-                b.target_eci,
-                b.chaser_eci,
-                b.mass_kg,
-                horizon_s(run),
-                _rows(run),
-            )
-        )
-        for b in foremost(list(run.burns), count)
-    }
+    burns = foremost(list(run.burns), count)
+    return {b: _coast(run, b.start_s, b.target_eci, b.chaser_eci, b.mass_kg) for b in burns}

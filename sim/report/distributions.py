@@ -129,9 +129,9 @@ def distribution_section(campaign: Campaign, table: Table) -> Markup:
 
 
 def scatter_section(campaign: Campaign, table: Table) -> Markup | None:
-    goal, miss = campaign.scenario.goal, table.numbers("miss_m")
+    goal, miss = campaign.scenario.flown_goal, table.numbers("miss_m")
     cases = np.flatnonzero(np.isfinite(miss))
-    if goal is None or campaign.scenario.guidance.strategy == "coast" or len(cases) == 0:
+    if goal is None or len(cases) == 0:
         return None
     lead = "Where each run arrived, less its goal, on the target's TAN axes."
     titles: Sequence[str] = ("x, along the velocity", "y, against the normal", "z, inward")

@@ -22,12 +22,15 @@ from sim.report.page import (
     section,
 )
 from sim.results.run import Run
+from sim.results.scoring import orbit_errors
 from sim.scenario.model import Goal
-from sim.setup.goal import goal_orbit_state, orbit_errors
-from sim.setup.start import elements_of
+from sim.setup.goal import goal_orbit_state
+from sim.setup.start import given_elements
 
 _MAX_POINTS = 1000
+"""About as many as the plot is wide in pixels."""
 _FLOOR_M = 1e-3
+"""A logarithmic axis cannot show zero, and the truth is good only to a millimetre."""
 
 
 def errors_section(run: Run) -> Markup:
@@ -35,7 +38,7 @@ def errors_section(run: Run) -> Markup:
     edges = np.searchsorted(path.t_s, [burn.start_s for burn in run.burns[:_MAX_POINTS]])
     even = np.linspace(0, len(path) - 1, _MAX_POINTS).astype(int)
     rows = np.unique(np.concatenate([even, edges, edges + 1]).clip(max=len(path) - 1).astype(int))
-    errors = np.array([orbit_errors(run.flown, path.t_s[k], path.chaser_eci[k]) for k in rows])
+    errors = orbit_errors(run.flown, path.t_s[rows], path.chaser_eci[rows])
     panels = [
         (
             axis(f"{name} (m)", type="log", exponentformat="power", hoverformat=",.3f"),
@@ -63,7 +66,7 @@ def _plane(run: Run) -> np.ndarray:
     scenario, state = run.flown, np.array(run.initial_state["chaser_eci"])
     toward = _eccentricity(scenario.body.mu_m3_s2, state)
     if np.linalg.norm(toward) < 1e-9:
-        own = elements_of(scenario.chaser, scenario.target)
+        own = given_elements(scenario.chaser, scenario.target)
         toward = np.array(perifocal_axes(own.i, own.raan, own.argp)[0])
     axes = np.array([toward, np.cross(np.cross(state[:3], state[3:]), toward)])
     return axes / np.linalg.norm(axes, axis=1, keepdims=True)

@@ -88,7 +88,7 @@ def _flown(run: Run) -> list[_Shape]:
                     hovertext=[f"{b.name}: {units.speed(b.size_m_s)}" for b in burns],
                 )
             )
-    if run.arrival_s is not None and run.flown.guidance.strategy != "coast":
+    if run.arrival_s is not None and run.flown.flown_goal is not None:
         arrival = np.array([[np.interp(run.arrival_s, path.t_s, part) for part in points.T]])
         shapes.append(_dots("arrival", arrival, {"color": GREEN, "size": 9, "symbol": "diamond"}))
     return shapes

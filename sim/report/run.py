@@ -8,8 +8,8 @@ import numpy as np
 from sim.report import coasts, history, orbits, relative, units
 from sim.report.coasts import Coast
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
+from sim.results.axes import tan_axes
 from sim.results.run import Burn, Run
-from sim.results.trajectory import tan_axes
 from sim.scenario import dumps
 
 TONES = {
@@ -22,14 +22,15 @@ TONES = {
 """How each outcome is coloured."""
 
 _MAX_TABLE_BURNS = 2000
+"""A longer table makes the page slow to open, and nobody reads it."""
 
 
 def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
-    scenario, goal = run.flown, run.flown.goal
+    scenario, goal = run.flown, run.flown.flown_goal
     spent = f", {units.mass(run.propellant_kg)} of propellant" if run.propellant_kg else ""
     count = len(run.burns)
     yield "Fuel", units.speed(run.total_dv_m_s), f"{count:,} burn{'s' * (count != 1)}{spent}"
-    if goal is not None and scenario.guidance.strategy != "coast":
+    if goal is not None:
         yield "Miss", units.length(run.miss_m), f"tolerance {goal.tolerance_m:g} m"
     keep_out = scenario.safety.keep_out_m
     sphere = f"keep-out {keep_out:g} m" if keep_out else "no keep-out sphere"
@@ -109,10 +110,10 @@ def _scenario_section(run: Run) -> Markup:
 
 
 def _sections(run: Run) -> Iterator[Markup]:
-    goal, strategy = run.flown.goal, run.flown.guidance.strategy
+    goal = run.flown.flown_goal
     after, missed = coasts.after_end(run), coasts.if_missed(run)
-    if goal is not None and goal.kind == "orbit" and strategy != "coast":
-        if strategy == "cotangential":
+    if goal is not None and goal.kind == "orbit":
+        if run.flown.strategy.two_tangential_burns:
             yield orbits.cotangential_section(run, goal)
         yield orbits.errors_section(run)
     yield relative.path_section(run, after)

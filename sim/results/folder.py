@@ -3,18 +3,12 @@
 import contextlib
 import errno
 import itertools
-import json
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME
-from sim.results.run import FORMAT_VERSION, Run
-from sim.scenario import dumps
 
 RUN_FILES = ("summary.json", "scenario.toml", "trajectory.parquet", "report.html")
 """What every run writes."""
@@ -99,5 +93,3 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         for path in partial.values():
             with contextlib.suppress(OSError):
                 path.unlink()
-
-

@@ -1,4 +1,4 @@
-"""Planning without flying: the flight code's first plan, read out of its state."""
+"""The flight code's first plan, as users see it."""
 
 import dataclasses
 import math
@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gnc.jit.aliases import Record
+from gnc.guidance.strategies.drift import DriftDesign
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.table import burn_name
 from gnc.relative.formation import range_extremes
 from gnc.status import Status
-from sim.execution.in_process import start_flight
+from sim.execution.loop import start_flight
 from sim.results.reasons import explain
 from sim.scenario import Scenario, load
-from sim.setup.start import period_s
 from sim.setup.upload import check_steps, flight_parameters
 
 
@@ -34,20 +33,6 @@ class PlannedBurn:
     """On the chaser's own TAN axes."""
     min_range_if_missed_m: float
     """Guaranteed over the horizon, if this burn and all later ones do not happen."""
-
-
-@dataclass(frozen=True)
-class DriftDesign:
-    """The five-burn strategy's phasing in the linear model, as in Table 2 of Peters and Noomen."""
-
-    drift_orbits: int
-    min_drift_orbits: int
-    max_drift_orbits: int
-    c4_at_m2_m: float
-    c4_at_m4_m: float
-    c4_at_m5_m: float
-    coelliptic_delta_a_m: float
-    transfer_delta_a_m: float
 
 
 @dataclass(frozen=True)
@@ -82,18 +67,31 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> Plan:
     """
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     parameters = flight_parameters(scenario)
-    # This plan is the linear model's certified optimum. In flight it is refined like any other.
-    parameters["refine"] = scenario.guidance.strategy != "out_of_plane"
-    return read_plan(scenario, parameters, start_flight(parameters))
+    parameters["refine"] = not scenario.strategy.shows_linear_plan
+    first_plan = start_flight(parameters)["first_plan"]
+    found = read_plan(scenario, parameters, first_plan)
+    check_steps(scenario, found.arrival_s)
+    return found
 
 
-def read_plan(scenario: Scenario, parameters: np.ndarray, state: np.ndarray) -> Plan:
-    """The plan in a flight state that has just been started."""
-    p, s = parameters[0], state[0]
-    planner, goal, strategy = s["planner"], scenario.goal, scenario.guidance.strategy
-    if s["status"] != Status.OK:
-        raise Infeasible(_reason(scenario, s))
-    check_steps(scenario, s["arrival_s"] + p["hold_orbits"] * period_s(scenario))
+def _figures(scenario: Scenario, first_plan: np.ndarray) -> dict[str, float]:
+    return dict(zip(scenario.strategy.figures, first_plan[0]["figures"].tolist(), strict=False))
+
+
+def why_infeasible(scenario: Scenario, first_plan: np.ndarray) -> str | None:
+    """The reason and a remedy, if a length-1 array of `gnc.guidance.plan.PLAN` holds no plan."""
+    status, strategy = Status(first_plan[0]["status"]), scenario.strategy
+    if status == Status.OK:
+        return None
+    words = explain(status), strategy.remedy(status, _figures(scenario, first_plan))
+    return f'"{strategy.name}" is infeasible: {"; ".join(filter(None, words))}'
+
+
+def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray) -> Plan:
+    """The plan in such an array. Raises Infeasible if there is none."""
+    if reason := why_infeasible(scenario, first_plan):
+        raise Infeasible(reason)
+    p, record, goal = parameters[0], first_plan[0], scenario.flown_goal
     clock = ("a_m", "e", "mean_motion_rad_s", "mean_anomaly_rad")
     orbit = Ellipse(*(float(p[name]) for name in clock))
     burns = tuple(
@@ -104,61 +102,24 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, state: np.ndarray) -> 
             tuple(burn["dv_m_s"].tolist()),
             float(burn["range_if_missed_m"]),
         )
-        for burn in s["first_plan"]["burns"][: s["first_plan"]["count"]]
+        for burn in record["table"]["burns"][: record["table"]["count"]]
     )
-    total, survey = math.fsum(math.hypot(*burn.dv_tan_m_s) for burn in burns), planner["survey"]
-    extras: dict[str, Any] = {}
     notes = [
         f"{burn.name} is under the thrusters' minimum impulse; other burns will stand in for it."
         for burn in burns
         if 0.0 < math.hypot(*burn.dv_tan_m_s) < p["min_burn_m_s"]
     ]
-    if strategy == "drift":
-        extras["drift"] = design = _drift_design(planner["drift"])
-        notes += _drift_notes(scenario, design)
-    elif strategy == "optimal":
-        extras["lower_bound_dv_m_s"] = float(planner["lower_bound_m_s"])
-        if scenario.safety.keep_out_m:
-            extras["safety_cost_dv_m_s"] = float(planner["safety_cost_m_s"])
-    if goal and goal.kind == "formation" and strategy != "coast":
-        extras["formation_range_m"] = range_extremes(orbit.e, tuple(p["goal_c_m"].tolist()))
-    safe = bool(survey["least_range_m"] >= scenario.safety.keep_out_m)
-    final = float(survey["final_range_m"])
+    own = scenario.strategy.describe(_figures(scenario, first_plan), scenario)
+    is_formation = goal is not None and goal.kind == "formation"
+    goal_c_m = tuple(p["goal_c_m"].tolist())
     return Plan(
-        scenario.name, float(s["arrival_s"]), total, safe, final, burns, tuple(notes), **extras
-    )
-
-
-def _reason(scenario: Scenario, s: Record) -> str:
-    reason = explain(s["status"])
-    if s["status"] == Status.TOO_CLOSE:
-        drift = s["planner"]["drift"]
-        reason += (
-            f"; start at least {math.ceil(drift['shortfall_m']) + 1} m farther "
-            f"{'behind' if drift['side'] < 0 else 'ahead'} (chaser.along_track_m), "
-            'or use the "optimal" strategy'
-        )
-    return f'"{scenario.guidance.strategy}" is infeasible: {reason}'
-
-
-def _drift_design(drift: Record) -> DriftDesign:
-    counts = (int(drift[name]) for name in ("orbits", "least_orbits", "most_orbits"))
-    heights = (float(drift[name]) for name in ("coelliptic_delta_a_m", "transfer_delta_a_m"))
-    values: list[Any] = [*counts, *drift["c4_m"].tolist(), *heights]
-    return DriftDesign(*values)
-
-
-def _drift_notes(scenario: Scenario, design: DriftDesign) -> tuple[str, ...]:
-    low, high, chosen = design.min_drift_orbits, design.max_drift_orbits, design.drift_orbits
-    bounds = f"the bounds of Peters and Noomen (at least {low}, at most {high})"
-    if low <= chosen <= high:
-        return ()
-    if scenario.guidance.drift_orbits is not None:
-        return (f"drift_orbits = {chosen} is outside {bounds}.",)
-    if low > high:
-        return (
-            f"No whole number of drift orbits fits {bounds}; {chosen} is the cheapest safe one.",
-        )
-    return (
-        f"No safe number of drift orbits lies within {bounds}; {chosen} is the cheapest safe one.",
+        scenario=scenario.name,
+        arrival_s=float(record["arrival_s"]),
+        total_dv_m_s=math.fsum(math.hypot(*burn.dv_tan_m_s) for burn in burns),
+        safe=bool(record["least_range_m"] >= scenario.safety.keep_out_m),
+        final_min_range_m=float(record["final_range_m"]),
+        burns=burns,
+        notes=(*notes, *own.notes),
+        formation_range_m=range_extremes(orbit.e, goal_c_m) if is_formation else None,
+        **own.fields,
     )

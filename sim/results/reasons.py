@@ -30,6 +30,8 @@ _REASONS: dict[int, str] = {
     "for an avoidance burn",
     Status.THRUSTERS_FAILED: "three burns in a row did not fire",
     Status.NO_NAVIGATION: "navigation stayed too uncertain to burn until the chance had passed",
+    Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
+    "defect in it",
 }
 
 

@@ -4,18 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 from sim.results.plain import plain
-from sim.scenario import Scenario
+from sim.results.plan import Plan
+from sim.results.scoring import Outcome
 from sim.results.trajectory import Trajectory
-
-if TYPE_CHECKING:
-    from sim.results.plan import Plan
+from sim.scenario import Scenario
 
 FORMAT_VERSION = 1
 
-Outcome = Literal["arrived", "missed", "aborted", "keep_out_violated", "link_lost"]
 Vector = tuple[float, ...]
 
 
@@ -118,7 +116,7 @@ class Run:
     events: tuple[EventSpell, ...] = field(repr=False)
     rejected_measurements: int = field(repr=False)
     trajectory: Trajectory = field(compare=False, repr=False)
-    plan: "Plan | None" = field(default=None, compare=False, repr=False)
+    plan: Plan | None = field(default=None, compare=False, repr=False)
     """The flight code's first plan, where it was asked for and is to be had."""
     link: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
     """Statistics of the link, by name, for the summary and a table in the report."""

@@ -5,26 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnc.status import Phase
+from sim.results.axes import tan_axes
+from sim.results.scoring import states_of
 
 _PHASE_NAMES = np.array([*(phase.name for phase in Phase), "UNKNOWN"])
 
 
 def phase_name(number: int) -> str:
     return str(_PHASE_NAMES[min(number, len(Phase))])
-
-
-def states_of(record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The target's and the chaser's states (..., 6), from the truth's pairs `r` and `v`."""
-    r, v = record["r"], record["v"]
-    target = np.concatenate([r[..., :3], v[..., :3]], axis=-1)
-    return target, np.concatenate([r[..., 3:], v[..., 3:]], axis=-1)
-
-
-def tan_axes(states: np.ndarray) -> np.ndarray:
-    """The TAN axes of inertial states (..., 6), as the rows of matrices (..., 3, 3)."""
-    forward, south = states[..., 3:], np.cross(states[..., 3:], states[..., :3])
-    axes = np.stack([forward, south, np.cross(forward, south)], axis=-2)
-    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +40,7 @@ class Trajectory:
 
     @classmethod
     def from_rows(cls, rows: np.ndarray) -> "Trajectory":
-        """From an array of `sim.truth.world.ROW`."""
+        """From an array of `sim.execution.log.ROW`."""
         target, chaser = states_of(rows)
         return cls(
             t_s=rows["t_s"],

@@ -2,20 +2,17 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
+from gnc.guidance.strategies import STRATEGIES
+from gnc.guidance.strategy import Arrival
 from sim.scenario import keys
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
 from sim.scenario.model import Goal, Scenario
 from sim.scenario.writer import to_tables
-
-_GOALS_OF = {
-    "drift": ("safe_orbit", "formation"),
-    "optimal": ("safe_orbit", "state", "orbit", "formation"),
-    "out_of_plane": ("state", "safe_orbit", "formation"),
-    "cotangential": ("orbit",),
-    "n_impulse": ("orbit",),
-}
+from sim.truth.force import Need
+from sim.truth.forces import FORCES
 
 
 def _periapsis(scenario: Scenario, table: str, a_m: float, e: float) -> None:
@@ -27,40 +24,29 @@ def _periapsis(scenario: Scenario, table: str, a_m: float, e: float) -> None:
         )
 
 
-def _body(scenario: Scenario) -> None:
-    body, truth = scenario.body, scenario.truth
-    atmosphere = ("density_kg_m3", "density_altitude_m", "scale_height_m")
-    needed: list[tuple[str, str, str]] = []
-    if body.name.lower() != "earth":
+def _body_and_forces(scenario: Scenario) -> None:
+    needed: list[Need] = []
+    if scenario.body.name.lower() != "earth":
         needed += [("body", key, "a body other than Earth") for key in ("mu_m3_s2", "radius_m")]
-    if not body.is_earth:
-        for force, table, names in (
-            ("j2", "body", ("j2", "radius_m")),
-            ("drag", "body", ("rotation_rad_s",)),
-            ("drag", "truth", atmosphere),
-            ("srp", "truth", ("sun_direction",)),
-        ):
-            if force in truth.forces:
-                needed += [(table, key, f'"{force}" at a body other than Earth') for key in names]
-    if any(getattr(truth, key) is not None for key in atmosphere):
-        needed += [("truth", key, "an exponential atmosphere") for key in atmosphere]
+    needed += [need for force in FORCES for need in force.needs(scenario)]
     for table, key, whose in needed:
         if key not in getattr(scenario, table).model_fields_set:
             raise BadKeyError((table, key), f"is missing: {whose} needs it")
-    if truth.sun_direction is not None and not 1e-100 < math.hypot(*truth.sun_direction) < 1e100:
-        raise BadKeyError(("truth", "sun_direction"), "must be a vector with a length")
+
+
+def _either(names: Iterable[str]) -> str:
+    return " or ".join(f'"{name}"' for name in names)
 
 
 def _goal(scenario: Scenario, goal: Goal) -> None:
-    strategy, target = scenario.guidance.strategy, scenario.target
-    if goal.kind not in _GOALS_OF[strategy]:
-        kinds = " or ".join(f'"{kind}"' for kind in _GOALS_OF[strategy])
-        problem = f'"{goal.kind}" does not go with strategy = "{strategy}", which takes {kinds}'
-        raise BadKeyError(("goal", "kind"), problem)
+    strategy, target = scenario.strategy, scenario.target
+    if goal.kind not in strategy.goals:
+        problem = f'"{goal.kind}" does not go with strategy = "{strategy.name}"'
+        raise BadKeyError(("goal", "kind"), f"{problem}, which takes {_either(strategy.goals)}")
     if goal.kind == "orbit":
         _periapsis(scenario, "goal", goal.a_m or target.a_m, target.e if goal.e is None else goal.e)
-    # "out_of_plane" leaves the motion in the plane as it is, so its goal is not a place.
-    for key in ("point_m", "position_m", "radius_m") if strategy != "out_of_plane" else ():
+    # A goal across the track alone is not a place, so it cannot be inside the sphere.
+    for key in () if strategy.traits.cross_track_only else ("point_m", "position_m", "radius_m"):
         place = getattr(goal, key)
         distance = math.hypot(*place) if isinstance(place, tuple) else place
         if distance is not None and distance < scenario.safety.keep_out_m:
@@ -70,7 +56,7 @@ def _goal(scenario: Scenario, goal: Goal) -> None:
                 f"{scenario.safety.keep_out_m:g} m (safety.keep_out_m)",
             )
     start, end = target.true_anomaly_rad % math.tau, goal.true_anomaly_rad
-    timed = strategy in ("optimal", "out_of_plane") and goal.revolution == 0
+    timed = strategy.arrival is Arrival.FIXED and goal.revolution == 0
     if timed and end is not None and end < math.tau and end % math.tau <= start:
         raise BadKeyError(
             ("goal", "revolution"),
@@ -80,20 +66,20 @@ def _goal(scenario: Scenario, goal: Goal) -> None:
 
 
 def _guidance(scenario: Scenario) -> None:
-    strategy = scenario.guidance.strategy
-    if strategy == "coast":
+    strategy = scenario.strategy
+    if not strategy.goals:
         return
     if scenario.goal is None:
-        raise BadKeyError(("goal",), f'is missing: strategy = "{strategy}" needs it')
+        raise BadKeyError(("goal",), f'is missing: strategy = "{strategy.name}" needs it')
     _goal(scenario, scenario.goal)
-    if scenario.guidance.forbidden_s and strategy != "optimal":
-        problem = f'is for strategy = "optimal" only; "{strategy}" might burn in those times'
+    if scenario.guidance.forbidden_s and not strategy.keeps_forbidden_times:
+        able = _either(other.name for other in STRATEGIES if other.keeps_forbidden_times)
+        problem = f'is for strategy = {able} only; "{strategy.name}" might burn in those times'
         raise BadKeyError(("guidance", "forbidden_s"), problem)
 
 
 def _faults(scenario: Scenario) -> None:
-    guidance = scenario.guidance
-    most = {"drift": 5, "n_impulse": guidance.impulses * guidance.revolutions}
+    last = scenario.strategy.last_burn(scenario.guidance)
     for k, fault in enumerate(scenario.faults):
         if fault.burn is None:
             continue
@@ -101,9 +87,8 @@ def _faults(scenario: Scenario) -> None:
         if not name:
             problem = f"must name a burn such as M4, M3.2, T1, H1 or A1, not {brief(fault.burn)}"
             raise BadKeyError(("faults", k, "burn"), problem)
-        last = most.get(guidance.strategy)
         if last and name[1] == "M" and int(name[2]) > last:
-            problem = f'is {fault.burn}, but "{guidance.strategy}" has only M1 to M{last}'
+            problem = f'is {fault.burn}, but "{scenario.strategy.name}" has only M1 to M{last}'
             raise BadKeyError(("faults", k, "burn"), problem)
 
 
@@ -119,7 +104,7 @@ def _requirements(scenario: Scenario) -> None:
 
 def check(scenario: Scenario) -> None:
     """Raise for the first thing that does not fit."""
-    _body(scenario)
+    _body_and_forces(scenario)
     _periapsis(scenario, "target", scenario.target.a_m, scenario.target.e)
     if scenario.chaser.a_m is not None and scenario.chaser.e is not None:
         _periapsis(scenario, "chaser", scenario.chaser.a_m, scenario.chaser.e)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sim.scenario.errors import BadKeyError, KeyPath
+from sim.scenario.guidance import STRATEGY_NAMED
 from sim.scenario.keys import FILE_KEYS, usual_key
+from sim.scenario.model import ELEMENTS
 
-ELEMENTS = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 LISTS = ("faults", "vary", "requirements")
 """The keys that hold lists of tables."""
 
@@ -138,7 +139,8 @@ def complete(tables: dict[str, Any]) -> None:
             if "mass_kg" in chaser:
                 thrusters.setdefault("mass_kg", chaser["mass_kg"])
     for _, guidance in _entries(tables, "guidance"):
-        if str(guidance.get("strategy")).strip().lower() in ("cotangential", "n_impulse"):
+        strategy = STRATEGY_NAMED.get(str(guidance.get("strategy")).strip().lower())
+        if strategy and strategy.goals == ("orbit",):  # That goal needs no key: it is the target's.
             tables.setdefault("goal", {})
             for _, goal in _entries(tables, "goal"):
                 goal.setdefault("kind", "orbit")

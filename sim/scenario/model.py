@@ -5,12 +5,18 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from gnc.guidance.strategy import StrategySpec
 from sim import fields as f
 from sim.scenario.campaign import Dispersions, Requirement
-from sim.scenario.world import Fault, Link, Sensors, Thrusters, Truth
+from sim.scenario.guidance import STRATEGY_NAMED, Guidance
+from sim.scenario.world import Fault, LinkFaults, Sensors, Thrusters, Truth
 
 FORMAT_VERSION = 1
 _EARTH_MU_M3_S2 = 398600.4418e9
+_DEFINITE_PERIAPSIS = 10.0
+"""J2's short-period terms change the eccentricity by about J2, so it must be many times that."""
+
+ELEMENTS = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 
 
 class Body(f.Table):
@@ -142,36 +148,6 @@ class Goal(f.Table):
     """The difference that makes the formation: Fontdecaba's set 1 or set 2."""
 
 
-class Guidance(f.Table):
-    """How the goal is reached."""
-
-    strategy: Annotated[
-        Literal["drift", "coast", "out_of_plane", "cotangential", "n_impulse", "optimal"],
-        f.ANY_CASE,
-    ] = "drift"
-    """The planner."""
-    step_s: Annotated[f.Number, Field(gt=0, le=86400)] = 1.0
-    """The flight code's step."""
-    first_burn_s: f.Time = 0.0
-    """No burn comes before this time."""
-    drift_orbits: Annotated[int, Field(strict=True, ge=1, le=200), f.WHOLE] | None = None
-    """Whole orbits on the drift orbit, for "drift"; by default the planner chooses."""
-    impulses: Annotated[int, Field(strict=True, ge=3, le=360), f.WHOLE] = 36
-    """Chances to burn in each revolution, for "n_impulse"."""
-    revolutions: Annotated[int, Field(strict=True, ge=1, le=20), f.WHOLE] = 3
-    """Revolutions of feedback, for "n_impulse"."""
-    max_burn_m_s: Annotated[f.Speed, Field(gt=0)] | None = None
-    """The largest single burn."""
-    dead_band_m: f.Distance | None = None
-    """A predicted miss under this is not corrected; automatic by default."""
-    forbidden_s: f.Windows = ()
-    """[from, to] times without burns, for "optimal"."""
-    start: Annotated[Literal["best", "equal_burns", "least_eccentricity"], f.ANY_CASE] = "best"
-    """How "cotangential" chooses where its transfer starts."""
-    start_rad: f.Angle | None = None
-    """The chaser's true anomaly at which "cotangential" starts, in place of `start`."""
-
-
 class Safety(f.Table):
     """What the monitor guards."""
 
@@ -202,6 +178,29 @@ class Scenario(f.Table):
     thrusters: Thrusters | None = None
     sensors: Sensors | None = None
     dispersions: Dispersions = Dispersions()
-    faults: Annotated[tuple[Fault, ...], Field(max_length=16)] = ()
-    link: Link = Link()
+    faults: Annotated[tuple[Fault, ...], Field(max_length=f.MAX_FAULTS)] = ()
+    link: LinkFaults = LinkFaults()
     requirements: Annotated[tuple[Requirement, ...], Field(max_length=64)] = ()
+
+    @property
+    def strategy(self) -> StrategySpec:
+        return STRATEGY_NAMED[self.guidance.strategy]
+
+    @property
+    def flown_goal(self) -> Goal | None:
+        """A strategy that takes no goal leaves the scenario's aside."""
+        return self.goal if self.strategy.goals else None
+
+    @property
+    def acting_j2(self) -> float:
+        return self.body.j2 if "j2" in self.truth.forces else 0.0
+
+    @property
+    def has_definite_periapsis(self) -> bool:
+        """If not, the target's mean periapsis is taken to be where the scenario puts it."""
+        return self.target.e > _DEFINITE_PERIAPSIS * abs(self.acting_j2)
+
+    @property
+    def has_perfect_sensors(self) -> bool:
+        """A sensor fault needs the filter, even if the sensors have no noise."""
+        return self.sensors is None and not any(x.kind.startswith("sensor") for x in self.faults)

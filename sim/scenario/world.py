@@ -1,27 +1,25 @@
 """The tables that make the world imperfect: forces, thrusters, sensors, faults and the link."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
 from sim import fields as f
+from sim.truth.forces import FORCES
+from sim.truth.sensors import INSTRUMENTS
+
+_STANDARD_GRAVITY_M_S2 = 9.80665
+
+_ForceName: Any = f.name_among(force.name for force in FORCES)
+_SensorName: Any = f.name_among(["all", *(instrument.name for instrument in INSTRUMENTS)])
 
 
-class Truth(f.Table):
+@f.with_keys((force.name, force.keys) for force in FORCES)
+class Truth(f.ExtensibleTable):
     """The forces that act besides the body's point mass."""
 
-    forces: tuple[Annotated[Literal["j2", "drag", "srp"], f.ANY_CASE], ...] = ()
-    """Oblateness, atmospheric drag and solar pressure."""
-    density_kg_m3: Annotated[f.Number, Field(ge=0, le=1000)] | None = None
-    """An exponential atmosphere's density at its reference altitude; Earth's by default."""
-    density_altitude_m: f.Distance | None = None
-    """That reference altitude."""
-    scale_height_m: Annotated[f.Distance, Field(gt=0)] | None = None
-    """That atmosphere's scale height."""
-    sun_direction: tuple[f.Number, f.Number, f.Number] | None = None
-    """A fixed inertial vector toward the Sun; by default it follows from the epoch."""
-    solar_pressure_n_m2: Annotated[f.Number, Field(ge=0, le=1)] = 4.56e-6
-    """The pressure of sunlight."""
+    forces: tuple[_ForceName, ...] = ()
+    """Which of them act."""
 
 
 class Thrusters(f.Table):
@@ -40,40 +38,15 @@ class Thrusters(f.Table):
     pointing_sigma_rad: f.AngleSigma = 0.0
     """The error in a burn's direction, about each of the two axes across it."""
 
+    @property
+    def exhaust_speed_m_s(self) -> float:
+        """Zero for a constant mass."""
+        return (self.isp_s or 0.0) * _STANDARD_GRAVITY_M_S2
 
-class Sensors(f.Table):
+
+@f.with_keys((instrument.name, instrument.keys) for instrument in INSTRUMENTS)
+class Sensors(f.ExtensibleTable):
     """The chaser's sensors. Without this table, they are perfect."""
-
-    bearing_sigma_rad: f.AngleSigma = 0.0
-    """The camera's noise."""
-    bearing_bias_rad: Annotated[f.Number, Field(ge=-1, le=1)] = 0.0
-    """The camera's bias."""
-    bearing_rate_hz: f.Frequency | None = None
-    """How often the camera measures; every step by default."""
-    bearing_outages_s: f.Windows = ()
-    """[from, to] times without bearings."""
-    range_sigma: f.Fraction = 0.0
-    """The range's noise, as a fraction of the range."""
-    range_bias: Annotated[f.Number, Field(gt=-1, le=1)] = 0.0
-    """The range's bias, as a fraction of the range."""
-    range_rate_hz: f.Frequency | None = None
-    """How often range is measured; every step by default."""
-    range_max_m: f.Distance | None = None
-    """The distance beyond which there is no range."""
-    range_outages_s: f.Windows = ()
-    """[from, to] times without range."""
-    gnss_position_sigma_m: f.Distance = 0.0
-    """The noise of the chaser's own position, on each axis."""
-    gnss_velocity_sigma_m_s: f.Speed = 0.0
-    """The noise of the chaser's own velocity, on each axis."""
-    gnss_position_bias_m: f.Position = (0.0, 0.0, 0.0)
-    """The bias of the chaser's own position."""
-    gnss_velocity_bias_m_s: f.Velocity = (0.0, 0.0, 0.0)
-    """The bias of the chaser's own velocity."""
-    gnss_rate_hz: f.Frequency | None = None
-    """How often GNSS measures; every step by default."""
-    gnss_outages_s: f.Windows = ()
-    """[from, to] times without GNSS."""
 
 
 class Fault(f.Table):
@@ -94,7 +67,7 @@ class Fault(f.Table):
     """When it starts."""
     duration_s: f.Duration | None = None
     """How long it lasts; by default an outage is for good, and an outlier one sample."""
-    sensor: Annotated[Literal["all", "bearing", "range", "gnss"], f.ANY_CASE] = "all"
+    sensor: _SensorName = "all"
     """Which sensor; by default all for an outage, and range for an outlier."""
     size_sigma: Annotated[f.Number, Field(ge=-1e12, le=1e12)] = 100.0
     """An outlier's size, in standard deviations of the sensor's noise."""
@@ -102,7 +75,7 @@ class Fault(f.Table):
     """What an outlier reads, in place of `size_sigma`."""
 
 
-class Link(f.Table):
+class LinkFaults(f.Table):
     """Faults injected on the wire, in a run over a link."""
 
     loss: f.Probability = 0.0

@@ -1,16 +1,15 @@
-"""A scenario's goal: in the flight code's terms, and as the miss of two true states."""
+"""A scenario's goal in the flight code's terms."""
 
 import math
 
-import numpy as np
-
+from gnc.guidance.strategies import STRATEGIES
+from gnc.guidance.strategy import Arrival
 from gnc.orbit.elements import state_on_axes
 from gnc.orbit.frames import TAN, eci_from_local, local_from_eci
 from gnc.orbit.kepler import anomaly_at, time_at
-from gnc.planning.goal import orbit_error
 from gnc.planning.safe_orbit import safe_orbit
 from gnc.relative.formation import formation, range_extremes
-from gnc.relative.linear import c_from_tan, coast, position_from_c
+from gnc.relative.linear import c_from_tan
 from gnc.trig import TAU
 from gnc.vector import Six
 from sim.scenario import Scenario, ScenarioError
@@ -18,33 +17,26 @@ from sim.scenario.model import Goal
 from sim.setup.start import (
     FRAMES,
     Reference,
-    body_of,
     c_of,
-    elements_of,
-    reference_of,
-    six,
+    given_elements,
     state_of,
 )
 
 _LINEAR_REACH = 0.02
-"""The share of the orbit's size within which "optimal" trusts its linear model."""
-
-
-def goal_of(scenario: Scenario) -> Goal | None:
-    return None if scenario.guidance.strategy == "coast" else scenario.goal
+"""The share of the orbit's size within which the linear model is trusted to reach an orbit."""
 
 
 def goal_anomaly(scenario: Scenario, goal: Goal, reference: Reference) -> float:
-    """The target's unwrapped true anomaly on arrival; for "drift", the first that could serve."""
+    """The target's unwrapped true anomaly on arrival; if it is phased, the first that could do."""
     start = anomaly_at(reference.orbit, scenario.guidance.first_burn_s)
     anomaly = goal.true_anomaly_rad
     if anomaly is None and goal.kind == "orbit" and goal.revolution is None:
-        return start + 2.0 * TAU
+        return start + 2.0 * TAU  # Two revolutions pass every place on the orbit twice.
     anomaly = anomaly or 0.0
-    if goal.revolution is None or scenario.guidance.strategy == "drift":
+    if goal.revolution is None or scenario.strategy.arrival is Arrival.PHASED:
         return anomaly + TAU * math.floor((start + 1e-9 - anomaly) / TAU + 1.0)
     anomaly = (anomaly if anomaly >= 0.0 else anomaly % TAU) + TAU * goal.revolution
-    if anomaly <= start and scenario.guidance.strategy in ("optimal", "out_of_plane"):
+    if anomaly <= start and scenario.strategy.arrival is Arrival.FIXED:
         raise ScenarioError(
             f"goal.revolution: arrival at t = {time_at(reference.orbit, anomaly):.0f} s is not "
             "after guidance.first_burn_s; use a later revolution"
@@ -54,7 +46,7 @@ def goal_anomaly(scenario: Scenario, goal: Goal, reference: Reference) -> float:
 
 def goal_orbit_state(scenario: Scenario, goal: Goal) -> Six:
     """A state at t = 0 on an "orbit" goal: the target's, if the orbit is the target's."""
-    elements = elements_of(goal, scenario.target)
+    elements = given_elements(goal, scenario.target)
     return state_of(scenario, elements._replace(anomaly=scenario.target.true_anomaly_rad))
 
 
@@ -83,76 +75,13 @@ def goal_elements(scenario: Scenario, goal: Goal, reference: Reference, anomaly:
                 "inside the keep-out sphere (safety.keep_out_m)"
             )
         return c
-    if scenario.guidance.strategy != "optimal":
+    if not scenario.strategy.traits.linear:
         return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     c = c_of(reference, goal_orbit_state(scenario, goal))
     if not max(map(abs, c[:3] + c[4:])) < _LINEAR_REACH * orbit.a:
+        far = (s for s in STRATEGIES if "orbit" in s.goals and not s.traits.linear)
+        others = " or ".join(f'"{strategy.name}"' for strategy in far)
         raise ScenarioError(
-            'goal: "optimal" needs an orbit near the target\'s; use "cotangential" or "n_impulse"'
+            f'goal: "{scenario.strategy.name}" needs an orbit near the target\'s; use {others}'
         )
     return c
-
-
-def _axes(frame: str, state: np.ndarray) -> np.ndarray:
-    """Rows x, y and z. The miss is the truth's, so the flight code's frames are not used."""
-    out, ahead = state[:3] / np.linalg.norm(state[:3]), state[3:] / np.linalg.norm(state[3:])
-    normal = _cross(out, ahead)
-    normal /= np.linalg.norm(normal)
-    if frame == "tan":
-        return np.array([ahead, -normal, _cross(normal, ahead)])
-    level = _cross(normal, out)
-    return np.array([level, -normal, -out] if frame == "lvlh" else [out, level, normal])
-
-
-def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return a[[1, 2, 0]] * b[[2, 0, 1]] - a[[2, 0, 1]] * b[[1, 2, 0]]
-
-
-def orbit_errors(scenario: Scenario, t_s: float, chaser_eci: np.ndarray) -> np.ndarray:
-    """The chaser's orbit less an "orbit" goal, in metres: δa, a |δe|, a × the planes' angle."""
-    assert scenario.goal is not None
-    state, goal = six(chaser_eci), goal_orbit_state(scenario, scenario.goal)
-    error = orbit_error(body_of(scenario), goal, float(t_s), state[:3], state[3:])
-    return np.array([-error[0], math.hypot(*error[1:3]), math.hypot(*error[3:])])
-
-
-def offset_m(
-    scenario: Scenario,
-    t_s: float,
-    target_eci: np.ndarray,
-    chaser_eci: np.ndarray,
-    held_s: float = 0.0,
-) -> np.ndarray:
-    """The chaser's position less the goal's on TAN axes, `held_s` after arrival.
-
-    For an "orbit" goal it is `orbit_errors`.
-    """
-    goal = goal_of(scenario)
-    if goal is None:
-        return np.zeros(3)
-    if goal.kind == "orbit":
-        return orbit_errors(scenario, t_s, chaser_eci)
-    target = np.asarray(target_eci)
-    axes = _axes("tan", target)
-    if goal.position_m is not None:
-        wanted = axes @ (goal.position_m @ _axes(goal.frame, target))
-    elif goal.point_m is not None and not held_s * goal.delta_a_m:
-        wanted = goal.point_m
-    else:
-        reference = reference_of(scenario)
-        anomaly = goal_anomaly(scenario, goal, reference)
-        c = coast(reference.orbit, goal_elements(scenario, goal, reference, anomaly), held_s)
-        wanted = position_from_c(reference.orbit.e, anomaly, c)
-    offset = axes @ (np.asarray(chaser_eci)[:3] - target[:3]) - wanted
-    return offset * (0.0, 1.0, 0.0) if scenario.guidance.strategy == "out_of_plane" else offset
-
-
-def miss_m(
-    scenario: Scenario,
-    t_s: float,
-    target_eci: np.ndarray,
-    chaser_eci: np.ndarray,
-    held_s: float = 0.0,
-) -> float:
-    """The size of `offset_m`."""
-    return float(np.linalg.norm(offset_m(scenario, t_s, target_eci, chaser_eci, held_s)))

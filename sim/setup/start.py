@@ -15,11 +15,9 @@ from gnc.relative.linear import coelliptic
 from gnc.trig import TAU
 from gnc.vector import Six, Vec
 from sim.scenario import Scenario, ScenarioError
+from sim.scenario.model import ELEMENTS
 
 FRAMES = {"tan": TAN, "lvlh": LVLH, "rtn": RTN}
-
-_DEFINITE_PERIAPSIS = 10.0
-"""With an eccentricity below this many times J2, the periapsis is where the scenario says."""
 
 
 class Reference(NamedTuple):
@@ -40,15 +38,13 @@ def period_s(scenario: Scenario) -> float:
     return TAU * math.sqrt(scenario.target.a_m**3 / scenario.body.mu_m3_s2)
 
 
-def body_of(scenario: Scenario) -> Body:
-    body = scenario.body
-    return Body(body.mu_m3_s2, body.j2 * body.radius_m**2 if "j2" in scenario.truth.forces else 0.0)
+def _body_of(scenario: Scenario) -> Body:
+    return Body(scenario.body.mu_m3_s2, scenario.acting_j2 * scenario.body.radius_m**2)
 
 
-def elements_of(*tables: object) -> Elements:
+def given_elements(*tables: object) -> Elements:
     """Each element from the first of these scenario tables that gives it, or else zero."""
-    names = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
-    given = ([x for t in tables if (x := getattr(t, name)) is not None] for name in names)
+    given = ([x for t in tables if (x := getattr(t, name)) is not None] for name in ELEMENTS)
     return Elements(*(float(values[0]) if values else 0.0 for values in given))
 
 
@@ -58,7 +54,7 @@ def state_of(scenario: Scenario, elements: Elements) -> Six:
 
 
 def reference_of(scenario: Scenario) -> Reference:
-    body, elements = body_of(scenario), elements_of(scenario.target)
+    body, elements = _body_of(scenario), given_elements(scenario.target)
     target = state_of(scenario, elements)
     periapsis, _, normal = perifocal_axes(elements.i, elements.raan, elements.argp)
     a, e, apse_rate, node_rate = elements.a, elements.e, 0.0, 0.0
@@ -69,7 +65,7 @@ def reference_of(scenario: Scenario) -> Reference:
         apse_rate, node_rate = secular_rates(body, r, v)
         axes = plane_axes(periapsis, r, v)
         ex, ey, longitude = in_plane_elements(body.mu, axes, r, v)
-        definite = e > _DEFINITE_PERIAPSIS * abs(scenario.body.j2)
+        definite = scenario.has_definite_periapsis
         apse = math.atan2(ey, ex) if definite else 0.0
         e = math.hypot(ex, ey) if definite else max(ex, 0.0)
         x, y, z = (math.cos(apse) * p + math.sin(apse) * q for p, q in zip(*axes[:2], strict=True))
@@ -86,28 +82,28 @@ def c_of(reference: Reference, chaser: Six) -> Six:
     return c_from_states(*reference[:3], reference.target, chaser)
 
 
-def six(values: Sequence[float] | np.ndarray) -> Six:
+def _six(values: Sequence[float] | np.ndarray) -> Six:
     a, b, c, d, e, f = map(float, values)
     return a, b, c, d, e, f
 
 
-def chaser_of(scenario: Scenario, reference: Reference, c_offset_m: Sequence[float] = ()) -> Six:
+def chaser_start(scenario: Scenario, reference: Reference, c_offset_m: Sequence[float] = ()) -> Six:
     """The chaser's inertial state at t = 0, with its C elements moved by `c_offset_m`."""
     chaser, target, state = scenario.chaser, reference.target, None
     if chaser.form == "elements":
-        state = state_of(scenario, elements_of(chaser))
+        state = state_of(scenario, given_elements(chaser))
     elif chaser.position_m is not None:
         frame, rate = FRAMES[chaser.frame or "tan"], chaser.velocity_m_s or (0.0, 0.0, 0.0)
         mu = reference.body.mu
         dr, dv = eci_from_local(frame, mu, target[:3], target[3:], chaser.position_m, rate)
-        state = six(np.add(target, dr + dv))
+        state = _six(np.add(target, dr + dv))
     if state is None or any(c_offset_m):
         if state is not None:
             c = c_of(reference, state)
         else:
             height, along = chaser.delta_a_m or 0.0, chaser.along_track_m or 0.0
             c = chaser.c_m or coelliptic(reference.orbit.e, height, along)
-        c = six(np.add(c, c_offset_m)) if any(c_offset_m) else c
+        c = _six(np.add(c, c_offset_m)) if any(c_offset_m) else c
         state = chaser_from_c(*reference[:3], target, c)
     _check_orbit(scenario, state)
     return state
@@ -132,4 +128,4 @@ def initial_states(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The target's and the chaser's inertial states at t = 0."""
     reference = reference_of(scenario)
-    return np.array(reference.target), np.array(chaser_of(scenario, reference, c_offset_m))
+    return np.array(reference.target), np.array(chaser_start(scenario, reference, c_offset_m))

@@ -3,8 +3,9 @@
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.jit.aliases import Array, Record
+from gnc.jit.aliases import Array
 from gnc.vector import (
+    ZERO,
     Six,
     Vec,
     add,
@@ -18,11 +19,21 @@ from gnc.vector import (
     store6,
     sub,
 )
-from sim.truth.forces import gravity, pushes
-from sim.truth.world import OPEN
+from sim.truth.accelerations import gravity, is_perturbed, perturbations
+from sim.truth.thrusters import OPEN
+from sim.truth.world import World
 
-SUBSTEP_RAD = 0.004
-"""The longest substep, as the angle that a circular orbit at the lower spacecraft turns through."""
+_SUBSTEP_RAD = 0.004
+"""The longest substep, as the angle that a circular orbit at the lower spacecraft turns through.
+
+It is what keeps the relative position good to a millimetre; docs/truth.md has the figures.
+"""
+_BURN_SUBSTEP_S, _BURN_SUBSTEP_MASS_SHARE = 1.0, 0.01
+"""Thrust is integrated only to fourth order and grows as the mass falls, so it needs these."""
+_SHORTEST_SUBSTEP_S = 1e-4
+"""An absurd flow of propellant must not stop the clock."""
+_BISECTIONS = 40
+"""They find a closest approach to 10⁻¹² of a substep."""
 
 
 @inlined
@@ -45,21 +56,24 @@ def lowest_m2(r: Six) -> float:
 
 
 @inlined
-def radian_s(w: Record, square: float) -> float:
+def radian_s(w: World, square: float) -> float:
     """How long a circular orbit with this squared radius takes over one radian."""
     return math.sqrt(square * math.sqrt(square) / w.mu_m3_s2)
 
 
 @inlined
-def substep_end(w: Record, square: float, t: float, until: float) -> float:
+def substep_end(w: World, square: float, t: float, until: float) -> float:
     """The end of the first of the equal substeps that lead from `t` to `until`."""
     span, burning = until - t, w.thrusters.valve == OPEN
     if w.short_steps and not burning:
         return until
-    longest = SUBSTEP_RAD * radian_s(w, square)
+    longest = _SUBSTEP_RAD * radian_s(w, square)
     if burning:
-        longest = min(longest, 1.0, 0.01 * w.mass_kg / w.thrusters.flow_kg_s)
-    count = math.ceil(span / max(longest, 1e-4))
+        drive = w.thrusters
+        longest = min(
+            longest, _BURN_SUBSTEP_S, _BURN_SUBSTEP_MASS_SHARE * drive.mass_kg / drive.flow_kg_s
+        )
+    count = math.ceil(span / max(longest, _SHORTEST_SUBSTEP_S))
     return t + span / count if count > 1 else until
 
 
@@ -69,28 +83,27 @@ def _times(k: float, a: Six) -> Six:
 
 
 @inlined
-def _pull(w: Record, r: Six) -> Six:
-    target, chaser = split(r)
-    mu, oblateness = w.mu_m3_s2, w.oblateness
-    return join(gravity(mu, oblateness, target), gravity(mu, oblateness, chaser))
-
-
-@inlined
-def _accelerations(w: Record, pushed: bool, t: float, r: Six, v: Six, lead: float) -> Six:
+def _accelerations(w: World, perturbed: bool, t: float, r: Six, v: Six, lead: float) -> Six:
     """Drag is taken at the velocity `v` plus `lead` seconds of the gravity at `r`."""
-    pull = _pull(w, r)
-    return add_scaled6(pull, 1.0, pushes(w, t, r, add_scaled6(v, lead, pull))) if pushed else pull
+    pull = gravity(w, r)
+    return (
+        add_scaled6(pull, 1.0, perturbations(w, t, r, add_scaled6(v, lead, pull)))
+        if perturbed
+        else pull
+    )
 
 
 @inlined
-def _nystrom(w: Record, pushed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+def _nystrom(w: World, perturbed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
     """The changes in position and velocity over `h`, by Nyström's fourth-order rule."""
     half = 0.5 * h
-    first = _accelerations(w, pushed, t, r, v, 0.0)
+    first = _accelerations(w, perturbed, t, r, v, 0.0)
     place = add_scaled6(add_scaled6(r, half, v), 0.125 * h * h, first)
-    middle = _accelerations(w, pushed, t + half, place, add_scaled6(v, 0.25 * h, first), 0.25 * h)
+    middle = _accelerations(
+        w, perturbed, t + half, place, add_scaled6(v, 0.25 * h, first), 0.25 * h
+    )
     place = add_scaled6(add_scaled6(r, h, v), half * h, middle)
-    last = _accelerations(w, pushed, t + h, place, add_scaled6(v, h, middle), 0.0)
+    last = _accelerations(w, perturbed, t + h, place, add_scaled6(v, h, middle), 0.0)
     early = add_scaled6(first, 2.0, middle)
     sixth = h * (1.0 / 6.0)
     return (
@@ -99,14 +112,9 @@ def _nystrom(w: Record, pushed: bool, t: float, h: float, r: Six, v: Six) -> tup
     )
 
 
-@inlined
-def _pushed(w: Record) -> bool:
-    return w.surface_forces != 0 or w.thrusters.valve == OPEN
-
-
 @compiled
-def _pull_at(w: Record, r: Six, ahead: float, v: Six, square: float, bend: Six) -> Six:
-    return _pull(w, add_scaled6(r, 1.0, add_scaled6(_times(ahead, v), square, bend)))
+def _pull_at(w: World, r: Six, ahead: float, v: Six, square: float, bend: Six) -> Six:
+    return gravity(w, add_scaled6(r, 1.0, add_scaled6(_times(ahead, v), square, bend)))
 
 
 @inlined
@@ -115,9 +123,9 @@ def _mix(p: float, a: Six, q: float, b: Six, s: float, c: Six) -> Six:
 
 
 @compiled
-def _albrecht(w: Record, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+def _albrecht(w: World, h: float, r: Six, v: Six) -> tuple[Six, Six]:
     """The changes under gravity alone, by Albrecht's sixth-order rule of Nyström's kind."""
-    k1, h2 = _pull(w, r), h * h
+    k1, h2 = gravity(w, r), h * h
     k2 = _pull_at(w, r, 0.25 * h, v, h2 / 32.0, k1)
     k3 = _pull_at(w, r, 0.5 * h, v, h2 / 24.0, add_scaled6(_times(4.0, k2), -1.0, k1))
     k4 = _pull_at(w, r, 0.75 * h, v, h2 / 32.0, _mix(3.0, k1, 4.0, k2, 2.0, k3))
@@ -128,15 +136,15 @@ def _albrecht(w: Record, h: float, r: Six, v: Six) -> tuple[Six, Six]:
 
 
 @compiled
-def _fourth_order(w: Record, pushed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
-    return _nystrom(w, pushed, t, h, r, v)
+def _fourth_order(w: World, perturbed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+    return _nystrom(w, perturbed, t, h, r, v)
 
 
 @compiled
-def _changes(w: Record, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+def _changes(w: World, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
     """The changes over any substep: gravity's to sixth order, and the small rest to fourth."""
     dr, dv = _albrecht(w, h, r, v)
-    if _pushed(w):
+    if is_perturbed(w):
         for sign in (-1.0, 1.0):
             more_r, more_v = _fourth_order(w, sign > 0.0, t, h, r, v)
             dr, dv = add_scaled6(dr, sign, more_r), add_scaled6(dv, sign, more_v)
@@ -144,10 +152,10 @@ def _changes(w: Record, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
 
 
 @compiled
-def look_ahead(w: Record, t: float, dt: float) -> tuple[Six, Six]:
+def look_ahead(w: World, t: float, dt: float) -> tuple[Six, Six]:
     """Positions and velocities `dt` after the world's time `t`. The world is left as it is."""
     r, v = load6(w.r), load6(w.v)
-    count = max(math.ceil(abs(dt) / (SUBSTEP_RAD * radian_s(w, lowest_m2(r)))), 1)
+    count = max(math.ceil(abs(dt) / (_SUBSTEP_RAD * radian_s(w, lowest_m2(r)))), 1)
     for k in range(count):
         dr, dv = _changes(w, t + k * dt / count, dt / count, r, v)
         r, v = add_scaled6(r, 1.0, dr), add_scaled6(v, 1.0, dv)
@@ -155,7 +163,7 @@ def look_ahead(w: Record, t: float, dt: float) -> tuple[Six, Six]:
 
 
 @inlined
-def accumulate(high: Array, low: Array, change: Six) -> Six:
+def _accumulate(high: Array, low: Array, change: Six) -> Six:
     """Add `change` to `high`, keeping in `low` what rounding leaves out (Kahan's sum)."""
     before = load6(high)
     owed = add_scaled6(change, 1.0, load6(low))
@@ -172,7 +180,7 @@ def _closest(p0: Vec, u0: Vec, p1: Vec, u1: Vec) -> tuple[float, float]:
     cube = add_scaled(add(u0, u1), -2.0, chord)
     square = sub(sub(chord, u0), cube)
     low, high, p = 0.0, 1.0, p0
-    for _ in range(40):
+    for _ in range(_BISECTIONS):
         s = 0.5 * (low + high)
         p = add_scaled(p0, s, add_scaled(u0, s, add_scaled(square, s, cube)))
         if dot(p, add_scaled(u0, 2.0 * s, add_scaled(square, 1.5 * s, cube))) < 0.0:
@@ -183,20 +191,23 @@ def _closest(p0: Vec, u0: Vec, p1: Vec, u1: Vec) -> tuple[float, float]:
 
 
 @inlined
-def move(w: Record, t: float, h: float) -> None:
-    """Take one substep, and keep the least and greatest range up to date."""
+def move(w: World, t: float, h: float) -> tuple[float, float, float]:
+    """Take one substep. Returns the least squared range in it, its time, and that at the end."""
     r, v = load6(w.r), load6(w.v)
     p0, u0 = apart(r), apart(v)
     if not w.short_steps:
         dr, dv = _changes(w, t, h, r, v)
-    elif _pushed(w):
+    elif is_perturbed(w):
         dr, dv = _fourth_order(w, True, t, h, r, v)
     else:
         dr, dv = _nystrom(w, False, t, h, r, v)
-    p1, u1 = apart(accumulate(w.r, w.r_low, dr)), apart(accumulate(w.v, w.v_low, dv))
+    p1, u1 = apart(_accumulate(w.r, w.r_low, dr)), apart(_accumulate(w.v, w.v_low, dv))
     square, share = dot(p1, p1), 1.0
-    w.greatest_m2 = max(w.greatest_m2, square)
     if dot(p0, u0) < 0.0 and dot(p1, u1) > 0.0:
         square, share = _closest(p0, scale(h, u0), p1, scale(h, u1))
-    if square < w.least_m2:
-        w.least_m2, w.least_s = square, t + share * h
+    return square, t + share * h, dot(p1, p1)
+
+
+@compiled
+def give_impulse(w: World, dv: Vec) -> None:
+    _accumulate(w.v, w.v_low, join(ZERO, dv))

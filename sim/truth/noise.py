@@ -9,6 +9,7 @@ from gnc.jit.aliases import Array
 from gnc.vector import Vec
 
 _LAYERS = 1024
+"""So many that over 99% of draws need no exponential, in a table of only 8 kB."""
 _TAIL = 4.038849846109505
 """Where the tail begins, such that the layers' equal areas add up to the bell curve's."""
 

@@ -12,7 +12,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import sim
-from sim.execution.ground import Ground, in_process
+from sim.execution.ground import Ground
+from sim.execution.in_process import in_process
 from sim.results.debrief import debrief
 from sim.setup.case import draw_case
 from sim.setup.start import initial_states

@@ -10,7 +10,7 @@ import pytest
 import sim
 from gnc import flight
 from gnc.jit import compiled, linked_ir
-from gnc.limits import parameter_fault
+from gnc.parameters import parameter_fault
 from gnc.records import OUTPUT, PARAMETERS, SENSORS
 from gnc.state import STATE
 from gnc.status import Phase, Status
@@ -73,7 +73,7 @@ def _fly_on(parameters, packets):
         assert np.isfinite([command["start_s"], *command["dv_m_s"]]).all()
         assert telemetry["phase"] in list(Phase)
         assert telemetry["status"] in list(Status)
-        assert 0 <= state["table"]["count"][0] <= 64
+        assert 0 <= state["executive"]["mission"]["leg"]["transfer"]["table"]["count"][0] <= 64
     assert not states.view(np.uint8).reshape(3, -1)[::2].any()
 
 

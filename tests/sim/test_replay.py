@@ -7,7 +7,7 @@ import pytest
 import sim
 from gnc.records import PARAMETERS
 from sim.cli import main
-from sim.execution.in_process import TAPE
+from sim.execution.loop import TAPE
 from sim.replay import replay
 from tests.hil.rig import REAL, flight_computer
 

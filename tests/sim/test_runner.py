@@ -11,7 +11,7 @@ import pytest
 
 from sim import runner
 from sim.execution import ground
-from sim.execution.ground import in_process
+from sim.execution.in_process import in_process
 from sim.results import folder as outputs
 from sim.runner import fly_case, run
 from sim.scenario import ScenarioError, load

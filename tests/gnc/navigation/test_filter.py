@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from sim.execution.ground import Ground, in_process
+from sim.execution.ground import Ground
+from sim.execution.in_process import in_process
 from sim.results.debrief import debrief
 from sim.setup.case import draw_case
 from tests.gnc.twobody import axes_of

@@ -13,8 +13,9 @@ from hil.arm import qemu
 from hil.export import TRIPLES
 from hil.wire.recording import Recorder, Recording
 from sim.cli import main
-from sim.execution.ground import Ground, in_process
-from sim.execution.in_process import TAPE
+from sim.execution.ground import Ground
+from sim.execution.in_process import in_process
+from sim.execution.loop import TAPE
 from sim.scenario import load
 from sim.setup.case import draw_case
 

@@ -9,7 +9,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from gnc.limits import parameter_fault
+from gnc.parameters import parameter_fault
 from gnc.records import OUTPUT, PARAMETERS, SENSORS
 from gnc.state import STATE
 from gnc.status import Event, Phase, Status

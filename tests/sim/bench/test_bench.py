@@ -81,7 +81,7 @@ def test_a_tape_is_what_the_flight_computer_would_answer():
     for k in range(len(recording.tape)):
         flight.step(recording.parameters, state, recording.packets[k : k + 1], output)
         assert output.tobytes() == recording.tape["output"][k].tobytes()
-    assert state["phase"] == Phase.ARRIVED
+    assert output["telemetry"]["phase"] == Phase.ARRIVED
 
 
 def test_a_replay_that_goes_another_way_is_refused():
@@ -143,7 +143,7 @@ def test_the_cone_solver_is_driven_to_its_limit():
     series = played("cone solve, to its limit")
     series.inputs = series.inputs[: np.flatnonzero(series.inputs["solved"])[0] + 1]
     series.replay(np.zeros(1, np.int64), series.count)
-    cone = series.state[0]["planner"]["optimal"]["cone"]
+    cone = series.state[0]["optimal"]["cone"]
     assert (cone["count"], cone["cut_count"]) == (MAX_COLUMNS, MAX_CUTS)
     assert cone["pivots"] > MAX_PIVOTS
 

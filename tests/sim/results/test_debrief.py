@@ -9,9 +9,9 @@ import pytest
 
 from gnc.status import Event, Phase, Status
 from sim.execution import ground
+from sim.results.axes import tan_axes
 from sim.results.reasons import explain
 from sim.setup.start import period_s
-from sim.results.trajectory import tan_axes
 from tests.sim.truth.rig import COAST, Rig, cartesian, gap, kepler
 
 DV = (0.0, 0.0, 0.01)
@@ -91,7 +91,7 @@ def test_entering_the_sphere_between_ticks_outranks_every_other_outcome(ending):
 
 def test_a_run_that_never_ends_stops_at_the_step_limit():
     rig = Rig()
-    rig.world["max_steps"] = 77
+    rig.log["max_steps"] = 77
     result = rig.fly_out()
     assert (result.outcome, result.steps) == ("aborted", 77)
     assert "limit of 77 steps" in result.reason

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gnc.planning.table import burn_label
 from gnc.records import SENSORS
 from sim.execution.ground import Ground
 from sim.results.debrief import debrief
 from sim.scenario import load
 from sim.setup.case import draw_case
-from sim.setup.world import burn_label
 
 MU = 398600.4418e9
 RADIUS = 6378137.0

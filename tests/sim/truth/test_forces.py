@@ -6,7 +6,8 @@ import heyoka as hy
 import numpy as np
 import pytest
 
-from sim.truth.forces import EARTH_ATMOSPHERE, density, sun_from_earth, sunlit
+from sim.truth.forces.drag import EARTH_ATMOSPHERE, density
+from sim.truth.forces.solar_pressure import sun_from_earth, sunlit
 from tests.sim.truth.rig import MU, RADIUS, Rig, gap
 
 J2, SPIN = 1.08262668e-3, 7.292115e-5
@@ -137,7 +138,7 @@ def test_the_sun_follows_the_epoch():
 def test_the_atmosphere_has_no_jumps_and_is_the_default():
     for (base, rho, height), (top, next_rho, _) in itertools.pairwise(EARTH_ATMOSPHERE):
         assert rho * math.exp((base - top) / height) == pytest.approx(next_rho, rel=2e-3)
-    w = Rig('truth.forces=["drag"]').world[0]
+    w = Rig('truth.forces=["drag"]').world[0]["forces"]["drag"]
     assert density(w, 400e3) == pytest.approx(3.725e-12, rel=1e-12, abs=0)
     assert density(w, 425e3) == pytest.approx(math.sqrt(3.725e-12 * 1.585e-12), rel=1e-3, abs=0)
     assert density(w, 1e9) == 0.0

@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from gnc.planning.table import AVOID, HOLD, MAIN, RETRY, TRIM, burn_name, label
+from gnc.planning.table import AVOID, HOLD, MAIN, RETRY, TRIM, burn_label, burn_name, label
 from gnc.records import FIRING
-from sim.setup.world import burn_label
 from tests.sim.truth.rig import MU, Rig, kepler
 
 DV = np.array([0.03, -0.04, 0.12])

@@ -1,31 +1,24 @@
-"""Predict a burn table through the nonlinear model, and nudge its burns until it meets the goal.
+"""Predict a burn table through the nonlinear model, and adjust its burns until it meets the goal.
 
-The burn times stay fixed. The nudges are a weighted least-squares step of Newton's method, with
+The burn times stay fixed. The adjustment is a weighted least-squares step of Newton's method, with
 sensitivities from the linear model.
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
+from gnc.budget import stride_work, strides
+from gnc.guidance.goal import GoalParameters, goal_error, orbit_error
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
 from gnc.matrix import add_outer, basis, fill, solve
-from gnc.model import (
-    PAIR,
-    apply_burn,
-    chaser_of,
-    copy_pair,
-    orbit_of,
-    step_toward,
-    stride_work,
-    strides,
-)
+from gnc.model import PAIR, Pair, apply_burn, chaser_of, copy_pair, orbit_of, step_toward
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at, propagate
 from gnc.orbit.oblate import Body
-from gnc.planning.goal import goal_error, in_metres, orbit_error
-from gnc.planning.table import MAX_BURNS
+from gnc.planning.table import MAX_BURNS, Table
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
 from gnc.vector import (
@@ -38,6 +31,7 @@ from gnc.vector import (
     along,
     dot,
     dot6,
+    join,
     load,
     load6,
     norm,
@@ -49,8 +43,9 @@ from gnc.vector import (
 
 TARGETING = np.dtype(
     [
-        ("origin", PAIR),
-        ("pair", PAIR),
+        ("origin", PAIR),  # where every prediction starts
+        ("cross_track_only", "?"),  # only y and its rate count
+        ("pair", PAIR),  # as far as the prediction has come
         ("next", "i8"),  # the burn that the prediction meets next
         ("steps", "i8"),  # Newton's steps taken
         ("passes", "i8"),  # solutions still to make for this step
@@ -64,29 +59,59 @@ TARGETING = np.dtype(
     ],
     align=True,
 )
+Targeting = Annotated[Record, TARGETING]
 
-MAX_STEPS = 4
 TOLERANCE_M = 5e-4
+"""A miss that is not worth another step: far under any sensor's error, and well above rounding."""
+_MAX_STEPS = 4
+"""Each of Newton's steps shrinks the miss by about the range over the orbit's radius."""
+_DEAD_BAND_SHARE = 0.1
+"""Once a correction is needed it aims well inside the dead band, so that the next one is not."""
 _FIRST_PASSES = 3
-_BURN_WORK = 8.0
+"""The first step is solved this often, to find the weights. The later ones keep those."""
+_SLOT_WEIGHT = 0.3
+"""An empty slot's weight at first, beside a burn's 1: a change that rides on a burn costs less."""
+_PLANNED_WEIGHT, _WEIGHT_SCALE, _LEAST_WEIGHT = 3.0, 0.25, 0.01
+"""After that, a weight is the burn's change over the largest change, plus up to 3 for its planned
+size, scaled to be 1 at most. None falls to zero, so that every burn can still help."""
 _POSITION_DAMPING, _RATE_DAMPING = 0.003, 0.02
-"""An error is left alone if burns have less than this leverage on it, so that none runs away."""
+"""An error is left alone if burns have less than this leverage on it, so that none runs away.
+Rates give way first, because the miss is judged on position."""
+_BURN_WORK = 8.0
+"""Finding a burn's effects on the error, or the error itself."""
+_SOLVE_WORK = 6.0
+"""Solving the 6 × 6 system. Each burn adds a unit."""
 
 
 @compiled
-def begin_prediction(work: Record) -> None:
+def set_origin(work: Targeting, origin: Pair, cross_track_only: bool) -> None:
+    copy_pair(work.origin, origin)
+    work.cross_track_only = cross_track_only
+
+
+@compiled
+def _counted(work: Targeting, error: Six) -> Six:
+    """The parts of an error that the strategy aims at."""
+    return (0.0, error[1], 0.0, 0.0, error[4], 0.0) if work.cross_track_only else error
+
+
+@compiled
+def begin_prediction(work: Targeting) -> None:
     copy_pair(work.pair, work.origin)
     work.next = 0
 
 
 @compiled
-def prediction_work(p: Record, table: Record, duration: float) -> float:
+def correction_work(p: GoalParameters, table: Table, duration: float) -> float:
+    """About the most work that `correct` takes: a prediction before each step, and one after."""
     coasting = strides(p, duration) * stride_work(p) if p.j2 != 0.0 else 0.0
-    return coasting + (table.count + 2) * (2.0 * _BURN_WORK + stride_work(p))
+    return (_MAX_STEPS + 1) * (coasting + (table.count + 2) * (2.0 * _BURN_WORK + stride_work(p)))
 
 
 @compiled
-def _orbit_error_after(p: Record, work: Record, table: Record, end: float, dv: Vec) -> Six:
+def _orbit_error_after(
+    p: GoalParameters, work: Targeting, table: Table, end: float, dv: Vec
+) -> Six:
     """The error from a goal orbit if the next burn were `dv` larger, on two-body arcs.
 
     The burns that follow are flown too, because a large one then comes at another place.
@@ -101,25 +126,25 @@ def _orbit_error_after(p: Record, work: Record, table: Record, end: float, dv: V
 
 
 @compiled
-def _note_effects(p: Record, work: Record, table: Record, end: float) -> None:
+def _note_effects(p: GoalParameters, work: Targeting, table: Table, end: float) -> None:
     orbit, t = orbit_of(p), work.pair.t_s
     anomaly = anomaly_at(orbit, t)
     for i in range(3):
-        push = scale(orbit.n, split(basis(i))[0])  # One metre's worth.
+        push = scale(orbit.n, split(basis(i))[0])  # It moves the chaser about a metre.
         if p.goal == GOAL_ORBIT:
             before = _orbit_error_after(p, work, table, end, ZERO)
             effect = add_scaled6(before, -1.0, _orbit_error_after(p, work, table, end, push))
         else:
             c = c_from_burn(orbit, anomaly, push)
             position, rate = tan_from_c(orbit, p.goal_anomaly_rad, coast(orbit, c, end - t))
-            effect = in_metres(p, position, rate)
+            effect = _counted(work, join(position, scale(1.0 / orbit.n, rate)))
         for j in range(6):
             work.effects[work.next, i, j] = effect[j]
 
 
 @compiled
 def predict(
-    p: Record, work: Record, table: Record, end: float, held_s: float
+    p: GoalParameters, work: Targeting, table: Table, end: float, held_s: float
 ) -> tuple[bool, float]:
     """Take the prediction one piece toward `end`. Returns whether it is there, and the work."""
     burning = work.next < table.count
@@ -132,20 +157,20 @@ def predict(
         apply_burn(work.pair, load(table.burns[work.next].dv_m_s))
         work.next += 1
         return False, _BURN_WORK
-    store6(work.error_m, goal_error(p, work.pair, held_s))
+    store6(work.error_m, _counted(work, goal_error(p, work.pair, held_s)))
     return True, _BURN_WORK
 
 
 @compiled
-def error_size(work: Record) -> float:
-    """The error in metres, with its rates weighted as the nudges weight them."""
+def error_size(work: Targeting) -> float:
+    """The error in metres, with its rates weighted as the adjustment weights them."""
     position, rate = split(load6(work.error_m))
     share = _POSITION_DAMPING / _RATE_DAMPING
     return math.sqrt(dot(position, position) + share * share * dot(rate, rate))
 
 
 @compiled
-def _nudge(p: Record, work: Record, table: Record) -> None:
+def _adjust(p: GoalParameters, work: Targeting, table: Table) -> None:
     """Solve once. The last pass moves the burns; the others only sharpen the weights.
 
     Weighting each burn by its size makes least squares tend to least fuel: a change rides on a
@@ -177,21 +202,22 @@ def _nudge(p: Record, work: Record, table: Record) -> None:
             largest = max(largest, work.weights[k])
     if work.passes > 0:
         for k in range(table.count):
-            planned = min(norm(load(table.burns[k].dv_m_s)) / largest, 3.0)
-            work.weights[k] = max(0.01, 0.25 * (work.weights[k] / largest + planned))
+            planned = min(norm(load(table.burns[k].dv_m_s)) / largest, _PLANNED_WEIGHT)
+            weight = _WEIGHT_SCALE * (work.weights[k] / largest + planned)
+            work.weights[k] = max(_LEAST_WEIGHT, weight)
 
 
 @compiled
-def begin_correction(work: Record, table: Record) -> None:
+def begin_correction(work: Targeting, table: Table) -> None:
     begin_prediction(work)
     work.steps = work.passes = 0
     for k in range(table.count):
-        work.weights[k] = 1.0 if norm(load(table.burns[k].dv_m_s)) > 0.0 else 0.3
+        work.weights[k] = 1.0 if norm(load(table.burns[k].dv_m_s)) > 0.0 else _SLOT_WEIGHT
 
 
 @compiled
 def correct(
-    p: Record, work: Record, table: Record, end: float, held_s: float, dead_band: float
+    p: GoalParameters, work: Targeting, table: Table, end: float, held_s: float, dead_band: float
 ) -> tuple[bool, float]:
     """Do one piece of the correction. Returns whether it is finished, and the work done.
 
@@ -200,21 +226,21 @@ def correct(
     if work.origin.t_s > end:  # A burn that is late for the arrival has nothing left to aim at.
         return True, 0.0
     if work.passes > 0:
-        _nudge(p, work, table)
+        _adjust(p, work, table)
         if work.passes == 0:
             work.steps += 1
             begin_prediction(work)
-        return False, 6.0 + table.count
+        return False, _SOLVE_WORK + table.count
     there, spent = predict(p, work, table, end, held_s)
     if not there:
         return False, spent
-    wanted = max(TOLERANCE_M, dead_band if work.steps == 0 else 0.1 * dead_band)
+    wanted = max(TOLERANCE_M, dead_band if work.steps == 0 else _DEAD_BAND_SHARE * dead_band)
     error = error_size(work)
     if work.steps > 0 and not error < work.previous_error_m:  # The step did harm: take it back.
         for k in range(table.count):
             store(table.burns[k].dv_m_s, load(work.previous_m_s[k]))
         return True, spent
-    if work.steps == MAX_STEPS or not wanted < error < math.inf:
+    if work.steps == _MAX_STEPS or not wanted < error < math.inf:
         return True, spent
     work.previous_error_m = error
     work.passes = _FIRST_PASSES if work.steps == 0 else 1

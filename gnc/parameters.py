@@ -1,4 +1,4 @@
-"""Which parameter records the flight code accepts.
+"""The record that the ground uploads, and which values in it the flight code accepts.
 
 Every count that sizes a loop or indexes an array is held to its range here, so a flight computer
 can run whatever passes, wherever it came from.
@@ -6,8 +6,8 @@ can run whatever passes, wherever it came from.
 
 import numpy as np
 
+from gnc.guidance.strategies import STRATEGIES
 from gnc.jit.aliases import Array
-from gnc.planning.drift import MAX_DRIFT_ORBITS
 from gnc.records import (
     GOAL_NONE,
     GOAL_ORBIT,
@@ -15,13 +15,24 @@ from gnc.records import (
     GOAL_STATE,
     MAX_FORBIDDEN,
     PARAMETERS,
-    START_LEAST_ECCENTRICITY,
 )
-from gnc.status import Strategy
+
+_OF_STRATEGIES = [parameter for strategy in STRATEGIES for parameter in strategy.parameters]
+_ADDED = [new for new in _OF_STRATEGIES if new.name not in (PARAMETERS.names or ())]
+
+UPLOAD = np.dtype(
+    [*PARAMETERS.descr, *((new.name, "i8" if new.kind is int else "f8") for new in _ADDED)],
+    align=True,
+)
+"""PARAMETERS, and then those that strategies add. They are zero unless that strategy is flown."""
 
 MAX_HORIZON_ORBITS = 50
+"""Bounds the length of a proof."""
 _HUGE = 1e30
+"""Beyond any real value, and small enough that products of several do not overflow."""
 
+# The ranges are far wider than any real mission's. They keep out what would divide by zero, leave
+# the ellipse, or make an angle too large to reduce.
 _RANGES: dict[str, tuple[float, float]] = {
     "mu_m3_s2": (1e-6, _HUGE),
     "radius_m": (1e-3, _HUGE),
@@ -31,18 +42,15 @@ _RANGES: dict[str, tuple[float, float]] = {
     "mean_motion_rad_s": (1e-12, 1.0),
     "mean_anomaly_rad": (-100.0, 100.0),
     "goal_anomaly_rad": (-100.0, 1e5),
-    "start_anomaly_rad": (-100.0, 100.0),
     "goal_frame": (0, 2),
     "hold_orbits": (0, 100_000),
-    "strategy": (0, max(Strategy)),
+    "strategy": (0, len(STRATEGIES) - 1),
     "refine": (0, 1),
     "step_s": (1e-4, 1e5),
-    "drift_orbits": (0, MAX_DRIFT_ORBITS),
-    "impulses": (3, 360),
-    "revolutions": (1, 20),
-    "start_rule": (0, START_LEAST_ECCENTRICITY),
     "forbidden_count": (0, MAX_FORBIDDEN),
     "perfect_sensors": (0, 1),
+    **{own.name: (own.low, own.high) for own in _OF_STRATEGIES},
+    **{new.name: (min(new.low, 0), max(new.high, 0)) for new in _ADDED},
 }
 _SIGNED = {
     "periapsis",
@@ -55,15 +63,15 @@ _SIGNED = {
     "goal_c_m",
     "goal_state",
 }
+
+# A strategy is given any relative goal as C elements, so on board it takes both forms.
 _RELATIVE = (GOAL_STATE, GOAL_RELATIVE_ORBIT)
-GOALS = {
-    Strategy.COAST: (GOAL_NONE,),
-    Strategy.DRIFT: _RELATIVE,
-    Strategy.OUT_OF_PLANE: _RELATIVE,
-    Strategy.COTANGENTIAL: (GOAL_ORBIT,),
-    Strategy.N_IMPULSE: (GOAL_ORBIT,),
-    Strategy.OPTIMAL: (*_RELATIVE, GOAL_ORBIT),
-}
+GOALS = [
+    {goal for kind in strategy.goals for goal in ((GOAL_ORBIT,) if kind == "orbit" else _RELATIVE)}
+    or {GOAL_NONE}
+    for strategy in STRATEGIES
+]
+"""The goals that each strategy takes, by its number."""
 
 
 def field_range(name: str) -> tuple[float, float]:
@@ -72,13 +80,13 @@ def field_range(name: str) -> tuple[float, float]:
 
 
 def parameter_fault(parameters: Array) -> str | None:
-    """Why the flight code must not run this length-1 PARAMETERS array; None if it may."""
+    """Why the flight code must not run this length-1 UPLOAD array; None if it may."""
     p = parameters[0]
-    for name in PARAMETERS.names or ():
+    for name in UPLOAD.names or ():
         low, high = field_range(name)
         if not np.all((low <= p[name]) & (p[name] <= high)):
             return f"{name} must be from {low:g} to {high:g}, not {p[name]}"
-    if p["goal"] not in GOALS[Strategy(p["strategy"])]:
+    if p["goal"] not in GOALS[p["strategy"]]:
         return f"goal {p['goal']} does not suit strategy {p['strategy']}"
     if p["horizon_s"] * p["mean_motion_rad_s"] > 2.0 * np.pi * (MAX_HORIZON_ORBITS + 1):
         return f"horizon_s must be at most {MAX_HORIZON_ORBITS} orbits"

@@ -1,21 +1,24 @@
 """The goal as the flight code aims at it: how far a pair of spacecraft is from it, in metres."""
 
 import math
+from typing import Annotated
 
 from gnc.jit import compiled
-from gnc.jit.aliases import Record
-from gnc.model import body_of, chaser_of, orbit_of, separation, target_of
+from gnc.model import ModelParameters, Pair, body_of, chaser_of, orbit_of, separation, target_of
 from gnc.orbit.elements import eccentricity_vector
 from gnc.orbit.frames import TAN, eci_from_local, local_from_eci
 from gnc.orbit.oblate import Body, mean_axis, mean_state, precess, secular_rates
 from gnc.records import GOAL_ORBIT, GOAL_STATE
 from gnc.relative.linear import coast, delta_a, tan_from_c
-from gnc.status import Strategy
 from gnc.vector import Six, Vec, add, cross, join, load6, norm, onto, scale, split, sub, unit
+
+GoalParameters = Annotated[
+    ModelParameters, "goal", "goal_c_m", "goal_anomaly_rad", "goal_state", "goal_frame"
+]
 
 
 @compiled
-def mean_orbit_at(body: Body, state: Six, t: float) -> tuple[Vec, Vec]:
+def _mean_orbit_at(body: Body, state: Six, t: float) -> tuple[Vec, Vec]:
     """A mean state on the orbit that has the true `state` at t = 0, as J2 has turned it by `t`."""
     r, v = split(state)
     r, v = mean_state(body, r, v)
@@ -25,15 +28,25 @@ def mean_orbit_at(body: Body, state: Six, t: float) -> tuple[Vec, Vec]:
 
 
 @compiled
+def mean_states(
+    p: Annotated[ModelParameters, "goal_state"], pair: Pair
+) -> tuple[Vec, Vec, Vec, Vec]:
+    """The chaser's mean position and velocity, and a mean state on the goal orbit at that time."""
+    body, (r, v) = body_of(p), chaser_of(pair)
+    return mean_state(body, r, v) + _mean_orbit_at(body, load6(p.goal_state), pair.t_s)
+
+
+@compiled
 def orbit_error(body: Body, goal: Six, t: float, r: Vec, v: Vec) -> Six:
     """The goal orbit less that of (r, v) at `t`, in mean elements scaled by the goal's a.
 
-    The six are δa, two of the eccentricity vector, a zero, and two of the orbit's normal.
+    The six are δa, two of the eccentricity vector, a zero, and two of the orbit's normal. For
+    planes that are nearly opposite, where those two lose their meaning, the zero becomes a.
     """
     goal_r, goal_v = split(goal)
     a = mean_axis(body, goal_r, goal_v)
     da = a - mean_axis(body, r, v)
-    goal_r, goal_v = mean_orbit_at(body, goal, t)
+    goal_r, goal_v = _mean_orbit_at(body, goal, t)
     r, v = mean_state(body, r, v)
     normal = unit(cross(goal_r, goal_v))
     axes = (unit(goal_r), cross(normal, unit(goal_r)), normal)
@@ -46,17 +59,11 @@ def orbit_error(body: Body, goal: Six, t: float, r: Vec, v: Vec) -> Six:
 
 
 @compiled
-def in_metres(p: Record, position: Vec, rate: Vec) -> Six:
-    """A TAN state with its rate over the mean motion, less the parts that the strategy ignores."""
-    rate = scale(1.0 / p.mean_motion_rad_s, rate)
-    if p.strategy == Strategy.OUT_OF_PLANE:
-        return 0.0, position[1], 0.0, 0.0, rate[1], 0.0
-    return join(position, rate)
+def goal_error(p: GoalParameters, pair: Pair, held_s: float) -> Six:
+    """The goal less the pair's state, `held_s` after arrival, a whole number of revolutions.
 
-
-@compiled
-def goal_error(p: Record, pair: Record, held_s: float) -> Six:
-    """The goal less the pair's state, `held_s` after arrival, a whole number of revolutions."""
+    For a relative goal, the six are the position on TAN axes and its rate over the mean motion.
+    """
     body, orbit = body_of(p), orbit_of(p)
     if p.goal == GOAL_ORBIT:
         r, v = chaser_of(pair)
@@ -75,4 +82,4 @@ def goal_error(p: Record, pair: Record, held_s: float) -> Six:
         excess = mean_axis(body, add(r, dr), add(v, dv)) - a - delta_a(p.e, c)
         rate = sub(rate, (excess * body.mu / (2.0 * a * a * norm(v)), 0.0, 0.0))
     found, found_rate = local_from_eci(TAN, body.mu, r, v, offset, closing)
-    return in_metres(p, sub(position, found), sub(rate, found_rate))
+    return join(sub(position, found), scale(1.0 / p.mean_motion_rad_s, sub(rate, found_rate)))

@@ -1,0 +1,78 @@
+"""The shape of a leg: one part of a mission, which plans and asks for burns until it is done.
+
+A leg never commands a thruster or changes the mode. It returns a trigger, and keeps its report.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from gnc.executive.burn_cycle import Burn
+from gnc.executive.modes import Trigger
+from gnc.guidance.plan import PLAN
+from gnc.jit import compiled
+from gnc.jit.aliases import Record, Unused
+from gnc.navigation.estimate import Estimate
+from gnc.planning.table import ENTRY
+
+REPORT = np.dtype(
+    [
+        ("status", "i8"),  # WORKING while the leg runs, OK when it is done, or why it failed
+        ("wake_s", "f8"),  # with WAIT
+        ("request", ENTRY),  # with BURN_READY
+        ("work_per_tick", "f8"),  # for the task in hand
+        ("making_up", "?"),  # a burn went wrong, and the one that makes it up is next
+        # For the telemetry and the ground.
+        ("phase", "i8"),
+        ("arrival_s", "f8"),  # zero without a plan
+        ("plan", PLAN),  # the latest
+    ],
+    align=True,
+)
+Report = Annotated[Record, REPORT]
+"""What a leg tells the executive."""
+
+
+class Turn(NamedTuple):
+    """What the executive tells a leg."""
+
+    mode: int
+    """COASTING, PLANNING or TARGETING."""
+    before_flight: bool
+    """No packet has come yet, and work takes no flight time."""
+    first_plan_ticks: float
+    """How many ticks' worth of work the mission's first plan has taken."""
+
+
+@compiled
+def _accept_veto(
+    p: Unused, state: Unused, estimate: Unused, burn: Unused, report: Unused
+) -> Trigger:
+    return Trigger.BURN_VETOED
+
+
+@compiled
+def _ignore(p: Unused, state: Unused, estimate: Unused, burn: Unused, report: Unused) -> None:
+    return
+
+
+@dataclass(frozen=True, kw_only=True)
+class LegSpec:
+    """One kind of leg. Its functions are compiled, and take the upload and its own state first."""
+
+    name: str
+    goals: tuple[int, ...]
+    """The values of `gnc.records.GOAL_*` for which a mission is this one leg."""
+    state: np.dtype[Any]
+    """What it remembers. It is all zeros on entry."""
+    enter: Callable[[Any, Any, Estimate, Turn, Report], Trigger]
+    """Begin, in COASTING."""
+    step: Callable[[Any, Any, Estimate, Turn, Report], tuple[Trigger, float]]
+    """Do one piece of work, and return how much that was too."""
+    vetoed: Callable[[Any, Any, Estimate, Burn, Report], Trigger] = _accept_veto
+    """The burn that it asked for could not be proved safe. Returns BURN_VETOED or BURN_HELD."""
+    commanded: Callable[[Any, Any, Estimate, Burn, Report], None] = _ignore
+    ended: Callable[[Any, Any, Estimate, Burn, Report], None] = _ignore
+    """The burn is over, and says what it still owes."""

@@ -1,0 +1,221 @@
+"""The sequencer: it gives each tick's work to whoever has it in the present mode.
+
+That is the leg, the burn cycle or the fault response. Each says what came of it, and the table in
+`gnc.executive.modes` settles the next mode.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from gnc.budget import work_per_tick
+from gnc.executive import burn_cycle, fault_response
+from gnc.executive.burn_cycle import BURN, BurnParameters, Command
+from gnc.executive.fault_response import FAULTS
+from gnc.executive.leg import Turn
+from gnc.executive.mission import (
+    MISSION,
+    MissionParameters,
+    load_mission,
+    next_leg,
+    step_leg,
+    tell_commanded,
+    tell_ended,
+    tell_vetoed,
+)
+from gnc.executive.modes import MACHINE, Mode, Trigger, abort, accepts, is_avoiding, take
+from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
+from gnc.navigation.estimate import Estimate
+from gnc.planning.table import AVOID, label
+from gnc.safety.monitor import Verdict
+from gnc.safety.proof import extend_proof, proof_done
+from gnc.status import Phase, Status
+from gnc.vector import ZERO, load, store
+
+ExecutiveParameters = Annotated[MissionParameters, BurnParameters]
+
+EXECUTIVE = np.dtype(
+    [
+        ("machine", MACHINE),
+        ("work_per_tick", "f8"),  # for the task in hand
+        ("before_flight", "?"),
+        ("first_plan_ticks", "f8"),
+        ("burn", BURN),
+        ("faults", FAULTS),
+        ("mission", MISSION),
+    ],
+    align=True,
+)
+Executive = Annotated[Record, EXECUTIVE]
+
+_MAX_PIECES_PER_TICK = 4000
+"""Bounds the loop. The budget ends it first, since nearly every piece is a unit of work or more."""
+
+
+@inlined
+def _turn(ex: Executive) -> Turn:
+    return Turn(ex.machine.mode, ex.before_flight, ex.first_plan_ticks)
+
+
+@compiled
+def _follow_leg(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, trigger: Trigger
+) -> None:
+    """Act on what the leg has returned, and on its report."""
+    machine, report = ex.machine, ex.mission.report
+    take(machine, trigger)
+    if report.status == Status.OK:
+        take(machine, next_leg(p, ex.mission, estimate, _turn(ex)))
+    elif report.status != Status.WORKING:
+        abort(machine, report.status)
+    elif machine.mode == Mode.VETTING:
+        burn_cycle.propose(p, ex.burn, estimate, report.request)
+        if not p.keep_out_m > 0.0:  # Without a sphere there is nothing to prove.
+            take(machine, Trigger.BURN_CLEARED)
+    elif trigger == Trigger.WAIT and machine.mode == Mode.COASTING:
+        machine.wake_s = report.wake_s
+    ex.work_per_tick = report.work_per_tick
+
+
+@compiled
+def _vet(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> float:
+    if not proof_done(ex.burn.proof):
+        return extend_proof(p, ex.burn.proof)
+    if burn_cycle.passes_vetting(p, ex.burn):
+        take(ex.machine, Trigger.BURN_CLEARED)
+    else:
+        _follow_leg(p, ex, estimate, tell_vetoed(p, ex.mission, estimate, ex.burn))
+    return 1.0
+
+
+@compiled
+def _seek_avoidance(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict
+) -> float:
+    faults, search = ex.faults, ex.faults.search
+    pace = ex.work_per_tick = fault_response.search_pace(
+        p, verdict, estimate.pair.t_s, ex.work_per_tick
+    )
+    over, spent = fault_response.advance_search(p, faults, estimate, verdict, pace)
+    if faults.gave_up:
+        abort(ex.machine, Status.UNSAFE_COAST.value)
+    elif over:  # The search has already proved it, from the burn's middle.
+        code, duration = (
+            label(AVOID, faults.avoidances, 0),
+            2.0 * (search.proof.start_s - search.start_s),
+        )
+        dv, clearance = load(search.dv_m_s), search.proof.bound_m
+        burn_cycle.load_burn(ex.burn, code, search.start_s, duration, dv, clearance)
+        take(ex.machine, Trigger.BURN_CLEARED)
+    return spent
+
+
+@compiled
+def _end_burn(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> None:
+    burn, outcome = ex.burn, burn_cycle.check(ex.burn, estimate)
+    fault_response.note_burn(ex.faults, outcome, burn.was_avoidance, burn.clearance_m)
+    take(ex.machine, outcome)
+    if burn.was_avoidance:
+        ex.machine.reason = Status.UNSAFE_COAST
+    elif fault_response.thrusters_failed(ex.faults):
+        abort(ex.machine, Status.THRUSTERS_FAILED.value)
+    else:
+        tell_ended(p, ex.mission, estimate, burn)
+        _follow_leg(p, ex, estimate, Trigger.CONTINUE)
+
+
+@compiled
+def _work(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict) -> None:
+    """Work until this tick's share is spent, or there is nothing to do but wait."""
+    machine, t, spent = ex.machine, estimate.pair.t_s, 0.0
+    if verdict.unsafe and accepts(machine, Trigger.COAST_UNSAFE) and not ex.before_flight:  # noqa: SIM102
+        if fault_response.must_avoid(p, ex.faults, verdict, t, ex.mission.report.making_up):
+            take(machine, Trigger.COAST_UNSAFE)
+            fault_response.begin_search(p, ex.faults, estimate, verdict)
+            ex.work_per_tick = work_per_tick(p)
+    if accepts(machine, Trigger.BURN_ENDED) and burn_cycle.is_over(p, ex.burn, estimate):
+        _end_burn(p, ex, estimate)
+    for _ in range(_MAX_PIECES_PER_TICK):
+        mode = machine.mode
+        if spent >= ex.work_per_tick or t < machine.wake_s:
+            return
+        if mode == Mode.COASTING or mode == Mode.PLANNING or mode == Mode.TARGETING:
+            trigger, work = step_leg(p, ex.mission, estimate, _turn(ex))
+            _follow_leg(p, ex, estimate, trigger)
+            spent += work
+        elif mode == Mode.VETTING:
+            spent += _vet(p, ex, estimate)
+        elif mode == Mode.AVOID_SEARCH:
+            spent += _seek_avoidance(p, ex, estimate, verdict)
+        else:
+            return
+
+
+@compiled
+def _command_if_due(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, command: Command
+) -> None:
+    """Command the armed burn if it starts within the coming step."""
+    if not burn_cycle.is_finite(ex.burn):
+        abort(ex.machine, Status.NO_NAVIGATION.value)  # The estimate is no longer an orbit.
+    elif ex.burn.start_s < estimate.pair.t_s + p.step_s:
+        burn_cycle.issue(ex.burn, estimate, command)
+        take(ex.machine, Trigger.BURN_COMMANDED)
+        if ex.machine.mode == Mode.BURNING:
+            tell_commanded(p, ex.mission, estimate, ex.burn)
+
+
+@inlined
+def sequence(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict, command: Command
+) -> int:
+    """The executive's tick. It fills the command, and returns the events since the last tick."""
+    machine = ex.machine
+    command.label, command.start_s = 0, 0.0
+    store(command.dv_m_s, ZERO)
+    if estimate.pair.t_s >= machine.wake_s or verdict.unsafe:
+        _work(p, ex, estimate, verdict)
+        if accepts(machine, Trigger.BURN_COMMANDED):
+            _command_if_due(p, ex, estimate, command)
+    events, machine.events = machine.events, 0
+    return events
+
+
+@compiled
+def start_mission(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> None:
+    """Enter the first leg. `prepare` then works on it until `is_ready`, and `launch` follows."""
+    ex.before_flight = True
+    load_mission(p, ex.mission)
+    _follow_leg(p, ex, estimate, next_leg(p, ex.mission, estimate, _turn(ex)))
+
+
+@inlined
+def prepare(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict) -> None:
+    """Do a tick's worth of work before flight."""
+    ex.first_plan_ticks += ex.machine.mode == Mode.PLANNING
+    _work(p, ex, estimate, verdict)
+
+
+@inlined
+def is_ready(ex: Executive) -> bool:
+    """Whether all that is left has to wait for the flight."""
+    return ex.machine.wake_s > -math.inf or ex.machine.mode == Mode.ARMED
+
+
+@inlined
+def launch(ex: Executive) -> None:
+    if ex.machine.mode == Mode.PLANNING:
+        abort(ex.machine, Status.NOT_CONVERGED.value)
+    ex.before_flight = False
+
+
+@inlined
+def phase_of(ex: Executive) -> int:
+    """The mode as the telemetry gives it: while a leg is being flown, the leg's own phase."""
+    if ex.machine.mode == Mode.ARRIVED:
+        return Phase.ARRIVED.value
+    if ex.machine.mode == Mode.ABORTED:
+        return Phase.ABORTED.value
+    return Phase.AVOID.value if is_avoiding(ex.machine) else ex.mission.report.phase

@@ -1,0 +1,49 @@
+"""The two records of planning: the problem that a strategy is posed, and the plan that results."""
+
+from typing import Annotated
+
+import numpy as np
+
+from gnc.jit.aliases import Record
+from gnc.model import PAIR
+from gnc.planning.table import TABLE
+
+PROBLEM = np.dtype(
+    [
+        ("earliest_s", "f8"),  # for the first burn
+        # The start at that time, in the form that the strategy asks for.
+        ("c_m", "f8", 6),  # C elements, for a linear strategy
+        ("start", PAIR),  # inertial states, for any other
+        ("keep_out_m", "f8"),  # what a linear plan must clear for its proof to hold; zero for none
+        ("attempt", "i8"),  # plans given up so far as unsafe
+        # How often this attempt has been posed before: again with a corrected start while it is
+        # refined, or one cycle later for a feedback strategy.
+        ("round", "i8"),
+        ("before_flight", "?"),  # the start is the ground's word, not an estimate
+        ("burns_done", "i8"),  # planned burns that have been flown, for numbering the rest
+        ("cycles_done", "i8"),  # of a feedback strategy
+    ],
+    align=True,
+)
+Problem = Annotated[Record, PROBLEM]
+
+MAX_FIGURES = 16
+"""Room for the five-burn strategy's ten, and some more."""
+
+PLAN = np.dtype(
+    [
+        # From the strategy.
+        ("table", TABLE),
+        ("arrival_s", "f8"),
+        ("figures", "f8", MAX_FIGURES),  # in the order of its `figures`
+        ("cycle_end_s", "f8"),  # a feedback strategy's: when its latest cycle ends
+        ("cycles_left", "i8"),  # and how many follow that one
+        # Guaranteed ranges, from the survey. It also gives each burn its range if missed.
+        ("least_range_m", "f8"),  # over every arc, every missed burn and the final orbit
+        ("final_range_m", "f8"),  # coasting after the last burn
+        # In the first plan, which the ground reads: why the mission cannot begin, if it cannot.
+        ("status", "i8"),
+    ],
+    align=True,
+)
+Plan = Annotated[Record, PLAN]

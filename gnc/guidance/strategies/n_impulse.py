@@ -1,0 +1,80 @@
+"""N-impulse feedback, after Anderson and Schaub. `gnc.planning.n_impulse` solves one revolution."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from gnc.budget import MAX_WORK_PER_TICK
+from gnc.guidance.goal import mean_states
+from gnc.guidance.plan import Plan, Problem
+from gnc.guidance.strategy import Arrival, Key, Parameter, StrategySpec, Traits
+from gnc.jit import compiled
+from gnc.jit.aliases import Record, Unused
+from gnc.model import ModelParameters
+from gnc.planning.n_impulse import advance_revolution, begin_revolution
+from gnc.planning.optimal import OPTIMAL
+from gnc.planning.table import MAIN, TABLE, add_burn, label
+from gnc.status import Status
+from gnc.vector import load
+
+_Parameters = Annotated[ModelParameters, "goal_state", "max_burn_m_s", "impulses", "revolutions"]
+
+_WORK = np.dtype([("solver", OPTIMAL), ("revolution", TABLE)], align=True)
+_Work = Annotated[Record, _WORK]
+
+_IMPULSES = 3, 360
+"""From the fewest that can change five elements, to one for each degree."""
+_REVOLUTIONS = 1, 20
+"""Each revolution leaves about the square of the last one's relative error, so few are needed."""
+
+
+@compiled
+def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Unused) -> tuple[Status, float]:
+    t, (r, v, goal_r, goal_v) = problem.start.t_s, mean_states(p, problem.start)
+    begin_revolution(work.solver, p.mu_m3_s2, r, v, t, goal_r, goal_v, p.impulses, p.max_burn_m_s)
+    return Status.WORKING, MAX_WORK_PER_TICK
+
+
+@compiled
+def _advance(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[Status, float]:
+    """Once the revolution is solved, add its burns to those of the revolutions before."""
+    status = advance_revolution(work.solver, work.revolution)
+    if status != Status.OK:
+        return status, MAX_WORK_PER_TICK
+    for k in range(work.revolution.count):
+        burn = work.revolution.burns[k]
+        code = label(MAIN, problem.burns_done + plan.table.count + 1, 0)
+        # Only the first revolution is flown as planned. Those after it are a forecast.
+        if not add_burn(plan.table, burn.t_s, load(burn.dv_m_s), code) and problem.round == 0:
+            return Status.TOO_MANY_BURNS, MAX_WORK_PER_TICK
+    end = plan.cycle_end_s = work.solver.end_s
+    plan.cycles_left = p.revolutions - problem.cycles_done - problem.round - 1
+    plan.arrival_s = end + plan.cycles_left * (end - problem.earliest_s)
+    return Status.OK, MAX_WORK_PER_TICK
+
+
+def _fill(p: Record, guidance: Any) -> None:
+    p["impulses"], p["revolutions"] = guidance.impulses, guidance.revolutions
+
+
+N_IMPULSE = StrategySpec(
+    name="n_impulse",
+    goals=("orbit",),
+    traits=Traits(linear=False, feedback=True),
+    work=_WORK,
+    begin=_begin,
+    advance=_advance,
+    keys=(
+        Key(
+            "impulses", 'Chances to burn in each revolution, for "n_impulse".', 36, int, *_IMPULSES
+        ),
+        Key("revolutions", 'Revolutions of feedback, for "n_impulse".', 3, int, *_REVOLUTIONS),
+    ),
+    parameters=(
+        Parameter("impulses", int, *_IMPULSES),
+        Parameter("revolutions", int, *_REVOLUTIONS),
+    ),
+    fill=_fill,
+    arrival=Arrival.FREE,
+    last_burn=lambda guidance: guidance.impulses * guidance.revolutions,
+)

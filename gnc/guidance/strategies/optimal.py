@@ -1,0 +1,93 @@
+"""The least fuel at free times, with a proof of it. `gnc.planning.optimal` solves it."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from gnc.budget import MAX_WORK_PER_TICK
+from gnc.guidance.plan import Plan, Problem
+from gnc.guidance.strategy import BURN_SPACING_STEPS, SOLVE_WORK, Description, StrategySpec, Traits
+from gnc.jit import compiled
+from gnc.jit.aliases import Record, Unused
+from gnc.model import ModelParameters, orbit_of
+from gnc.orbit.kepler import time_at
+from gnc.planning import optimal
+from gnc.planning.optimal import advance_optimal, begin_optimal, bound_for
+from gnc.planning.table import number_burns, total_dv
+from gnc.records import GOAL_ORBIT
+from gnc.status import Status
+from gnc.vector import load6
+
+_Parameters = Annotated[
+    ModelParameters,
+    ("goal", "goal_c_m", "goal_anomaly_rad"),
+    ("max_burn_m_s", "horizon_s", "forbidden_s", "forbidden_count"),
+]
+_Work = Annotated[Record, optimal.OPTIMAL]
+
+_BURN_LIMIT_SHARE = 0.999
+"""Planned burns stay this far under the limit, which leaves refining room to enlarge them."""
+_WIDER_ATTEMPTS = 2
+"""A plan whose proof fails is sought again around a wider sphere, at a whole search each time."""
+
+
+@compiled
+def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[Status, float]:
+    orbit = orbit_of(p)
+    plan.arrival_s, plan.table.count = time_at(orbit, p.goal_anomaly_rad), 0
+    if not problem.earliest_s <= plan.arrival_s:
+        return Status.UNREACHABLE, SOLVE_WORK
+    begin_optimal(
+        work,
+        orbit,
+        problem.earliest_s,
+        plan.arrival_s,
+        load6(problem.c_m),
+        load6(p.goal_c_m),
+        p.goal == GOAL_ORBIT,
+        _BURN_LIMIT_SHARE * p.max_burn_m_s,
+        problem.keep_out_m,
+        p.horizon_s,
+        BURN_SPACING_STEPS * p.step_s,
+        p.forbidden_s,
+        p.forbidden_count,
+    )
+    return Status.WORKING, SOLVE_WORK
+
+
+@compiled
+def _advance(p: Unused, work: _Work, problem: Problem, plan: Plan) -> tuple[Status, float]:
+    status = advance_optimal(work, plan.table)
+    if status == Status.OK:
+        number_burns(plan.table, problem.burns_done + 1)
+    return status, MAX_WORK_PER_TICK
+
+
+@compiled
+def _alternatives(p: Unused, work: Unused) -> tuple[int, Status]:
+    return _WIDER_ATTEMPTS, Status.NO_SAFE_PLAN
+
+
+@compiled
+def _report(p: ModelParameters, work: _Work, plan: Plan) -> None:
+    plan.figures[0] = bound_for(work, orbit_of(p), plan.table)
+    plan.figures[1] = max(0.0, total_dv(plan.table) - work.free_dv_m_s)
+
+
+def _describe(figures: Mapping[str, float], scenario: Any) -> Description:
+    without_sphere = {} if scenario.safety.keep_out_m else {"safety_cost_dv_m_s": None}
+    return Description({**figures, **without_sphere})
+
+
+OPTIMAL = StrategySpec(
+    name="optimal",
+    goals=("safe_orbit", "state", "orbit", "formation"),
+    traits=Traits(replans_after_each_burn=True),
+    work=optimal.OPTIMAL,
+    begin=_begin,
+    advance=_advance,
+    alternatives=_alternatives,
+    report=_report,
+    figures=("lower_bound_dv_m_s", "safety_cost_dv_m_s"),
+    keeps_forbidden_times=True,
+    describe=_describe,
+)

@@ -1,0 +1,72 @@
+"""A sensor's channel: its gate, and the sum of its samples between two updates of the filter.
+
+Every sample is compared with the predicted state as it comes. The filter then takes each sensor's
+mean residual as one measurement at the mean time, which over a few seconds loses nothing.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Record
+from gnc.vector import ZERO, Vec, add, add_scaled, dot, load, store, sub
+
+GATE_SIGMAS = 6.0
+"""A good sample is this far off less than once in 10⁷, which is months of flight at 1 Hz."""
+
+LOCKED_OUT = 30
+"""So many rejected samples in a row that agree with each other show that the filter is wrong.
+
+Outliers that are mere noise point every way, and cannot keep up such a run.
+"""
+
+_AGREEING_VARIANCES, _AGREEING_SHARE = 50.0, 0.01
+"""Two residuals agree if the square of their difference is under 50 of one axis's noise variances
+(it averages 6), plus the square of a tenth of their size, for an error that is still changing."""
+
+CHANNEL = np.dtype(
+    [
+        ("count", "f8"),
+        ("sum", "f8", 3),  # of the accepted residuals, in m or m/s
+        ("sum_t_s", "f8"),
+        ("noise", "f8"),  # one sample's variance on each axis
+        ("gate", "f8"),  # the greatest squared residual accepted
+        ("rejected_last", "f8", 3),
+        ("streak", "i8"),  # rejected samples in a row that agree
+    ],
+    align=True,
+)
+Channel = Annotated[Record, CHANNEL]
+
+
+@compiled
+def _reject(channel: Channel, residual: Vec) -> None:
+    change = sub(residual, load(channel.rejected_last))
+    allowed = _AGREEING_VARIANCES * channel.noise + _AGREEING_SHARE * dot(residual, residual)
+    channel.streak = channel.streak + 1 if dot(change, change) < allowed else 1
+    store(channel.rejected_last, residual)
+
+
+@inlined
+def admit(channel: Channel, t: float, residual: Vec) -> bool:
+    """Add a sample to the channel if it passes the gate."""
+    if not dot(residual, residual) <= channel.gate:
+        _reject(channel, residual)
+        return False
+    channel.count += 1.0
+    channel.sum_t_s += t
+    channel.streak = 0
+    store(channel.sum, add(load(channel.sum), residual))
+    return True
+
+
+@compiled
+def drain(channel: Channel, now: float) -> tuple[Vec, float, float]:
+    """Empty a channel. Returns its mean residual, that mean's time from `now`, and its variance."""
+    share = 1.0 / channel.count
+    mean = add_scaled(ZERO, share, load(channel.sum))
+    age = channel.sum_t_s * share - now
+    channel.count = channel.sum_t_s = 0.0
+    store(channel.sum, ZERO)
+    return mean, age, channel.noise * share

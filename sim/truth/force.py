@@ -1,0 +1,61 @@
+"""The shape of a force: all that the scenario, the truth and the upload know of one."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gnc.jit.aliases import EMPTY, Record
+from gnc.vector import Vec
+from sim.fields import Table
+
+Scenario = Any
+"""A `sim.Scenario`. That is put together from the forces' keys, so it cannot be imported here."""
+
+Need = tuple[str, str, str]
+"""A table, a key that must be given in it, and what needs that key."""
+
+
+class Craft(NamedTuple):
+    """A spacecraft's inertial state and its mass."""
+
+    r: Vec
+    v: Vec
+    mass_kg: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForceSpec:
+    name: str
+    """As `truth.forces` spells it."""
+    keys: type[Table] = Table
+    """Those that it adds to the scenario's [truth] table."""
+    needs: Callable[[Scenario], Iterable[Need]] = lambda scenario: ()
+    """Keys whose defaults will not do in this scenario."""
+    record: np.dtype[Any] = EMPTY
+    """Its constants."""
+    fill: Callable[[Record, Scenario], None] = lambda record, scenario: None
+    force: Callable[[Any, float, Craft, Craft], tuple[Vec, Vec]] | None = None
+    """Compiled: (record, t, target, chaser) gives the inertial force on each, in newtons."""
+    tell: Callable[[Record, Scenario], None] = lambda p, scenario: None
+    """Add to the upload what the flight code is told of it. If that is nothing, the monitor's
+    guarantee does not cover this force."""
+
+
+def needed_off_earth(scenario: Scenario, force: str, table: str, *keys: str) -> list[Need]:
+    """Keys whose defaults are Earth's, if this force acts at another body."""
+    wanted = force in scenario.truth.forces and not scenario.body.is_earth
+    return [(table, key, f'"{force}" at a body other than Earth') for key in keys if wanted]
+
+
+def ballistic_difference(scenario: Scenario, coefficient: str) -> float:
+    """The spacecraft's difference in coefficient × area / mass, by which a force parts them.
+
+    1% of the larger is added, because even twins meet the force at different places.
+    """
+    chaser, target = (
+        getattr(craft, coefficient) * craft.area_m2 / craft.mass_kg
+        for craft in (scenario.chaser, scenario.target)
+    )
+    return abs(chaser - target) + 0.01 * max(chaser, target)
