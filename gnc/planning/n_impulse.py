@@ -1,25 +1,29 @@
 """N-impulse feedback on the nonsingular elements, after Anderson and Schaub (AS).
 
-One revolution offers N burns at equal steps of true longitude, AS (95), and takes the cheapest that
+One revolution allows N burns at equal steps of true longitude, AS (95), and takes the cheapest that
 cancel the errors in a, ξ, η, ζ and ψ to first order, AS (92). The next revolution takes the rest.
 """
 
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.jit.aliases import Record
 from gnc.orbit.frames import RTN, TAN, frame_axes
 from gnc.orbit.kepler import centre, propagate
 from gnc.orbit.nonsingular import gauss_rows, nonsingular_from_state
 from gnc.planning.cone import MAX_COLUMNS, NO_CAP, add_column, collect, solve, start
 from gnc.planning.optimal_burns import CAP_MARGIN
-from gnc.planning.table import add_burn, number_burns
+from gnc.planning.optimal_work import Workspace
+from gnc.planning.table import Table, add_burn, number_burns
 from gnc.status import Status
 from gnc.trig import TAU, sincos, wrap
 from gnc.vector import Six, Vec, add, along, cross, join, load, load6, onto, split, store6
 
-_DUST_M_S = 1e-7
+_MIN_BURN_M_S = 1e-7
 """A smaller burn moves a geostationary orbit by under 3 mm, and is left to the next revolution."""
+_TOLERANCE = 1e-7
+"""A plan may cost this share more than the optimum. A tighter tolerance takes more pivots."""
+_UNUSED_ROW = 3
+"""The cone has four in-plane rows, and only a, ξ and η to fill them."""
 
 
 @inlined
@@ -30,7 +34,7 @@ def _turned(a: Vec, sign: float) -> Vec:
 
 @compiled
 def begin_revolution(
-    work: Record,
+    work: Workspace,
     mu: float,
     r: Vec,
     v: Vec,
@@ -52,8 +56,8 @@ def begin_revolution(
     store6(work.state, join(r, v))
     cone = work.cone
     cone.count = cone.cut_count = 0
-    bound = a > 0.0 and goal[0] > 0.0 and math.isfinite(xi + eta + goal[1] + goal[2] + t)
-    count = min(impulses, MAX_COLUMNS) if bound else 0
+    elliptic = a > 0.0 and goal[0] > 0.0 and math.isfinite(xi + eta + goal[1] + goal[2] + t)
+    count = min(impulses, MAX_COLUMNS) if elliptic else 0
     for j in range(count):
         ahead = TAU * ((j + 1) / count)
         g = gauss_rows(mu, (a, xi, eta, zeta, psi, longitude + ahead))
@@ -66,8 +70,10 @@ def begin_revolution(
     turn = 2.0 * (psi * dzeta - zeta * dpsi)
     dxi, deta = goal[1] - xi - eta * turn, goal[2] - eta + xi * turn
     change = (goal[0] / a - 1.0, dxi, deta, 0.0, dzeta, dpsi)
-    start(cone, change, 3, CAP_MARGIN * max_burn if max_burn > 0.0 else NO_CAP, 1e-7)
-    cone.rounding = max(cone.rounding, 1e-6 * _DUST_M_S)
+    cap = CAP_MARGIN * max_burn if max_burn > 0.0 else NO_CAP
+    start(cone, change, _UNUSED_ROW, cap, _TOLERANCE)
+    # On the goal orbit the change is itself rounding, which the solver must not try to cancel.
+    cone.rounding = max(cone.rounding, 1e-6 * _MIN_BURN_M_S)
 
 
 @compiled
@@ -82,7 +88,7 @@ def _time_to(mu: float, elements: Six, ahead: float) -> float:
 
 
 @compiled
-def advance_revolution(work: Record, table: Record) -> Status:
+def advance_revolution(work: Workspace, table: Table) -> Status:
     """Do a bounded share of the work. `table` is written only when the answer is not WORKING.
 
     OK comes with the burns, timed on the orbit that the earlier ones leave, and `work.end_s`.
@@ -97,18 +103,20 @@ def advance_revolution(work: Record, table: Record) -> Status:
         return Status.BURN_TOO_LARGE
     if status != Status.OK:
         return status
-    if not collect(cone, plan, 1, _DUST_M_S):
+    if not collect(cone, plan, 1, _MIN_BURN_M_S):
         return Status.TOO_MANY_BURNS
     r, v = split(load6(work.state))
     t, done = work.start_s, 0.0
     for k in range(plan.count + 1):
         elements = nonsingular_from_state(mu, r, v)
         ahead = plan.burns[k].t_s if k < plan.count else TAU  # The columns hold angles as times.
-        slip = wrap(elements[5] - work.longitude - done) if ahead > done else 0.0  # AS (67)
-        dt = _time_to(mu, elements, max(ahead - done - slip, 0.25 * (ahead - done)))
+        # A normal burn shifts the longitude, AS (67). The coast makes up for that, but keeps at
+        # least a quarter of its length, so that the burns stay in order.
+        longitude_shift = wrap(elements[5] - work.longitude - done) if ahead > done else 0.0
+        dt = _time_to(mu, elements, max(ahead - done - longitude_shift, 0.25 * (ahead - done)))
         if not (elements[0] > 0.0 and dt >= 0.0):
             table.count = 0
-            return Status.UNREACHABLE  # So large a step leaves the ellipse.
+            return Status.UNREACHABLE  # The burns so far have made the orbit open.
         r, v = propagate(mu, r, v, dt)
         t, done = t + dt, ahead
         if k < plan.count:

@@ -1,9 +1,11 @@
 """The workspace of the cone planners, and the window of time in which burns may lie.
 
-All C elements in it are referred to the end of the window, so a burn adds to them once and for all.
+All C elements in it are referred to the end of the window, so that the effects of burns at
+different times simply add.
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.cone import CONE, MAX_CUTS, add_column
-from gnc.planning.table import TABLE, add_burn
+from gnc.planning.table import TABLE, Table, add_burn
 from gnc.records import MAX_FORBIDDEN
 from gnc.relative.linear import c_from_burn, coast
 from gnc.trig import TAU, sincos
@@ -19,19 +21,42 @@ from gnc.vector import Six, load, norm
 
 ZERO6 = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
-FEW = 6
-"""The most burns in a plan, unless their size is limited."""
-MOVABLE = 20
-"""The most burns whose times can be corrected within one call."""
+C4_ROW = 3
+"""The cone's row for C4, the place along the orbit, which a goal may leave free."""
 
-IDLE, GRID, SEARCH, SIMPLIFY, RECALL, ATTEMPT, SCAN, SOLVE_FREE, SOLVE_SPREAD, SOLVE_SAFE = range(
-    10
-)
-"""The stages of the work. In the last three the cone solver runs."""
+MAX_UNSPLIT_BURNS = 6
+"""Without a limit on their size, an optimum needs at most one burn for each C element."""
+MAX_RETIMED_BURNS = 20
+"""`make_exact` changes times only in plans of up to this many burns: about one call's effort."""
+
+SOLVER_TOLERANCE = 1e-6
+"""How far the primer may exceed 1 at a column. It is well below the gap at which planning stops."""
+
+# The stages of the work.
+IDLE = 0
+GRID = 1
+"""Pose the problem on a coarse grid of times."""
+SEARCH_PRIMER = 2
+"""Search the window for peaks of the primer vector, and prove a lower bound."""
+SIMPLIFY = 3
+"""Drop or merge the burns that the plan can do without."""
+WARM_START = 4
+"""Try the previous problem's answer on this one."""
+NEXT_ATTEMPT = 5
+"""Choose the next start of the search for a safe plan."""
+SCAN_COASTS = 6
+"""Find the closest approaches of the plan's coasts."""
+SOLVE_FREE = 7
+"""Run the cone solver with no cap and no cuts."""
+SOLVE_SPLIT = 8
+"""Run it with the cap, on times that are far enough apart."""
+SOLVE_SAFE = 9
+"""Run it with the cuts that keep the coasts outside the keep-out sphere."""
 
 _EDGE_S = 1e-6
 """Burns stay this far from a forbidden interval, so that its ends are forbidden too."""
 
+_ELLIPSE = np.dtype([(name, "f8") for name in Ellipse._fields], align=True)
 _SPAN = np.dtype([("start", "f8"), ("end", "f8")], align=True)
 
 OPTIMAL = np.dtype(
@@ -42,14 +67,14 @@ OPTIMAL = np.dtype(
         ("end_s", "f8"),  # of the window, or of the N-impulse revolution
         ("dual", "f8", 6),  # prices of C whose primer is nowhere longer than 1
         # The problem.
-        ("orbit", "f8", 4),  # an Ellipse
+        ("orbit", _ELLIPSE),
         ("start_s", "f8"),
-        ("c0", "f8", 6),
-        ("change", "f8", 6),
-        ("rounding_m", "f8"),
-        ("free_row", "i8"),  # 3 if C4 is free, or else −1
-        ("cap", "f8"),
-        ("spacing_s", "f8"),
+        ("c0", "f8", 6),  # the elements if no burn is made
+        ("change", "f8", 6),  # the goal less `c0`
+        ("rounding_m", "f8"),  # an error in C that counts as none
+        ("free_row", "i8"),  # C4_ROW or NO_FREE_ROW
+        ("cap", "f8"),  # the largest burn allowed, m/s, or NO_CAP
+        ("spacing_s", "f8"),  # the least time between burns
         ("keep_out_m", "f8"),
         ("horizon_s", "f8"),
         ("span_count", "i8"),
@@ -58,48 +83,54 @@ OPTIMAL = np.dtype(
         ("arcs", _SPAN, MAX_FORBIDDEN + 2),  # the parts of them where the primer can peak
         # Progress.
         ("stage", "i8"),
-        ("status", "i8"),  # the outcome, once there is one
+        ("status", "i8"),  # the outcome; NO_SAFE_PLAN all through the search for a safe plan
         ("calls", "i8"),
-        ("round", "i8"),
-        ("index", "i8"),  # of the arc, burn or coast in hand
+        ("round", "i8"),  # of solving and then searching the primer or scanning the coasts
+        ("index", "i8"),  # of the arc, burn, revolution or coast that the stage is at
         ("cursor_s", "f8"),  # how far along it the search has come
-        ("spread", "i8"),  # 1 once the burns are split and set apart, at fixed times
-        ("peak", "f8"),  # the primer is no longer than this so far
-        ("allowed_m_s", "f8"),  # what a simpler plan may cost
+        ("split", "i8"),  # 1 once the burns are split and set apart, at fixed times
+        ("primer_bound", "f8"),  # on the primer's length, over the part searched so far
+        ("max_simplified_m_s", "f8"),  # what a simpler plan may cost
         # The search for a safe plan.
         ("attempt", "i8"),
-        ("random", "i8"),
+        ("random", "i8"),  # the generator's state
         ("safe_dv_m_s", "f8"),  # the cost of `best`, if it is safe
-        ("coasting", "f8", 6),  # the elements of the coast in hand
-        ("nearest_m", "f8"),
-        ("cut_range_m", "f8", MAX_CUTS),
+        ("coast_c", "f8", 6),  # the elements of the coast being scanned
+        ("nearest_m", "f8"),  # the least range that the scan has found
+        ("cut_range_m", "f8", MAX_CUTS),  # the range of the approach behind each cut
         # N-impulse feedback.
         ("mu", "f8"),
         ("state", "f8", 6),  # at the start of the revolution
         ("longitude", "f8"),
         # Scratch.
-        ("gram", "f8", (6, 7)),
-        ("slopes", "f8", (MOVABLE, 6)),
-        ("plan", TABLE),
-        ("trial", TABLE),
+        ("gram", "f8", (6, 7)),  # normal equations, with their right-hand side
+        ("slopes", "f8", (MAX_RETIMED_BURNS, 6)),  # from their solution to shifts in time
+        ("plan", TABLE),  # the plan being worked on
+        ("trial", TABLE),  # a simpler plan, or the previous answer fitted to this problem
         ("best", TABLE),  # the answer, kept as a first guess for the next problem
         ("cone", CONE),
     ],
     align=True,
 )
 
+Workspace = Annotated[Record, OPTIMAL]
+
 
 @inlined
-def orbit_of(work: Record) -> Ellipse:
-    return Ellipse(work.orbit[0], work.orbit[1], work.orbit[2], work.orbit[3])
+def target_orbit(work: Workspace) -> Ellipse:
+    return Ellipse(work.orbit.a, work.orbit.e, work.orbit.n, work.orbit.m0)
 
 
 @compiled
-def pace(orbit: Ellipse, anomaly: float) -> tuple[float, float]:
-    """√(μ/r³), at which relative motion unfolds here, and the anomaly that passes in 1/that."""
+def local_rates(orbit: Ellipse, anomaly: float) -> tuple[float, float]:
+    """ω = √(μ/r³), and the true anomaly's rate divided by ω.
+
+    1/ω is the time scale of relative motion at this place on the orbit. The planner measures its
+    steps in ω Δt, so that one step size suits every eccentricity.
+    """
     rho = 1.0 + orbit.e * sincos(anomaly)[1]
-    closeness = rho / (1.0 - orbit.e * orbit.e)
-    return orbit.n * closeness * math.sqrt(closeness), math.sqrt(rho)
+    a_over_r = rho / (1.0 - orbit.e * orbit.e)
+    return orbit.n * a_over_r * math.sqrt(a_over_r), math.sqrt(rho)
 
 
 @compiled
@@ -112,31 +143,31 @@ def burn_column(orbit: Ellipse, anomaly: float, remaining: float) -> tuple[Six, 
 
 
 @compiled
-def offer(work: Record, t: float) -> float:
-    """Add the column for a burn at `t` to the cone. Returns the first value of `pace` there."""
-    orbit = orbit_of(work)
+def add_candidate(work: Workspace, t: float) -> float:
+    """Add the column for a burn at `t` to the cone. Returns ω there; see `local_rates`."""
+    orbit = target_orbit(work)
     anomaly = anomaly_at(orbit, t)
     xy, z = burn_column(orbit, anomaly, work.end_s - t)
     add_column(work.cone, t, xy, z)
     work.cone.effort += 250
-    return pace(orbit, anomaly)[0]
+    return local_rates(orbit, anomaly)[0]
 
 
 @compiled
-def nearest_allowed(work: Record, t: float) -> tuple[float, bool]:
+def nearest_allowed(work: Workspace, t: float) -> tuple[float, bool]:
     """The allowed time nearest to `t`, and whether it is clear of the edges."""
     best, inside = work.spans[0].start, False
     for k in range(work.span_count):
         span = work.spans[k]
-        held = min(max(t, span.start), span.end)
-        if abs(held - t) <= abs(best - t):
-            best, inside = held, span.start < t < span.end
+        clamped = min(max(t, span.start), span.end)
+        if abs(clamped - t) <= abs(best - t):
+            best, inside = clamped, span.start < t < span.end
     return best, inside
 
 
 @compiled
-def copy_burns(table: Record, source: Record, after: float) -> None:
-    """Make `table` hold the burns of `source` from the time `after` on, less empty ones."""
+def copy_burns(table: Table, source: Table, after: float) -> None:
+    """Make `table` hold the burns of `source` from the time `after` on, but for those of zero."""
     table.count = 0
     for k in range(source.count):
         burn = source.burns[k]
@@ -145,7 +176,7 @@ def copy_burns(table: Record, source: Record, after: float) -> None:
 
 
 @compiled
-def set_window(work: Record, forbidden: Array, count: int) -> None:
+def set_window(work: Workspace, forbidden: Array, count: int) -> None:
     """Fill `spans` and `arcs`.
 
     At one place on the orbit the primer is linear in the count of revolutions, so it is longest on
@@ -153,7 +184,7 @@ def set_window(work: Record, forbidden: Array, count: int) -> None:
     whole revolution that is allowed. With C4 free all passes are alike, and the first will do.
     """
     count = min(count, MAX_FORBIDDEN)
-    period = TAU / work.orbit[2]
+    period = TAU / work.orbit.n
     skip_from, skip_to = math.inf, math.inf
     t = work.start_s
     work.span_count = work.arc_count = 0
@@ -173,6 +204,7 @@ def set_window(work: Record, forbidden: Array, count: int) -> None:
         t = resume
     if skip_to <= skip_from:
         skip_from = skip_to = math.inf
+    # First the spans' parts before the skipped revolutions, then their parts after them.
     for k in range(2 * work.span_count):
         span = work.spans[k % work.span_count]
         early = k < work.span_count

@@ -131,7 +131,7 @@ def test_large_burns_are_split(e, max_burn):
     assert len(plan.times) <= plan.cost / max_burn + 6
 
 
-def test_limited_burns_far_apart_spread_over_revolutions():
+def test_limited_burns_far_apart_are_split_over_revolutions():
     problem = transfer(0.6, 12, coelliptic(0.6, 500, 0), free_phase=True, spacing=2000.0)
     plan = solved(replace(problem, max_burn=problem.solve().cost / 10))
     assert np.ptp(plan.times) > 4 * problem.period
