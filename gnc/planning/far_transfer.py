@@ -3,20 +3,20 @@
 import math
 
 from gnc.jit import compiled
-from gnc.jit.aliases import Record
 from gnc.orbit.elements import eccentricity_vector
 from gnc.orbit.kepler import mean_from_true
-from gnc.planning.table import MAIN, add_burn, label
+from gnc.planning.table import MAIN, Table, add_burn, label
 from gnc.planning.tangential import Conic, find_starts, start_from, transfer
 from gnc.records import START_GIVEN
 from gnc.status import Status
 from gnc.trig import atan2
 from gnc.vector import Axes, Vec, cross, dot, norm, onto, unit
 
-CIRCULAR = 1e-9
-"""An orbit with a smaller eccentricity has no periapsis of its own to count from."""
+_CIRCULAR = 1e-9
+"""An orbit with a smaller eccentricity has no periapsis to count from: rounding would move it."""
 
 _NO_BURN_M_S = 1e-9
+"""A smaller burn is taken for the rounding of orbital speeds, and is left out."""
 
 
 @compiled
@@ -26,7 +26,7 @@ def _conic(mu: float, axes: Axes, r: Vec, v: Vec) -> Conic:
 
 
 @compiled
-def plane_problem(
+def _plane_problem(
     mu: float, r: Vec, v: Vec, goal_r: Vec, goal_v: Vec, periapsis: Vec
 ) -> tuple[Conic, Conic, float, float]:
     """Both orbits as conics, the chaser's true anomaly, and the angle between their planes.
@@ -36,7 +36,8 @@ def plane_problem(
     """
     normal, goal_normal = unit(cross(r, v)), unit(cross(goal_r, goal_v))
     e = eccentricity_vector(mu, r, v)
-    ahead = cross(normal, unit(e if norm(e) > CIRCULAR else periapsis))
+    ahead = cross(normal, unit(e if norm(e) > _CIRCULAR else periapsis))
+    # Within a microradian of the normal, `periapsis` gives no reliable direction in the plane.
     ahead = unit(ahead if norm(ahead) > 1e-6 else cross(normal, r))
     axes = (cross(ahead, normal), ahead, normal)
     x, y, _ = onto(axes, r)
@@ -54,7 +55,7 @@ def _duration(mu: float, orbit: Conic, start: float, end: float) -> float:
 
 @compiled
 def plan_far_transfer(
-    table: Record,
+    table: Table,
     mu: float,
     radius: float,
     r: Vec,
@@ -71,14 +72,14 @@ def plan_far_transfer(
 
     The chaser is at (`r`, `v`) at `t`, the earliest time to burn. `rule` is a
     `gnc.records.START_*`; with START_GIVEN, M1 is at the next pass of the chaser's true anomaly
-    `start_anomaly` (see `plane_problem` for `periapsis`). A burn of zero is left out, so orbits
+    `start_anomaly` (see `_plane_problem` for `periapsis`). A burn of zero is left out, so orbits
     that touch get one burn and equal orbits none.
 
     NOT_COPLANAR if the planes differ by more than `tolerance_rad`. Other failures are those of
     `gnc.planning.tangential.transfer`, and leave the table empty.
     """
     table.count = 0
-    initial, final, now, tilt = plane_problem(mu, r, v, goal_r, goal_v, periapsis)
+    initial, final, now, tilt = _plane_problem(mu, r, v, goal_r, goal_v, periapsis)
     if tilt > tolerance_rad:
         return Status.NOT_COPLANAR
     if rule == START_GIVEN:

@@ -15,6 +15,7 @@ from gnc.trig import atan2, sincos
 from gnc.vector import Six, Vec
 
 _NO_CHANGE_M = 1e-9
+"""A smaller change is taken for rounding, and gets no burns."""
 
 
 @inlined
@@ -35,9 +36,10 @@ def split_change(anomaly: float, change: Vec) -> tuple[float, float, float]:
     size = abs(change[0]) + abs(change[1]) + abs(change[2])
     p1, p2 = change[0] + change[1] * c + change[2] * s, change[1] * s - change[2] * c
     if not abs(p1) > 1e-14 * size:
-        return (
-            (math.pi, change[0], 0.0) if abs(p2) <= 2e-7 * size else (math.pi, math.inf, -math.inf)
-        )
+        # The orbits meet here, to rounding. Beside a point where they only touch, p1 grows as the
+        # square of p2, so p2's limit is about the square root of p1's.
+        touching = abs(p2) <= 2e-7 * size
+        return (math.pi, change[0], 0.0) if touching else (math.pi, math.inf, -math.inf)
     second = 0.5 * (p1 * p1 + p2 * p2) / p1
     return 2.0 * atan2(abs(p1), p2 if p1 > 0.0 else -p2), change[0] - second, second
 

@@ -15,23 +15,26 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.jit import compiled, inlined
-from gnc.jit.aliases import Record
 from gnc.orbit.kepler import Ellipse, time_at
-from gnc.planning.table import MAIN, MAX_BURNS, add_burn, label, remove_burn
+from gnc.planning.table import MAIN, MAX_BURNS, Table, add_burn, label, remove_burn
 from gnc.status import Status
 from gnc.trig import TAU, acos, atan2, next_pass, sincos, wrap
 
 Pair = tuple[float, float]
 
 _EDGE = 1e-10
-"""An anomaly this close to the window's edge, in radians, is on it."""
+"""An anomaly this close to the window's edge, in radians, is on it but for rounding."""
 _PARALLEL = 1e-9
-"""Two places whose angle has a smaller sine than this push the same way."""
+"""Burns whose effects make an angle with a smaller sine are parallel: they cannot span z."""
 _TIE = 1e-11
-"""Costs that differ by less than this fraction are equal."""
-_NEIGHBOUR = 0.25
-"""The angle between a burn at its limit and the extra burns beside it, in radians."""
+"""Costs that differ by less than this fraction are equal, so that tie rules decide."""
+_NEIGHBOUR_RAD = 0.25
+"""The angle between a burn at its limit and the extra burns beside it.
+
+Nearer ones would waste less fuel, but leave less time between burns.
+"""
 _UNNUMBERED = 0xFF
+"""The part number of new burns until they are all in the table, and can be numbered by time."""
 
 
 class Case(IntEnum):
@@ -72,7 +75,7 @@ class OutOfPlane(NamedTuple):
 
 
 @inlined
-def _wanted(orbit: Ellipse, dc5: float, dc6: float) -> Pair:
+def _scaled_change(orbit: Ellipse, dc5: float, dc6: float) -> Pair:
     """SAR's z (9), in m/s."""
     eta2 = 1.0 - orbit.e * orbit.e
     gain = orbit.n / (eta2 * math.sqrt(eta2))
@@ -92,26 +95,26 @@ def _dot(a: Pair, b: Pair) -> float:
 
 
 @inlined
-def _wedge(a: Pair, b: Pair) -> float:
+def _cross(a: Pair, b: Pair) -> float:
     return a[0] * b[1] - a[1] * b[0]
 
 
 @inlined
 def _independent(a: Pair, b: Pair) -> bool:
-    return _wedge(a, b) * _wedge(a, b) > _PARALLEL * _PARALLEL * _dot(a, a) * _dot(b, b)
+    return _cross(a, b) * _cross(a, b) > _PARALLEL * _PARALLEL * _dot(a, a) * _dot(b, b)
 
 
 @inlined
 def _resolve(z: Pair, a: Pair, b: Pair) -> Pair:
     """x and y with x a + y b = z. The sum stays right even if a and b are nearly parallel."""
-    y = _wedge(a, z) / _wedge(a, b)
+    y = _cross(a, z) / _cross(a, b)
     return (_dot(a, z) - y * _dot(a, b)) / _dot(a, a), y
 
 
 @inlined
-def _through(a: Pair, p_a: float, b: Pair, p_b: float) -> Pair:
+def _multipliers_through(a: Pair, p_a: float, b: Pair, p_b: float) -> Pair:
     """The λ whose primer is `p_a` and `p_b` at the places with the effects `a` and `b`."""
-    area = _wedge(a, b)
+    area = _cross(a, b)
     return (p_a * b[1] - p_b * a[1]) / area, (p_b * a[0] - p_a * b[0]) / area
 
 
@@ -125,7 +128,7 @@ def _first_pass(anomaly: float, start: float, end: float) -> float:
 
 
 @compiled
-def _places(case: Case, e: float, start: float, end: float) -> tuple[bool, float, float]:
+def _case_anomalies(case: Case, e: float, start: float, end: float) -> tuple[bool, float, float]:
     """Whether a two-burn case fits in the window, and its anomalies: SAR (32), (54), (57)."""
     first, second = start, end
     if case == Case.A:
@@ -157,14 +160,15 @@ def _cheapest(e: float, start: float, end: float, z: Pair) -> OutOfPlane:
     nodes = (_first_pass(node, start, end), _first_pass(node + math.pi, start, end))
     burns = (size + e * z[1], e * z[1] - size)
     # The node on the side of apoapsis is tried first; if neither is, the earlier one.
-    lead = int(z[1] > 0.0 if abs(z[1]) > _TIE * size else nodes[1] < nodes[0])
-    for k in (lead, 1 - lead):
+    preferred = int(z[1] > 0.0 if abs(z[1]) > _TIE * size else nodes[1] < nodes[0])
+    for k in (preferred, 1 - preferred):
+        # At equal cost, a node inside the window replaces one on its edge.
         inside = start < nodes[k] < end and not start < best.anomaly1 < end
         if nodes[k] <= end and abs(burns[k]) < cost * (1.0 + _TIE if inside else 1.0 - _TIE):
             cost = abs(burns[k])
             best = OutOfPlane(Status.OK, Case.B, nodes[k], burns[k], nodes[k], 0.0, 0.0, 0.0)
     for case in _PAIRS:
-        fits, first, second = _places(case, e, start, end)
+        fits, first, second = _case_anomalies(case, e, start, end)
         if fits:
             a, b = _effect(e, first), _effect(e, second)
             dv1, dv2 = _resolve(z, a, b)
@@ -206,14 +210,14 @@ def _multipliers(e: float, start: float, end: float, z: Pair, anomaly: float) ->
     for k in range(-1, 2 * len(_PAIRS)):
         trial = (-s, e + c)
         if k >= 0:
-            fits, first, second = _places(_PAIRS[k // 2], e, start, end)
+            fits, first, second = _case_anomalies(_PAIRS[k // 2], e, start, end)
             a, b = _effect(e, first), _effect(e, second)
             if not (fits and _independent(a, b)):
                 continue
-            trial = _through(a, 1.0, b, 1.0 if k % 2 else -1.0)
+            trial = _multipliers_through(a, 1.0, b, 1.0 if k % 2 else -1.0)
         peak = primer_peak(e, start, end, trial[0], trial[1])
         value = _dot(trial, z) / peak
-        if abs(value) > bound * (1.0 + 1e-14):
+        if abs(value) > bound * (1.0 + 1e-14):  # A gain within rounding keeps the earlier λ.
             factor = (-1.0 if value > 0.0 else 1.0) / peak
             best, bound = (factor * trial[0], factor * trial[1]), abs(value)
     return best
@@ -229,7 +233,7 @@ def out_of_plane(
     burn goes before two, a node inside the window before one on its edge, and then the node with
     the lower cos ϑ. The status is UNREACHABLE if the window is too short to allow the change.
     """
-    z = _wanted(orbit, dc5, dc6)
+    z = _scaled_change(orbit, dc5, dc6)
     plan = _cheapest(orbit.e, start_anomaly, end_anomaly, z)
     if plan.case == Case.NONE:
         return plan
@@ -246,15 +250,19 @@ class _Place(NamedTuple):
     effect: Pair
     capacity: float
     """The most Δv that all its passes can give."""
-    price: float
-    """One, but for a trace that breaks ties."""
+    unit_cost: float
+    """The cost of each m/s: 1, plus a trace that breaks ties in favour of the lower index."""
 
 
 @compiled
 def _place(e: float, window: Pair, limit: float, centres: Pair, index: int) -> _Place:
-    """Places 0 and 1 are the two centres. The others flank them, as far as there is room."""
+    """Places 0 and 1 are the two centres. The others flank them, as far as there is room.
+
+    Even indices belong to the first centre and odd ones to the second. 2 and 3 are a step later, 4
+    and 5 a step earlier, and 6 to 9 the same with two steps.
+    """
     start, end = window
-    step = min(_NEIGHBOUR, 0.2 * (end - start))
+    step = min(_NEIGHBOUR_RAD, 0.2 * (end - start))  # A short window still fits five places.
     offset = step * ((index + 2) // 4) * (1.0 if index & 2 else -1.0)
     anomaly = _first_pass(centres[index & 1] + offset, start, end)
     passes = np.floor((end - anomaly + _EDGE) / TAU) + 1.0
@@ -264,16 +272,16 @@ def _place(e: float, window: Pair, limit: float, centres: Pair, index: int) -> _
 
 
 @inlined
-def _saturated(place: _Place, multipliers: Pair) -> float:
-    """A place's Δv under these multipliers: all that it can give if that pays, or else nothing."""
+def _full_or_idle(place: _Place, multipliers: Pair) -> float:
+    """A place's Δv under these multipliers: its capacity if |p| exceeds its cost, or else 0."""
     value = _dot(place.effect, multipliers)
-    if abs(value) <= place.price:
+    if abs(value) <= place.unit_cost:
         return 0.0
     return place.capacity if value > 0.0 else -place.capacity
 
 
 @compiled
-def _share(places: tuple[_Place, ...], z: Pair) -> tuple[int, int, Pair, Pair]:
+def _cheapest_allocation(places: tuple[_Place, ...], z: Pair) -> tuple[int, int, Pair, Pair]:
     """The cheapest way to reach z within the places' capacities.
 
     In this linear program's optimum all places but two are idle or full, as the multipliers that
@@ -286,18 +294,18 @@ def _share(places: tuple[_Place, ...], z: Pair) -> tuple[int, int, Pair, Pair]:
             if not (a.capacity > 0.0 and b.capacity > 0.0 and _independent(a.effect, b.effect)):
                 continue
             for sign in (1.0, -1.0):
-                trial = _through(a.effect, a.price, b.effect, sign * b.price)
+                trial = _multipliers_through(a.effect, a.unit_cost, b.effect, sign * b.unit_cost)
                 if _dot(trial, z) < 0.0:
                     trial = (-trial[0], -trial[1])
                 rest, cost = z, 0.0
                 for k in range(len(places)):
                     if k != i and k != j:
                         place = places[k]
-                        dv = _saturated(place, trial)
+                        dv = _full_or_idle(place, trial)
                         rest = (rest[0] - dv * place.effect[0], rest[1] - dv * place.effect[1])
-                        cost += place.price * abs(dv)
+                        cost += place.unit_cost * abs(dv)
                 x, y = _resolve(rest, a.effect, b.effect)
-                cost += a.price * abs(x) + b.price * abs(y)
+                cost += a.unit_cost * abs(x) + b.unit_cost * abs(y)
                 within = max(abs(x) / a.capacity, abs(y) / b.capacity) <= 1.0 + _TIE
                 if within and cost < least:
                     best, least = (i, j, (x, y), trial), cost
@@ -306,11 +314,12 @@ def _share(places: tuple[_Place, ...], z: Pair) -> tuple[int, int, Pair, Pair]:
 
 @compiled
 def _add_pieces(
-    table: Record, orbit: Ellipse, anomaly: float, dv: float, limit: float, code: int
+    table: Table, orbit: Ellipse, anomaly: float, dv: float, limit: float, code: int
 ) -> bool:
     """Add `dv` as the fewest equal burns within `limit`, a revolution apart. False if no room."""
     if dv == 0.0:
         return True
+    # `_cheapest_allocation` may exceed a capacity by _TIE, which must not add a piece.
     pieces = max(1.0, np.ceil(abs(dv) / limit * (1.0 - 2.0 * _TIE)))
     if not pieces <= MAX_BURNS - table.count:
         return False
@@ -321,8 +330,8 @@ def _add_pieces(
 
 
 @compiled
-def _add_spread(
-    table: Record, orbit: Ellipse, window: Pair, z: Pair, plan: OutOfPlane, limit: float, code: int
+def _add_split_burns(
+    table: Table, orbit: Ellipse, window: Pair, z: Pair, plan: OutOfPlane, limit: float, code: int
 ) -> Status:
     """Add the optimum's burns, or the cheapest within `limit` at and around its places."""
     e = orbit.e
@@ -332,6 +341,7 @@ def _add_spread(
         room = _add_pieces(table, orbit, plan.anomaly1, plan.dv1, limit, code)
         room = room and _add_pieces(table, orbit, plan.anomaly2, plan.dv2, limit, code)
         return Status.OK if room else Status.TOO_MANY_BURNS
+    # Written out, because compiled code cannot build a tuple in a loop.
     places = (
         first,
         second,
@@ -344,21 +354,20 @@ def _add_spread(
         _place(e, window, limit, centres, 8),
         _place(e, window, limit, centres, 9),
     )
-    i, j, free, multipliers = _share(places, z)
+    i, j, free, multipliers = _cheapest_allocation(places, z)
     if i < 0:
         return Status.BURN_TOO_LARGE
     for k in range(len(places)):
-        dv = free[0] if k == i else free[1] if k == j else _saturated(places[k], multipliers)
-        if abs(dv) > _TIE * limit and not _add_pieces(
-            table, orbit, places[k].anomaly, dv, limit, code
-        ):
+        dv = free[0] if k == i else free[1] if k == j else _full_or_idle(places[k], multipliers)
+        anomaly = places[k].anomaly
+        if abs(dv) > _TIE * limit and not _add_pieces(table, orbit, anomaly, dv, limit, code):
             return Status.TOO_MANY_BURNS
     return Status.OK
 
 
 @compiled
 def add_out_of_plane(
-    table: Record,
+    table: Table,
     orbit: Ellipse,
     start_anomaly: float,
     end_anomaly: float,
@@ -373,13 +382,14 @@ def add_out_of_plane(
     window has too few, the other node and up to four places beside each burn share the load, at
     the least cost that those places allow. On failure the table is left as it was.
     """
-    z = _wanted(orbit, dc5, dc6)
+    z = _scaled_change(orbit, dc5, dc6)
     plan = _cheapest(orbit.e, start_anomaly, end_anomaly, z)
     if plan.case == Case.NONE:
         return plan.status
     limit = max_burn if max_burn > 0.0 else abs(plan.dv1) + abs(plan.dv2)
     code = label(MAIN, number, _UNNUMBERED)
-    status = _add_spread(table, orbit, (start_anomaly, end_anomaly), z, plan, limit, code)
+    status = _add_split_burns(table, orbit, (start_anomaly, end_anomaly), z, plan, limit, code)
+    # Number the new burns in order of time or, after a failure, take them out again.
     part = 0
     for k in range(table.count):
         if table.burns[k].label == code and status == Status.OK:

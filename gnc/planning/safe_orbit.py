@@ -12,9 +12,13 @@ from gnc.trig import sincos
 from gnc.vector import Six, Vec, dot6
 
 MAX_GAIN = 1e3
-"""A safe orbit is singular if PN (60) would magnify the alignment point by more than this."""
+"""A safe orbit is singular if PN (60) would magnify the alignment point by more than this.
+
+Such an orbit would be about that many times the size of the point: 100 km for a point 100 m away.
+"""
 
 MAX_DRIFT_ORBITS = 1_000_000
+"""Stands for "no limit" where there is no drift, since an integer cannot be infinite."""
 
 
 @compiled
@@ -52,8 +56,8 @@ def connecting_delta_a(e: float, c: Six, side: float) -> float:
     These are the roots of PN (66), whose discriminant is a sum of squares: both always exist.
     """
     eta2 = 1.0 - e * e
-    swing = (2.0 * e * c[0] - (1.0 + e * e) * c[1]) / eta2
-    return delta_a_of(e, c) + side * math.sqrt(swing * swing + c[2] * c[2]) / eta2
+    cos_term = (2.0 * e * c[0] - (1.0 + e * e) * c[1]) / eta2
+    return delta_a_of(e, c) + side * math.sqrt(cos_term * cos_term + c[2] * c[2]) / eta2
 
 
 @inlined
@@ -81,6 +85,7 @@ def drift_burn(orbit: Ellipse, anomaly: float, c4_change: float, orbits: float) 
 
 @inlined
 def _count(orbits: float) -> int:
+    """`orbits` as an integer in [0, MAX_DRIFT_ORBITS]. A NaN gives zero."""
     return int(min(orbits, MAX_DRIFT_ORBITS)) if orbits > 0.0 else 0
 
 

@@ -22,15 +22,31 @@ MAX_ECCENTRICITY = 0.99
 """A transfer orbit may not exceed both this and the eccentricities of the orbits that it joins."""
 
 _SAME_ORBIT = 1e-13
+"""A smaller difference in A, B and C, which are of order 1, is taken for rounding."""
 _NOW = 1e-9
 """A start this little before the earliest one, in radians, is not put off for a revolution."""
 _SAMPLES = 64
+"""Starts in one scan of the orbit. More would find narrower minima, and lengthen the tick."""
 _MAX_MINIMA = 8
+"""Bounds the minima refined in one scan, as rounding can give a flat cost very many."""
 _GOLDEN_STEPS = 56
+"""These shrink a bracket to about 2e-12 of its width, which finds equal burns to many digits."""
 _GOLDEN = 0.5 * (3.0 - math.sqrt(5.0))
 _REFUSED = 1e3
-"""Scores from here up belong to forbidden starts, and grow with how far they break a limit."""
+"""Scores from here up belong to forbidden starts, and grow with how far they break a limit.
+
+Allowed starts score far less: an eccentricity, or Δv in units of the first orbit's √(μ/p).
+"""
 _TIE = 1e-14
+"""Scores that differ by less than this are equal but for rounding."""
+_EQUAL_BURNS = 1e-7
+"""Burns are equal if they differ by this share of their sum. It tells a root from a mere dip."""
+_SAME_MINIMUM_RAD = 1e-3
+"""Starts closer than this are one minimum, found by two scans."""
+_WELL_APART = 0.7
+"""From this `separation` on one scan will do, as the others would be at most twice as dense."""
+_MIN_SPACING = 1e-5
+"""Limits how tightly a scan gathers its samples, for orbits that all but touch."""
 
 
 class Conic(NamedTuple):
@@ -60,12 +76,13 @@ class _Problem(NamedTuple):
 
     initial: Vec
     change: Vec
-    focus: float
+    closest: float
     """The angle at which the two 1/r are nearest, or half way between the crossings."""
-    width: float
-    """How far the orbits are from touching there, as an angle from 0 to 1."""
+    separation: float
+    """How far the orbits are from touching there, from 0 (they touch) to 1."""
     max_e: float
     max_inverse_radius: float
+    """1/r at the body's surface."""
 
 
 class _Trial(NamedTuple):
@@ -79,19 +96,22 @@ class _Trial(NamedTuple):
 
 @compiled
 def _coefficients(orbit: Conic, unit: float) -> Vec:
+    """A, B and C, with lengths in units of `unit`."""
     s, c = sincos(orbit.argp)
     a = unit / orbit.p
     return a, a * orbit.e * c, a * orbit.e * s
 
 
 @inlined
-def _swing(orbit: Vec) -> float:
+def _amplitude(orbit: Vec) -> float:
+    """√(B² + C²), by which 1/r varies about its mean A."""
     return math.sqrt(orbit[1] * orbit[1] + orbit[2] * orbit[2])
 
 
 @compiled
 def _conic(orbit: Vec, unit: float) -> Conic:
-    return Conic(unit / orbit[0], _swing(orbit) / orbit[0], principal(atan2(orbit[2], orbit[1])))
+    argp = principal(atan2(orbit[2], orbit[1]))
+    return Conic(unit / orbit[0], _amplitude(orbit) / orbit[0], argp)
 
 
 @compiled
@@ -109,37 +129,41 @@ def _burn(orbit: Vec, angle: float, k: float) -> tuple[Vec, float]:
 def _problem(radius: float, initial: Conic, final: Conic) -> _Problem:
     first = _coefficients(initial, initial.p)
     change = sub(_coefficients(final, initial.p), first)
-    a, swing = abs(change[0]), _swing(change)
-    differ, gap = norm(change) > _SAME_ORBIT, abs(a - swing)
+    a, amplitude = abs(change[0]), _amplitude(change)
+    differ, gap = norm(change) > _SAME_ORBIT, abs(a - amplitude)
     return _Problem(
         first,
         change if differ else (0.0, 0.0, 0.0),
         atan2(change[2], change[1]) + (math.pi if change[0] > 0.0 else 0.0),
-        math.sqrt(gap / (a + swing)) if gap > _SAME_ORBIT else 0.0 if differ else 1.0,
+        math.sqrt(gap / (a + amplitude)) if gap > _SAME_ORBIT else 0.0 if differ else 1.0,
         max(MAX_ECCENTRICITY, max(initial.e, final.e) + _SAME_ORBIT),
         initial.p / radius,
     )
 
 
 @compiled
-def _try(problem: _Problem, start: float) -> _Trial:
+def _evaluate(problem: _Problem, start: float) -> _Trial:
+    """The transfer that begins at `start`, in the problem's units."""
     angle, k1, k2 = split_change(start, problem.change)
-    if problem.width == 0.0:  # The orbits touch. Rounding must not turn their one burn into two.
-        angle, k1, k2 = next_pass(problem.focus - start, -_NOW), 0.0, problem.change[0]
+    if problem.separation == 0.0:
+        # The orbits touch. Rounding must not turn their one burn into two.
+        angle, k1, k2 = next_pass(problem.closest - start, -_NOW), 0.0, problem.change[0]
         if angle <= _NOW:
             angle, k1, k2 = math.pi, k2, k1
     elif not math.isfinite(k1):
         return _Trial(math.inf, angle, 0.0, 0.0, problem.initial)
     orbit, dv1 = _burn(problem.initial, start, k1)
-    swing = _swing(orbit)
-    excess = max(swing - problem.max_e * orbit[0], orbit[0] + swing - problem.max_inverse_radius)
+    amplitude = _amplitude(orbit)
+    excess = max(
+        amplitude - problem.max_e * orbit[0], orbit[0] + amplitude - problem.max_inverse_radius
+    )
     if excess > 0.0:
         return _Trial(excess, angle, 0.0, 0.0, problem.initial)
     return _Trial(excess, angle, dv1, _burn(orbit, start + angle, k2)[1], orbit)
 
 
 @inlined
-def _bound(orbit: Conic) -> bool:
+def _is_ellipse(orbit: Conic) -> bool:
     return 0.0 < orbit.p < math.inf and 0.0 <= orbit.e < 1.0 and math.isfinite(orbit.argp)
 
 
@@ -151,9 +175,9 @@ def transfer(mu: float, radius: float, initial: Conic, final: Conic, start: floa
     MAX_ECCENTRICITY or have its periapsis below `radius` (m). UNREACHABLE unless both orbits are
     ellipses.
     """
-    if not (_bound(initial) and _bound(final) and math.isfinite(start)):
+    if not (_is_ellipse(initial) and _is_ellipse(final) and math.isfinite(start)):
         return Transfer(Status.UNREACHABLE, 0.0, math.pi, 0.0, 0.0, Conic(1.0, 0.0, 0.0))
-    trial = _try(_problem(radius, initial, final), start)
+    trial = _evaluate(_problem(radius, initial, final), start)
     speed = math.sqrt(mu / initial.p)
     return Transfer(
         Status.OK if trial.excess <= 0.0 else Status.FORBIDDEN_START,
@@ -183,15 +207,15 @@ def start_from(angle: float, earliest: float) -> float:
 @compiled
 def _score(problem: _Problem, rule: int, start: float) -> tuple[float, float]:
     """What the search minimises, and what its minima are ranked by."""
-    trial = _try(problem, start)
+    trial = _evaluate(problem, start)
     if not trial.excess <= 0.0:
         return _REFUSED + trial.excess, math.inf
     first, second = abs(trial.dv1), abs(trial.dv2)
     if rule == START_EQUAL_BURNS:
         gap = abs(first - second)
-        return gap, first + second if gap <= 1e-7 * (first + second) else math.inf
+        return gap, first + second if gap <= _EQUAL_BURNS * (first + second) else math.inf
     if rule == START_LEAST_ECCENTRICITY:
-        e = _swing(trial.orbit) / trial.orbit[0]
+        e = _amplitude(trial.orbit) / trial.orbit[0]
         return e, e
     return first + second, first + second
 
@@ -213,12 +237,12 @@ def _refine(problem: _Problem, rule: int, low: float, best: float, high: float) 
 
 
 @compiled
-def _sample(focus: float, crowding: float, index: int) -> float:
-    """Angles once around the orbit, 1 / `crowding` times as dense at `focus` as even ones."""
+def _scan_angle(closest: float, spacing: float, index: int) -> float:
+    """Angles once around the orbit, whose spacing at `closest` is `spacing` times the even one."""
     turn = TAU * index / _SAMPLES
     s, c = sincos(turn)
-    k = (1.0 - crowding) / (1.0 + crowding)
-    return focus + turn - 2.0 * atan2(k * s, 1.0 + k * c)
+    k = (1.0 - spacing) / (1.0 + spacing)
+    return closest + turn - 2.0 * atan2(k * s, 1.0 + k * c)
 
 
 @inlined
@@ -232,18 +256,20 @@ def _search(problem: _Problem, rule: int, earliest: float) -> tuple[float, float
     """The starts of the best local minimum and of the next best; infinity where there is none.
 
     Where the orbits nearly touch, a small range of starts covers most of the range of arrivals.
-    So the scan is made even in the start, even in the arrival, and half way between.
+    So there are three scans: evenly spaced in the start, evenly in the arrival, and in between.
     """
-    focus, width = problem.focus, problem.width
+    closest, separation = problem.closest, problem.separation
     best = other = (math.inf, math.inf)
-    for scan in range(3 if 0.0 < width < 0.7 else 1):
-        crowding = max(1e-5, 1.0 if scan == 0 else width if scan == 1 else width * width)
-        left, middle = _sample(focus, crowding, -1), _sample(focus, crowding, 0)
+    for scan in range(3 if 0.0 < separation < _WELL_APART else 1):
+        spacing = 1.0 if scan == 0 else separation if scan == 1 else separation * separation
+        spacing = max(_MIN_SPACING, spacing)
+        left, middle = _scan_angle(closest, spacing, -1), _scan_angle(closest, spacing, 0)
         before, here = _score(problem, rule, left)[0], _score(problem, rule, middle)[0]
         minima = 0
         for index in range(1, _SAMPLES + 1):
-            right = _sample(focus, crowding, index)
+            right = _scan_angle(closest, spacing, index)
             after = _score(problem, rule, right)[0]
+            # A dip must be deeper than rounding, or a flat cost would have one at every sample.
             dip = here <= min(before, after) and max(before, after) > here + 0.1 * _TIE
             if dip and minima < _MAX_MINIMA:
                 minima += 1
@@ -252,10 +278,11 @@ def _search(problem: _Problem, rule: int, earliest: float) -> tuple[float, float
                 if found[0] < math.inf:
                     if _better(found, best):
                         found, best = best, found
-                    if abs(wrap(found[1] - best[1])) > 1e-3 and _better(found, other):
+                    if abs(wrap(found[1] - best[1])) > _SAME_MINIMUM_RAD and _better(found, other):
                         other = found
             left, middle, before, here = middle, right, here, after
-    # A minimum is known less precisely than its value, and may be flat: if now is as good, go now.
+    # A flat minimum's place is uncertain, and may come out just before `earliest`. Starting at once
+    # is preferred if it is as good, so as not to wait a revolution for nothing.
     now = _score(problem, rule, earliest)[1]
     return earliest if now <= best[0] + _TIE and now < math.inf else best[1], other[1]
 
@@ -272,7 +299,7 @@ def find_starts(
     """
     starts = _search(_problem(radius, initial, final), rule, earliest)
     best = other = Transfer(Status.FORBIDDEN_START, 0.0, math.pi, 0.0, 0.0, initial)
-    if starts[0] < math.inf or not (_bound(initial) and _bound(final)):
+    if starts[0] < math.inf or not (_is_ellipse(initial) and _is_ellipse(final)):
         best = transfer(mu, radius, initial, final, starts[0])
     if starts[1] < math.inf:
         other = transfer(mu, radius, initial, final, starts[1])
@@ -306,7 +333,7 @@ def sequence(
     that, or if an open arc never gets to the next angle.
     """
     orbit, total, last = initial, 0.0, -math.inf
-    valid = _bound(initial) and len(angles) == len(ratios) and math.isfinite(angle)
+    valid = _is_ellipse(initial) and len(angles) == len(ratios) and math.isfinite(angle)
     for k in range(len(angles) if valid else 0):
         valid = valid and last <= angles[k] < math.inf and 0.0 < ratios[k] < math.inf
         if valid and angles[k] <= angle:

@@ -153,7 +153,7 @@ def test_the_primers_peak_is_that_of_dense_sampling():
         assert sampled * (1 - 1e-13) <= peak < sampled * (1 + 1e-5)
 
 
-def spread(problem, limit, others=0):
+def split_burns(problem, limit, others=0):
     """The status, and the added burns' anomalies and sizes, checked against the problem."""
     orbit, start, end, *dc = problem
     table = np.zeros(1, TABLE)[0]
@@ -178,19 +178,19 @@ def spread(problem, limit, others=0):
 
 
 def test_the_papers_table_v():
-    _, anomalies, dv = spread(EXAMPLES[0], 0.5, others=10)
+    _, anomalies, dv = split_burns(EXAMPLES[0], 0.5, others=10)
     assert anomalies == pytest.approx([2.5085, 3.7747, 8.7917], abs=1e-4)
     assert dv == pytest.approx([-0.34875, 0.1629, -0.34875], abs=1e-4)
-    assert spread(EXAMPLES[0], 0.0)[2] == pytest.approx([-0.6975, 0.1629], abs=1e-4)
+    assert split_burns(EXAMPLES[0], 0.0)[2] == pytest.approx([-0.6975, 0.1629], abs=1e-4)
 
 
 def test_both_nodes_of_a_circular_orbit_share_the_load_for_nothing():
     orbit = twobody.ellipse(2e7, 0.0)
-    _, _, dv = spread((orbit, 0.5, 13.0, 1000.0, 0.0), 250 * orbit.n)
+    _, _, dv = split_burns((orbit, 0.5, 13.0, 1000.0, 0.0), 250 * orbit.n)
     assert dv == pytest.approx(250 * orbit.n * np.array([-1, 1, -1, 1]))
 
 
-def test_spreading_is_free_when_it_can_be_and_never_dearer_than_the_nodes():
+def test_splitting_is_free_when_it_can_be_and_never_dearer_than_the_nodes():
     rng = np.random.default_rng(3)
     kinds = set()
     for _ in range(150):
@@ -199,7 +199,7 @@ def test_spreading_is_free_when_it_can_be_and_never_dearer_than_the_nodes():
         problem = (orbit, start, start + rng.choice([0.5, 3, 6, 15, 30]), *dc)
         plan = out_of_plane(*problem)
         limit = cost(plan) * rng.uniform(0.05, 1.1)
-        status, _, dv = spread(problem, limit, others=3)
+        status, _, dv = split_burns(problem, limit, others=3)
         other = plan.anomaly1 + math.pi if plan.case == Case.B else plan.anomaly2
         passes = np.add.outer([plan.anomaly1, other], math.tau * np.arange(-1, 6)).ravel()
         passes = passes[(start <= passes) & (passes <= problem[2])]
@@ -212,9 +212,9 @@ def test_spreading_is_free_when_it_can_be_and_never_dearer_than_the_nodes():
 
 
 def test_limits_that_cannot_be_met():
-    assert spread(EXAMPLES[3], 0.5, others=2)[0] == Status.BURN_TOO_LARGE
-    assert spread(EXAMPLES[0], 0.5, others=MAX_BURNS - 2)[0] == Status.TOO_MANY_BURNS
-    assert spread(EXAMPLES[0], 0.5, others=MAX_BURNS - 3)[0] == Status.OK
-    assert spread((GTO, 0.0, 1e4, 1e4, 0.0), 1e-3)[0] == Status.TOO_MANY_BURNS
-    assert spread((GTO, 1.0, 1.0, 5.0, 0.0), 0.0)[0] == Status.UNREACHABLE
-    assert len(spread((GTO, 1.0, 9.0, 0.0, 0.0), 0.1)[2]) == 0
+    assert split_burns(EXAMPLES[3], 0.5, others=2)[0] == Status.BURN_TOO_LARGE
+    assert split_burns(EXAMPLES[0], 0.5, others=MAX_BURNS - 2)[0] == Status.TOO_MANY_BURNS
+    assert split_burns(EXAMPLES[0], 0.5, others=MAX_BURNS - 3)[0] == Status.OK
+    assert split_burns((GTO, 0.0, 1e4, 1e4, 0.0), 1e-3)[0] == Status.TOO_MANY_BURNS
+    assert split_burns((GTO, 1.0, 1.0, 5.0, 0.0), 0.0)[0] == Status.UNREACHABLE
+    assert len(split_burns((GTO, 1.0, 9.0, 0.0, 0.0), 0.1)[2]) == 0
