@@ -5,8 +5,8 @@ A set is a `Six`: (a, ξ, η, ζ, ψ, λ), in metres and radians, with
     ξ = e sin(ω + Ω)      ζ = sin(i/2) sin Ω      λ = ϑ + ω + Ω
     η = e cos(ω + Ω)      ψ = sin(i/2) cos Ω
 
-At i = 180° a state still converts both ways, to 1e-7 of its size, but the derivatives have no
-limit. For orbits near it, work on axes turned half a turn about x: (x, −y, −z).
+At i = 180° a state still has finite elements, but their derivatives have no limit. For orbits near
+it, work on axes turned half a turn about x: (x, −y, −z).
 """
 
 import math
@@ -14,14 +14,14 @@ import math
 from gnc.jit import compiled, inlined
 from gnc.orbit.elements import eccentricity_vector, principal, semi_major_axis
 from gnc.trig import atan2, sincos
-from gnc.vector import Axes, Six, Vec, along, cross, dot, unit
+from gnc.vector import Axes, Six, Vec, cross, dot, unit
 
 Rows = tuple[Vec, Vec, Vec, Vec, Vec, Vec]
 
 
 @inlined
 def _cos_half_i(zeta: float, psi: float) -> float:
-    """Kept above zero, so that what is divided by it stays finite."""
+    """cos(i/2), kept above zero so that what is divided by it stays finite."""
     return math.sqrt(max(1.0 - zeta * zeta - psi * psi, 1e-30))
 
 
@@ -39,6 +39,8 @@ def nonsingular_from_state(mu: float, r: Vec, v: Vec) -> Six:
     """The elements of an inertial state, with λ in [0, 2π)."""
     x, y, z = unit(cross(r, v))
     sin_i = math.sqrt(x * x + y * y)
+    # k is sin(i/2) / sin i, in whichever form is free of cancellation. At i = 180°, to rounding,
+    # the node is undefined and is put on the x axis.
     if z >= 0.0:
         k = 1.0 / math.sqrt(2.0 * (1.0 + z))
         zeta, psi = k * x, -k * y
@@ -53,59 +55,13 @@ def nonsingular_from_state(mu: float, r: Vec, v: Vec) -> Six:
     return semi_major_axis(mu, r, v), dot(e, second), dot(e, first), zeta, psi, longitude
 
 
-@inlined
-def _local(mu: float, elements: Six) -> tuple[float, float, float, float, float]:
-    """sin λ, cos λ, the semi-latus rectum p, the radius r and the angular momentum h."""
-    a, xi, eta, _, _, longitude = elements
-    s, c = sincos(longitude)
-    p = a * (1.0 - xi * xi - eta * eta)
-    return s, c, p, p / (1.0 + eta * c + xi * s), math.sqrt(mu * p)
-
-
-@compiled
-def state_from_nonsingular(mu: float, elements: Six) -> tuple[Vec, Vec]:
-    """Inertial position and velocity."""
-    _, xi, eta, zeta, psi, _ = elements
-    s, c, p, r, h = _local(mu, elements)
-    axes = _axes(zeta, psi)
-    speed = h / p
-    return along(axes, (r * c, r * s, 0.0)), along(
-        axes, (-speed * (xi + s), speed * (eta + c), 0.0)
-    )
-
-
-@compiled
-def hill_from_nonsingular(mu: float, chief: Six, difference: Six) -> tuple[Vec, Vec]:
-    """Position and rate in the chief's RTN frame, to first order in `difference`: AS (35)."""
-    a, xi, eta, zeta, psi, _ = chief
-    da, dxi, deta, dzeta, dpsi, dlongitude = difference
-    s, c, p, r, h = _local(mu, chief)
-    v_r, v_t = h / p * (eta * s - xi * c), h / r
-    dp = da / a - 2.0 * a * (xi * dxi + eta * deta) / p  # δp / p
-    outward, forward = c * deta + s * dxi, s * deta - c * dxi
-    turn = dlongitude + 2.0 * (zeta * dpsi - psi * dzeta)
-    k = 2.0 / _cos_half_i(zeta, psi)
-    tilt_s = k * ((1.0 - zeta * zeta) * dpsi + zeta * psi * dzeta)
-    tilt_c = k * ((1.0 - psi * psi) * dzeta + zeta * psi * dpsi)
-    return (
-        (
-            r * (dp - r / p * outward + v_r / v_t * dlongitude),
-            r * turn,
-            r * (tilt_s * s - tilt_c * c),
-        ),
-        (
-            h / p * forward - 0.5 * v_r * dp + (v_t - h / p) * dlongitude,
-            2.0 * h / p * outward - 1.5 * v_t * dp + v_r * (turn - 2.0 * dlongitude),
-            h / p * (tilt_s * (eta + c) + tilt_c * (xi + s)),
-        ),
-    )
-
-
 @compiled
 def gauss_rows(mu: float, elements: Six) -> Rows:
     """The change in each element for each m/s of a burn on RTN axes: AS (62) to (67)."""
-    a, xi, eta, zeta, psi, _ = elements
-    s, c, p, r, h = _local(mu, elements)
+    a, xi, eta, zeta, psi, longitude = elements
+    s, c = sincos(longitude)
+    p = a * (1.0 - xi * xi - eta * eta)
+    r, h = p / (1.0 + eta * c + xi * s), math.sqrt(mu * p)
     normal = r / (h * _cos_half_i(zeta, psi))
     turn = normal * (psi * s - zeta * c)
     size = 2.0 * a * a / h

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from gnc.orbit.kepler import (
+    _solve,
     anomaly_at,
-    eccentric_from_mean,
     mean_from_true,
     propagate,
     time_at,
@@ -22,8 +22,9 @@ MEANS = np.concatenate([NEAR, math.pi + NEAR, NEAR - math.pi, np.linspace(-20, 2
 @pytest.mark.parametrize("e", [0.0, 1e-12, 0.3, 0.8, 0.95, 0.99, 0.9999, 1 - 1e-9])
 def test_keplers_equation_is_solved_at_both_apses_and_between(e):
     for mean in MEANS:
-        x = eccentric_from_mean(mean, e)
-        assert x - e * math.sin(x) == pytest.approx(mean, rel=1e-15, abs=1e-15)
+        reduced = math.remainder(mean, math.tau)
+        x = _solve(reduced, e, 0.0)[0]
+        assert x - e * math.sin(x) == pytest.approx(reduced, rel=1e-15, abs=1e-15)
 
 
 @pytest.mark.parametrize("e", [0.0, 0.3, 0.95, 0.99])
@@ -72,5 +73,5 @@ def test_propagation_matches_newtons_law():
 
 
 def test_the_solver_ends_on_bad_input():
-    assert math.isnan(eccentric_from_mean(math.nan, 0.5))
+    assert math.isnan(true_from_mean(math.nan, 0.5))
     assert np.isnan(propagate(MU, (7e6, 0.0, 0.0), (0.0, 2e4, 0.0), 10.0)).all()
