@@ -13,10 +13,12 @@ from gnc.jit import compiled, inlined
 TAU = 2.0 * math.pi
 
 # π/2 in two parts. The first has 33 bits, so its product with a count of quadrants is exact.
+# The second ends with the amount by which the float `math.pi / 2` falls short of π/2.
 _QUARTER_HIGH = math.floor(math.pi / 2 * 2**32) / 2**32
 _QUARTER_LOW = (math.pi / 2 - _QUARTER_HIGH) + 6.123233995736766e-17
 
-# Taylor coefficients after the leading term, highest power first.
+# Taylor coefficients after the leading term, highest power first. The first term left out is under
+# 1e-17 for angles up to π/4, and for tangents up to 0.2.
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
 _ATAN = tuple((-1) ** k / (2 * k + 1) for k in range(11, 0, -1))

@@ -8,7 +8,7 @@ from gnc.trig import atan2, next_pass, sincos
 from gnc.vector import Axes, Vec, add_scaled, along, cross, dot, norm, scale, unit
 
 _UNDEFINED = 1e-14
-"""An eccentricity or sin i below this is rounding, and names no direction."""
+"""An eccentricity or sin i below this is rounding, so the periapsis or the node is undefined."""
 
 
 class Elements(NamedTuple):
@@ -47,9 +47,8 @@ def state_on_axes(mu: float, a: float, e: float, axes: Axes, anomaly: float) -> 
     s, c = sincos(anomaly)
     p = a * (1.0 - e * e)
     radius, speed = p / (1.0 + e * c), math.sqrt(mu / p)
-    return along(axes, (radius * c, radius * s, 0.0)), along(
-        axes, (-speed * s, speed * (e + c), 0.0)
-    )
+    position = along(axes, (radius * c, radius * s, 0.0))
+    return position, along(axes, (-speed * s, speed * (e + c), 0.0))
 
 
 @compiled

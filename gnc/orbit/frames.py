@@ -13,19 +13,19 @@ TAN, LVLH, RTN = range(3)
 @compiled
 def frame_axes(frame: int, r: Vec, v: Vec) -> Axes:
     """The frame's x, y and z axes in inertial space."""
-    south = unit(cross(v, r))
+    anti_normal = unit(cross(v, r))
     if frame == TAN:
         forward = unit(v)
-        return forward, south, cross(forward, south)
+        return forward, anti_normal, cross(forward, anti_normal)
     down = scale(-1.0, unit(r))
     if frame == LVLH:
-        return cross(south, down), south, down
-    return scale(-1.0, down), cross(south, down), scale(-1.0, south)
+        return cross(anti_normal, down), anti_normal, down
+    return scale(-1.0, down), cross(anti_normal, down), scale(-1.0, anti_normal)
 
 
 @inlined
-def _spin(frame: int, mu: float, r: Vec, v: Vec) -> Vec:
-    """The frame's angular velocity."""
+def _angular_velocity(frame: int, mu: float, r: Vec, v: Vec) -> Vec:
+    """On inertial axes. LVLH and RTN turn with the position, and TAN with the velocity."""
     rate = mu / (norm(r) * dot(v, v)) if frame == TAN else 1.0
     return scale(rate / dot(r, r), cross(r, v))
 
@@ -34,7 +34,7 @@ def _spin(frame: int, mu: float, r: Vec, v: Vec) -> Vec:
 def local_from_eci(frame: int, mu: float, r: Vec, v: Vec, dr: Vec, dv: Vec) -> tuple[Vec, Vec]:
     """Position and rate in the frame of the spacecraft (r, v), from inertial differences."""
     axes = frame_axes(frame, r, v)
-    return onto(axes, dr), onto(axes, sub(dv, cross(_spin(frame, mu, r, v), dr)))
+    return onto(axes, dr), onto(axes, sub(dv, cross(_angular_velocity(frame, mu, r, v), dr)))
 
 
 @compiled
@@ -44,4 +44,4 @@ def eci_from_local(
     """Inertial differences from the spacecraft (r, v), from position and rate in its frame."""
     axes = frame_axes(frame, r, v)
     dr = along(axes, position)
-    return dr, add(along(axes, rate), cross(_spin(frame, mu, r, v), dr))
+    return dr, add(along(axes, rate), cross(_angular_velocity(frame, mu, r, v), dr))

@@ -1,4 +1,4 @@
-"""Motion about an oblate body: J2's pull, mean states and the slow turning of the orbit."""
+"""Motion about an oblate body: J2's acceleration, mean states and the slow turning of the orbit."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from gnc.orbit.kepler import centre, propagate
 from gnc.trig import sincos
 from gnc.vector import Vec, add, add_scaled, cross, dot, norm, scale, unit
 
-POLE = (0.0, 0.0, 1.0)
+_POLE = (0.0, 0.0, 1.0)
 
 
 class Body(NamedTuple):
@@ -60,36 +60,38 @@ def mean_state(body: Body, r: Vec, v: Vec) -> tuple[Vec, Vec]:
     if body.bulge == 0.0:
         return r, v
     radius, momentum = norm(r), norm(cross(r, v))
-    out, normal = unit(r), unit(cross(r, v))
-    ahead = cross(normal, out)
-    p, climb = momentum * momentum / body.mu, dot(out, v)
-    kappa, sigma = p / radius - 1.0, p * climb / momentum  # e cos ϑ and e sin ϑ
+    radial, normal = unit(r), unit(cross(r, v))
+    transverse = cross(normal, radial)
+    p, radial_rate = momentum * momentum / body.mu, dot(radial, v)
+    kappa, sigma = p / radius - 1.0, p * radial_rate / momentum  # e cos ϑ and e sin ϑ
     eta = math.sqrt(1.0 - kappa * kappa - sigma * sigma)
     size = 0.25 * body.bulge / (p * p)
-    c, s2 = normal[2], out[2] * out[2] + ahead[2] * ahead[2]
-    cos2, sin2 = 1.0, 0.0  # of twice the argument of latitude; on the equator any value cancels
-    if s2 > 0.0:
-        cos2, sin2 = (ahead[2] * ahead[2] - out[2] * out[2]) / s2, 2.0 * out[2] * ahead[2] / s2
-    lead, flat, rho = centre(kappa, sigma), 2.0 - 3.0 * s2, 1.0 + kappa
-    wobble = (3.0 + 4.0 * kappa) * cos2 + 2.0 * sigma * sin2
+    c, sin2_i = normal[2], radial[2] * radial[2] + transverse[2] * transverse[2]  # cos i, sin² i
+    cos_2u, sin_2u = 1.0, 0.0  # u is the argument of latitude. On the equator any value cancels.
+    if sin2_i > 0.0:
+        cos_2u = (transverse[2] * transverse[2] - radial[2] * radial[2]) / sin2_i
+        sin_2u = 2.0 * radial[2] * transverse[2] / sin2_i
+    centre_angle, zonal, rho = centre(kappa, sigma), 2.0 - 3.0 * sin2_i, 1.0 + kappa
+    momentum_term = (3.0 + 4.0 * kappa) * cos_2u + 2.0 * sigma * sin_2u
 
-    radius += size * p * (flat * (kappa / (1.0 + eta) + 2.0 * eta / rho + 1.0) - s2 * cos2)
-    swing = 2.0 * rho * rho * s2 * sin2 - flat * sigma * (eta + rho * rho / (1.0 + eta))
-    climb += size * momentum / p * swing
-    momentum *= 1.0 - size * s2 * wobble
-    steady = 5.0 - 6.0 * s2 + 0.5 * flat * (2.0 + kappa) / (1.0 + eta)
+    radius += size * p * (zonal * (kappa / (1.0 + eta) + 2.0 * eta / rho + 1.0) - sin2_i * cos_2u)
+    rate_term = 2.0 * rho * rho * sin2_i * sin_2u - zonal * sigma * (eta + rho * rho / (1.0 + eta))
+    radial_rate += size * momentum / p * rate_term
+    momentum *= 1.0 - size * sin2_i * momentum_term
+    mean_term = 5.0 - 6.0 * sin2_i + 0.5 * zonal * (2.0 + kappa) / (1.0 + eta)
     latitude = (
-        -3.0 * (4.0 - 5.0 * s2) * lead
-        + (3.0 - 3.5 * s2 + 2.0 * flat * kappa) * sin2
-        - 2.0 * sigma * (steady + (1.0 - 2.0 * s2) * cos2)
+        -3.0 * (4.0 - 5.0 * sin2_i) * centre_angle
+        + (3.0 - 3.5 * sin2_i + 2.0 * zonal * kappa) * sin_2u
+        - 2.0 * sigma * (mean_term + (1.0 - 2.0 * sin2_i) * cos_2u)
     )
-    node = c * (6.0 * lead - (3.0 + 4.0 * kappa) * sin2 + 2.0 * sigma * (3.0 + cos2))
-    tilt = scale(-c * wobble, cross(POLE, normal))
-    spin = scale(size, add_scaled(add_scaled(tilt, node, POLE), latitude, normal))
-    out, normal = unit(add(out, cross(spin, out))), add(normal, cross(spin, normal))
-    return scale(radius, out), add_scaled(
-        scale(climb, out), momentum / radius, unit(cross(normal, out))
-    )
+    node = c * (6.0 * centre_angle - (3.0 + 4.0 * kappa) * sin_2u + 2.0 * sigma * (3.0 + cos_2u))
+    tilt = scale(-c * momentum_term, cross(_POLE, normal))
+    rotation = scale(size, add_scaled(add_scaled(tilt, node, _POLE), latitude, normal))
+    radial = unit(add(radial, cross(rotation, radial)))
+    normal = add(normal, cross(rotation, normal))
+    transverse = unit(cross(normal, radial))
+    velocity = add_scaled(scale(radial_rate, radial), momentum / radius, transverse)
+    return scale(radius, radial), velocity
 
 
 @compiled
@@ -103,7 +105,7 @@ def secular_rates(body: Body, r: Vec, v: Vec) -> tuple[float, float]:
 
 
 @compiled
-def _turn(x: Vec, axis: Vec, angle: float) -> Vec:
+def _rotate(x: Vec, axis: Vec, angle: float) -> Vec:
     s, c = sincos(angle)
     return add_scaled(add_scaled(scale(c, x), s, cross(axis, x)), (1.0 - c) * dot(axis, x), axis)
 
@@ -111,4 +113,4 @@ def _turn(x: Vec, axis: Vec, angle: float) -> Vec:
 @compiled
 def precess(x: Vec, normal: Vec, apse_angle: float, node_angle: float) -> Vec:
     """A vector fixed in an orbit, after the orbit has turned about its normal and the pole."""
-    return _turn(_turn(x, normal, apse_angle), POLE, node_angle)
+    return _rotate(_rotate(x, normal, apse_angle), _POLE, node_angle)

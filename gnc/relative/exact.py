@@ -29,9 +29,13 @@ from gnc.vector import (
     unit,
 )
 
+_J2_ITERATIONS = 12
+"""Each shrinks the error by a factor of the order of J2. A fixed count needs no tolerance."""
+
 
 @compiled
-def _plane(periapsis: Vec, normal: Vec) -> Axes:
+def _axes_about(periapsis: Vec, normal: Vec) -> Axes:
+    """Axes whose third is `normal`, and whose first is `periapsis` projected into the plane."""
     q = unit(cross(normal, periapsis))
     return cross(q, normal), q, normal
 
@@ -39,14 +43,14 @@ def _plane(periapsis: Vec, normal: Vec) -> Axes:
 @compiled
 def plane_axes(periapsis: Vec, r: Vec, v: Vec) -> Axes:
     """P, Q and W of the orbit through (r, v), with P as near `periapsis` as the plane allows."""
-    return _plane(periapsis, unit(cross(r, v)))
+    return _axes_about(periapsis, unit(cross(r, v)))
 
 
 @compiled
-def _carry(axes: Axes, normal: Vec) -> Axes:
+def _tilt_axes(axes: Axes, normal: Vec) -> Axes:
     """`axes` after the smallest rotation that takes their third to `normal`."""
     lean = dot(axes[0], normal) / (1.0 + dot(axes[2], normal))
-    return _plane(add_scaled(axes[0], -lean, add(axes[2], normal)), normal)
+    return _axes_about(add_scaled(axes[0], -lean, add(axes[2], normal)), normal)
 
 
 @compiled
@@ -65,7 +69,7 @@ def c_from_states(body: Body, orbit: Ellipse, periapsis: Vec, target: Six, chase
     rt, vt = mean_state(body, rt, vt)
     rc, vc = mean_state(body, rc, vc)
     axes, normal = plane_axes(periapsis, rt, vt), unit(cross(rc, vc))
-    own = in_plane_elements(body.mu, _carry(axes, normal), rc, vc)
+    own = in_plane_elements(body.mu, _tilt_axes(axes, normal), rc, vc)
     dex, dey, longitude = sub(own, in_plane_elements(body.mu, axes, rt, vt))
     a, e = orbit.a, orbit.e
     eta = math.sqrt(1.0 - e * e)
@@ -76,7 +80,7 @@ def c_from_states(body: Body, orbit: Ellipse, periapsis: Vec, target: Six, chase
 
 
 @compiled
-def _offset(mu: float, orbit: Ellipse, periapsis: Vec, target: Six, c: Six) -> Six:
+def _two_body_chaser(mu: float, orbit: Ellipse, periapsis: Vec, target: Six, c: Six) -> Six:
     """The two-body inverse of `c_from_states`."""
     r, v = split(target)
     axes = plane_axes(periapsis, r, v)
@@ -87,10 +91,10 @@ def _offset(mu: float, orbit: Ellipse, periapsis: Vec, target: Six, c: Six) -> S
     ex, ey = ex + (e * c[0] - c[1]) / p, ey - c[2] / p
     longitude += c[3] * eta / orbit.a - e * c[2] / (p * (1.0 + eta))
     x, y = -c[5] / p, c[4] / p
-    axes = _carry(axes, along(axes, (x, y, math.sqrt(1.0 - x * x - y * y))))
+    axes = _tilt_axes(axes, along(axes, (x, y, math.sqrt(1.0 - x * x - y * y))))
     apse, own_e = atan2(ey, ex), math.sqrt(ex * ex + ey * ey)
     s, k = sincos(apse)
-    own_axes = _plane(along(axes, (k, s, 0.0)), axes[2])
+    own_axes = _axes_about(along(axes, (k, s, 0.0)), axes[2])
     a = mean_axis(Body(mu, 0.0), r, v) + delta_a(e, c)
     r, v = state_on_axes(mu, a, own_e, own_axes, true_from_mean(longitude - apse, own_e))
     return join(r, v)
@@ -98,11 +102,14 @@ def _offset(mu: float, orbit: Ellipse, periapsis: Vec, target: Six, c: Six) -> S
 
 @compiled
 def chaser_from_c(body: Body, orbit: Ellipse, periapsis: Vec, target: Six, c: Six) -> Six:
-    """The inertial state of the chaser that has the elements `c`."""
+    """The inertial state of the chaser that has the elements `c`.
+
+    Under J2 the two-body inverse is only close, so its input is corrected by the error it leaves.
+    """
     aim = c
-    chaser = _offset(body.mu, orbit, periapsis, target, aim)
-    for _ in range(12 if body.bulge != 0.0 else 0):
+    chaser = _two_body_chaser(body.mu, orbit, periapsis, target, aim)
+    for _ in range(_J2_ITERATIONS if body.bulge != 0.0 else 0):
         found = c_from_states(body, orbit, periapsis, target, chaser)
         aim = add_scaled6(aim, 1.0, add_scaled6(c, -1.0, found))
-        chaser = _offset(body.mu, orbit, periapsis, target, aim)
+        chaser = _two_body_chaser(body.mu, orbit, periapsis, target, aim)
     return chaser

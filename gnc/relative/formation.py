@@ -16,9 +16,15 @@ ECCENTRICITY_FAMILY, ANOMALY_FAMILY = range(2)
 """FME's sets 1 and 2."""
 
 _CIRCULAR = 1e-8
+"""FME's k1 and k2 divide by e. Below this they would cancel to half of their digits or fewer."""
+_ROUNDING = 1e-12
+"""A length under this share of the orbit's size, or such an angle, is taken for zero."""
 _QUADRATURE_POINTS = 32
+"""The trapezoidal rule converges geometrically on the smooth periodic terms of `_harmonics`."""
 _RANGE_SAMPLES = 128
-_ZOOMS = 30
+"""Samples of the range in one orbit. Two extremes within a step, 2.8°, can be taken for one."""
+_HALVINGS = 30
+"""These narrow a step to 5e-11 rad about an extreme, where the range is flat."""
 
 
 class LocalElements(NamedTuple):
@@ -96,7 +102,7 @@ def shape_parameters(e: float, c: Six) -> Shape:
         size = size * k - c[2] * s
         k1, k2, k3, k4 = c[3], 0.0, c[5] * k - c[4] * s, -c[4] * k - c[5] * s
     largest = max(abs(k1), abs(k2), abs(k3), abs(k4))
-    k0 = 1.0 if abs(size) > 1e-12 * max(abs(c[2]), abs(c[3]), abs(k3), abs(k4)) else 0.0
+    k0 = 1.0 if abs(size) > _ROUNDING * max(abs(c[2]), abs(c[3]), abs(k3), abs(k4)) else 0.0
     size = size if k0 else largest
     gain = 1.0 / size if size else 0.0
     return Shape(size, k0, gain * k1, gain * k2, gain * k3, gain * k4, origin)
@@ -114,9 +120,10 @@ def _harmonics(e: float, c: Six) -> tuple[Vec, Vec, Vec]:
         eccentric = TAU * k / _QUADRATURE_POINTS
         s, cos = sincos(eccentric)
         x, y, z = position_from_c(e, atan2(eta * s, cos - e), c)
-        climb, level, _ = unit((e * s, eta, 0.0))
+        sin_gamma, cos_gamma, _ = unit((e * s, eta, 0.0))  # of the flight-path angle
         weight = (1.0 - e * cos) / _QUADRATURE_POINTS
-        position = scale(weight, (climb * x - level * z, level * x + climb * z, -y))
+        rtn = (sin_gamma * x - cos_gamma * z, cos_gamma * x + sin_gamma * z, -y)
+        position = scale(weight, rtn)
         sin_m, cos_m = sincos(eccentric - e * s)
         mean = add_scaled(mean, 1.0, position)
         cosine = add_scaled(cosine, 2.0 * cos_m, position)
@@ -132,21 +139,21 @@ def local_elements(e: float, c: Six) -> LocalElements:
     orbital frequency (FME section 3.2), which is also the best fit to it over time.
     """
     centre, u, w = _harmonics(e, c)
-    noise = 1e-12 * (norm(centre) + norm(u) + norm(w))
+    noise = _ROUNDING * (norm(centre) + norm(u) + norm(w))
     turn = 0.5 * atan2(2.0 * dot(u, w), dot(u, u) - dot(w, w))
     s, k = sincos(turn)
     major, minor = add_scaled(scale(k, u), s, w), add_scaled(scale(k, w), -s, u)
     a, b = norm(major), norm(minor)
     if a <= noise:
         return LocalElements(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, centre)
-    # A line lies in many planes: take the one that holds T, or R if the line is along T.
-    spare = (0.0, 1.0, 0.0) if abs(major[1]) < 0.9 * a else (1.0, 0.0, 0.0)
-    normal = unit(cross(major, minor if b > noise else spare))
+    # A line lies in many planes: take the one that holds T, or R if the line is within 26° of T.
+    fallback = (0.0, 1.0, 0.0) if abs(major[1]) < 0.9 * a else (1.0, 0.0, 0.0)
+    normal = unit(cross(major, minor if b > noise else fallback))
     sin_i = math.sqrt(normal[0] * normal[0] + normal[1] * normal[1])
-    node = (-normal[1] / sin_i, normal[0] / sin_i, 0.0) if sin_i > 1e-12 else (1.0, 0.0, 0.0)
+    node = (-normal[1] / sin_i, normal[0] / sin_i, 0.0) if sin_i > _ROUNDING else (1.0, 0.0, 0.0)
     latitude = atan2(dot(major, cross(normal, node)), dot(major, node))
     circle = a - b <= noise
-    argp = 0.0 if circle else max(0.0, 0.5 * next_pass(2.0 * latitude, -1e-12))
+    argp = 0.0 if circle else max(0.0, 0.5 * next_pass(2.0 * latitude, -_ROUNDING))
     return LocalElements(
         a,
         0.0 if circle else math.sqrt((a - b) * (a + b)) / a,
@@ -167,7 +174,7 @@ def _range(e: float, anomaly: float, c: Six) -> float:
 def _extreme(e: float, c: Six, anomaly: float, sign: float) -> float:
     """The least (`sign` +1) or greatest (−1) range within a sample's step of `anomaly`."""
     step, best = TAU / _RANGE_SAMPLES, sign * _range(e, anomaly, c)
-    for _ in range(_ZOOMS):
+    for _ in range(_HALVINGS):
         step *= 0.5
         for trial in (anomaly - step, anomaly + step):
             value = sign * _range(e, trial, c)
@@ -184,6 +191,7 @@ def range_extremes(e: float, c: Six) -> tuple[float, float]:
     least = greatest = here
     for k in range(_RANGE_SAMPLES):
         after = _range(e, (k + 1) * step, c)
+        # A range that is constant to rounding has no extremes worth refining.
         if abs(before - here) + abs(after - here) > 1e-14 * here:
             if here <= min(before, after):
                 least = min(least, _extreme(e, c, k * step, 1.0))

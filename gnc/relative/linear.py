@@ -68,7 +68,7 @@ def position_from_c(e: float, anomaly: float, c: Six) -> Vec:
 
 @compiled
 def tan_from_c(orbit: Ellipse, anomaly: float, c: Six) -> tuple[Vec, Vec]:
-    """Position and rate, PN (80). The rates are the position's derivatives, taken afresh."""
+    """Position and rate, PN (80). The rates are derived from the position: PN's have misprints."""
     e = orbit.e
     s, k = sincos(anomaly)
     eta2, rho = 1.0 - e * e, 1.0 + e * k
@@ -84,9 +84,9 @@ def tan_from_c(orbit: Ellipse, anomaly: float, c: Six) -> tuple[Vec, Vec]:
     dx = numerator_slope / (rho * theta * eta2) + (x - theta * c[3]) * shrink - e * s * c[3] / theta
     dz = (s * c[1] - k * c[2]) / (rho * theta) + z * shrink
     rate = orbit.n / (eta2 * math.sqrt(eta2))
-    turn = rate * rho * rho
-    vx = turn * dx + theta * drift_rate(orbit) * delta_a(e, c)
-    return (x, y, z), (vx, rate * (c[4] * (e + k) + c[5] * s), turn * dz)
+    anomaly_rate = rate * rho * rho
+    vx = anomaly_rate * dx + theta * drift_rate(orbit) * delta_a(e, c)
+    return (x, y, z), (vx, rate * (c[4] * (e + k) + c[5] * s), anomaly_rate * dz)
 
 
 @compiled

@@ -11,6 +11,7 @@ from gnc.trig import atan2, sincos
 from gnc.vector import Six
 
 _BISECTIONS = 60
+"""More than a float's 53 bits. Fewer would loosen the bound, but never make it wrong."""
 
 
 @inlined
@@ -70,7 +71,8 @@ def projected_range_bound(e: float, c: Six) -> float:
             else:
                 high = shift
         square -= high + g_large * g_large / (gap + high) + g_small * g_small / high
-    square -= 1e-14 * (z_mean * z_mean + m11 + m22)  # rounding must not raise the bound
+    # Take off some tens of roundings of the terms above, so that they cannot raise the bound.
+    square -= 1e-14 * (z_mean * z_mean + m11 + m22)
     return math.sqrt(square) if square > 0.0 else 0.0
 
 
