@@ -1,12 +1,11 @@
-"""The little that the export needs to read of a 64-bit little-endian ELF object."""
+"""The global symbols and the sizes of an ELF object."""
 
-import struct
+import io
 from dataclasses import dataclass
 
-_SECTION = struct.Struct("<IIQQQQIIQQ")
-_SYMBOL = struct.Struct("<IBBHQQ")
-_SYMBOL_TABLE = 2
-_WRITE, _ALLOCATE, _EXECUTE = 1, 2, 4
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import SymbolTableSection
 
 
 @dataclass(frozen=True)
@@ -21,18 +20,14 @@ class Contents:
 
 
 def read_object(data: bytes) -> Contents:
-    (table,), (count,) = struct.unpack_from("<Q", data, 0x28), struct.unpack_from("<H", data, 0x3C)
-    sections = list(_SECTION.iter_unpack(data[table : table + count * _SECTION.size]))
-    sizes = dict.fromkeys((_EXECUTE, 0, _WRITE), 0)
-    defined: list[str] = []
-    undefined: list[str] = []
-    for _, kind, flags, _, offset, size, link, first_global, _, _ in sections:
-        if flags & _ALLOCATE:
-            sizes[flags & _WRITE or flags & _EXECUTE] += size
-        if kind == _SYMBOL_TABLE:
-            symbols = data[offset + first_global * _SYMBOL.size : offset + size]
-            for name_offset, _, _, section, _, _ in _SYMBOL.iter_unpack(symbols):
-                start = sections[link][4] + name_offset
-                name = data[start : data.index(0, start)].decode()
-                (defined if section else undefined).append(name)
-    return Contents(sorted(defined), sorted(undefined), *sizes.values())
+    write, execute = SH_FLAGS.SHF_WRITE, SH_FLAGS.SHF_EXECINSTR
+    sizes = {execute: 0, 0: 0, write: 0}
+    symbols = []
+    for section in ELFFile(io.BytesIO(data)).iter_sections():
+        if (flags := section["sh_flags"]) & SH_FLAGS.SHF_ALLOC:
+            sizes[flags & write or flags & execute] += section["sh_size"]
+        if isinstance(section, SymbolTableSection):
+            symbols += [s for s in section.iter_symbols() if s["st_info"]["bind"] != "STB_LOCAL"]
+    defined = sorted(s.name for s in symbols if s["st_shndx"] != "SHN_UNDEF")
+    undefined = sorted(s.name for s in symbols if s["st_shndx"] == "SHN_UNDEF")
+    return Contents(defined, undefined, *sizes.values())

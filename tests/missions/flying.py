@@ -1,10 +1,10 @@
 """Scenarios for whole flights, and a judge of them that shares no code with the product."""
 
-import json
 import math
 import tomllib
 
 import numpy as np
+import tomli_w
 from scipy.integrate import solve_ivp
 
 import sim
@@ -24,12 +24,13 @@ ORBITS = {
 }
 
 
-def _toml(value):
+def _for_toml(value):
+    """`value` without None and NumPy's types, which TOML cannot hold."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{k} = {_toml(v)}" for k, v in value.items() if v is not None) + "}"
-    if isinstance(value, list | tuple | np.ndarray):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value.item() if isinstance(value, np.generic) else value)
+        return {k: _for_toml(v) for k, v in value.items() if v is not None}
+    if isinstance(value, list | tuple):
+        return [_for_toml(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def variant(folder, base="pn_e03", **tables):
@@ -39,7 +40,7 @@ def variant(folder, base="pn_e03", **tables):
         merge = isinstance(table, dict) and name != "chaser" and "kind" not in table
         document[name] = {**document.get(name, {}), **table} if merge else table
     path = folder / "variant.toml"
-    path.write_text("\n".join(f"{k} = {_toml(v)}" for k, v in document.items() if v is not None))
+    path.write_text(tomli_w.dumps(_for_toml(document)), encoding="utf-8")
     return sim.load(path)
 
 
