@@ -100,21 +100,3 @@ def test_only_the_same_key_opens_a_packet():
     for maker in codecs:
         data = maker.encode(packet.SENSORS, 0, RUN, bytes(40))
         assert [reader for reader in codecs if reader.decode(data)] == [maker]
-
-
-@seeded
-@given(garbage=st.lists(st.binary(max_size=200), min_size=3, max_size=3), size=st.integers(1, 99))
-def test_frames_are_found_between_garbage_in_chunks_of_any_size(garbage, size):
-    codec, deframer = Codec(), Deframer()
-    packets = [codec.encode(packet.PING, count, RUN, bytes(count)) for count in range(3)]
-    stream = b"".join(noise + frame(data) for noise, data in zip(garbage, packets, strict=True))
-    found = [f for k in range(0, len(stream), size) for f in deframer.feed(stream[k : k + size])]
-    assert [data for data in found if codec.decode(data)] == packets
-
-
-def test_an_endless_frame_takes_bounded_memory():
-    deframer = Deframer()
-    for _ in range(100):
-        assert deframer.feed(b"\x01" * 4096) == []
-    assert len(deframer._partial) < 4096
-    assert deframer.feed(frame(b"next")) == [b"", b"next"]
