@@ -32,6 +32,7 @@ _PURE_PYTHON = {"pyserial": "serial", "cobs": "cobs"}
 """Distributions whose package is copied from the host. cobs works without its extension."""
 _LOADER = "ld-linux-aarch64.so.1"
 _OLDEST_MANYLINUX = 17
+"""The minor version of glibc in manylinux2014, the first such standard to cover aarch64."""
 _APT_SETTINGS = """\
 #clear APT::Architectures;
 #clear APT::Update;
@@ -75,8 +76,9 @@ def _run(command: Sequence[str | Path], purpose: str) -> None:
         command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
     )
     if done.returncode != 0:
-        said = " / ".join((done.stderr.strip() or done.stdout.strip()).splitlines()[-3:])
-        raise LinkError(f"cannot {purpose}. It ended with: {said}")
+        # The last few lines usually hold the cause, and keep the message short.
+        output = " / ".join((done.stderr.strip() or done.stdout.strip()).splitlines()[-3:])
+        raise LinkError(f"cannot {purpose}. It ended with: {output}")
 
 
 def _unpack_python(root: Path, state: Path) -> int:
@@ -87,14 +89,14 @@ def _unpack_python(root: Path, state: Path) -> int:
     (state / "apt.conf").write_text(_APT_SETTINGS.replace("STATE", str(state)))
     apt = ("apt-get", "-q", "-c", str(state / "apt.conf"))
     # A source without arm64 fails the update, and does no harm if another has the packages.
-    trouble = ""
+    update_error = ""
     try:
         _run([*apt, "update", "--error-on=any"], "update the lists")
     except LinkError as error:
-        trouble = f" ({error})"
+        update_error = f" ({error})"
     _run(
         [*apt, "install", "--download-only", "--yes", *_PACKAGES],
-        f"fetch arm64 Python: apt's sources must be reachable and carry arm64{trouble}",
+        f"fetch arm64 Python: apt's sources must be reachable and carry arm64{update_error}",
     )
     for package in sorted(state.glob("archives/*.deb")):
         _run(["dpkg", "-x", package, root], f"unpack {package.name}")
@@ -143,7 +145,7 @@ def _python_in(folder: Path) -> ArmPython:
 
 
 def _set_up(folder: Path) -> None:
-    """Fill `folder` in one move, so that it is complete if it is there."""
+    """Build elsewhere and rename, so that `folder` is either complete or absent."""
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".arm-", dir=folder.parent) as scratch:
         partial = Path(scratch, "pi")
@@ -156,7 +158,7 @@ def _set_up(folder: Path) -> None:
         try:
             partial.rename(folder)
         except OSError:
-            if not folder.is_dir():  # otherwise another process was quicker
+            if not folder.is_dir():  # if it is there, another process has just set it up
                 raise
 
 

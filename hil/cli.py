@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _say(line: str) -> None:
+def _log(line: str) -> None:
     try:
         print(f"coelliptic-fc: {line}", flush=True)
     except OSError:  # whoever read the log has gone, which is no reason to drop a run
@@ -78,7 +78,7 @@ def _warm_computer() -> "Computer":
 
     def announce(name: str) -> None:
         on_miss.remove(announce)
-        _say("compiling the flight code, once for this installation; a small board takes minutes")
+        _log("compiling the flight code, once for this installation; a small board takes minutes")
 
     on_miss.append(announce)
     return Computer(flight_code())
@@ -97,15 +97,16 @@ def _serve(options: argparse.Namespace, make_computer: Callable[[], "Computer"])
     from hil.ground.connect import open_transport
 
     with contextlib.closing(open_transport(url, listen=True)) as transport:
-        server = Server(transport, make_computer(), key, _say)
-        # The compiler leaves many objects behind, and a collection of them would take a frame.
+        server = Server(transport, make_computer(), key, _log)
+        # The compiler leaves many objects behind. Freezing them keeps the garbage collector from
+        # scanning them during a run, when the pause could cost a real-time deadline.
         gc.collect()
         gc.freeze()
         _on_stop(server.stop)
         note = " with a key" if key else " without a key, open to the network" if exposed else ""
-        _say(f"ready on {transport.url}{note}")
+        _log(f"ready on {transport.url}{note}")
         server.serve()
-    _say("stopped")
+    _log("stopped")
 
 
 def main(
@@ -115,7 +116,8 @@ def main(
     if options.systemd_unit:
         print(Path(__file__).with_name("coelliptic-fc.service").read_text(), end="")
         return 0
-    # Until it serves there is nothing to tidy, and the compiler would swallow an exception.
+    # Until it serves, a signal ends the process at once. There is nothing to clean up yet, and an
+    # exception raised by the handler could be swallowed inside the compiler.
     _on_stop(lambda: os._exit(0))
     if options.stop_with_stdin:
         threading.Thread(target=_exit_when_stdin_closes, daemon=True).start()

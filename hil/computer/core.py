@@ -29,7 +29,7 @@ def flight_code() -> FlightCode:
     return FlightCode(STATE, flight.init, flight.step, parameter_fault)
 
 
-def _rehearsal() -> bytes:
+def _warm_up_parameters() -> bytes:
     """Parameters to warm up on: a coast, a kilometre behind a target in a circular orbit."""
     p = np.zeros(1, PARAMETERS)
     radius, rate = 7e6, 1e-3
@@ -54,7 +54,7 @@ class Computer:
         self._output = np.zeros(1, OUTPUT)
         self._sensor_bytes = self._sensors.view(np.uint8).data
         self._output_bytes = self._output.view(np.uint8).data
-        if fault := self.start(_rehearsal()):
+        if fault := self.start(_warm_up_parameters()):
             raise AssertionError(f"the warm-up's parameters are refused: {fault}")
         self.step(bytes(SENSORS.itemsize))
 
@@ -72,9 +72,9 @@ class Computer:
         return fault
 
     def step(self, sensors: bytes) -> tuple[bytes, int]:
-        """The output record for a sensor record, and the nanoseconds that the step took."""
+        """The output record for a sensor record, and the nanoseconds that the step took_ns."""
         self._sensor_bytes[:] = sensors
         began = perf_counter_ns()
         self._step(self._parameters, self._state, self._sensors, self._output)
-        took = perf_counter_ns() - began
-        return self._output_bytes.tobytes(), took
+        took_ns = perf_counter_ns() - began
+        return self._output_bytes.tobytes(), took_ns

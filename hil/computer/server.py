@@ -17,10 +17,15 @@ from hil.wire.messages import HISTORY_TICKS, LAYOUT_HASH, PROTOCOL_VERSION, Refu
 from hil.wire.packet import Codec
 
 _POLL_S = 0.1
+"""The longest wait for a packet, and so the most by which a stop or the watchdog is noticed
+late."""
 _WATCHDOG_RANGE_S = (0.1, 120.0)
+"""Limits on the watchdog time that a ground asks for. A shorter one would be below the polling
+interval, and a longer one would let a dead ground hold the computer for too long."""
 _HISTORY_MASK = (1 << HISTORY_TICKS) - 1
 _SENSORS = struct.Struct(f"<I{records.SENSORS.itemsize - 4}x")
 _LONGEST_NS = 0xFFFFFFFF
+"""The largest step time that its 32-bit field holds."""
 
 _Reply = tuple[int, bytes]
 
@@ -30,16 +35,16 @@ class _Run:
     id: bytes
     peer: Any
     watchdog_s: float
-    fed_at: float
-    tick: int = -1
-    history: int = 0
-    answer: bytes = b""
-    ping: int = -1
+    fed_at: float  # when the watchdog was last reset
+    tick: int = -1  # the newest that has run
+    history: int = 0  # bit k says that tick `tick` - k ran
+    answer: bytes = b""  # to that tick, kept so that a repeat does not run it again
+    ping: int = -1  # the highest number received
     steps: int = 0
 
 
 def _refusal(reason: Refusal, text: str = "") -> _Reply:
-    return packet.REFUSAL, bytes([reason]) + text.encode()[:300]
+    return packet.REFUSAL, bytes([reason]) + text.encode()[: messages.MAX_TEXT_BYTES]
 
 
 class Server:
@@ -56,7 +61,7 @@ class Server:
         self._computer = computer
         self._codec = Codec(key)
         self._log = log
-        self._ticket = secrets.token_bytes(8)
+        self._ticket = secrets.token_bytes(messages.TICKET_SIZE)
         self._run: _Run | None = None
         self._stopping = False
         self._description = f"coelliptic {__version__} on {platform.machine()}".encode()
@@ -87,7 +92,7 @@ class Server:
             self._end(run, "cut short")
 
     def answer(self, data: bytes, peer: Any) -> bytes | None:
-        """The reply to whatever came from `peer`, if it deserves one."""
+        """The reply to whatever came from `peer`, or None if the protocol calls for silence."""
         decoded = self._codec.decode(data)
         if decoded is None:
             return self._refuse_key(data)
@@ -133,7 +138,7 @@ class Server:
         if fault is not None:
             return _refusal(Refusal.BAD_PARAMETERS, fault)
         # A ticket opens one run, so that a recording of this one can never open another.
-        self._ticket = secrets.token_bytes(8)
+        self._ticket = secrets.token_bytes(messages.TICKET_SIZE)
         shortest, longest = _WATCHDOG_RANGE_S
         self._run = _Run(run_id, peer, min(max(watchdog_ms / 1000, shortest), longest), monotonic())
         self._log(f"run {run_id.hex()} started" + (f" from {peer[0]}" if peer else ""))
@@ -156,7 +161,7 @@ class Server:
         return packet.OUTPUT, run.answer
 
     def _ping(self, run: _Run, body: bytes) -> _Reply:
-        # Only news feeds the watchdog: repeats of old packets cannot keep a dead run open.
+        # Only a higher number resets the watchdog, so replayed packets cannot keep a run open.
         number = int.from_bytes(body[:4], "little")
         if number > run.ping:
             run.ping, run.fed_at = number, monotonic()

@@ -18,7 +18,8 @@ def main(triple: str, folder: Path) -> None:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     llvm.set_option("export", "-pass-remarks-analysis=prologepilog")
-    # Arguments pushed at a call would not count toward the caller's frame.
+    # The stack bound adds up reported frame sizes, which leave out arguments pushed at a call.
+    # This option reserves their room in the caller's frame instead.
     llvm.set_option("export", "-no-x86-call-frame-opt")
     machine = llvm.Target.from_triple(triple).create_target_machine(
         cpu=_BASELINE[triple.partition("-")[0]], opt=2, reloc="pic", codemodel="small"
@@ -27,7 +28,7 @@ def main(triple: str, folder: Path) -> None:
     module.name, module.triple, module.data_layout = "gnc", triple, str(machine.target_data)
     for function in module.functions:
         if not function.is_declaration:
-            # Nor would what a function keeps below the stack pointer.
+            # The red zone, below the stack pointer, would be missing from the frame size too.
             function.add_function_attribute("noredzone")
     module.verify()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)

@@ -37,7 +37,7 @@ class Build:
 
 
 def compile_bitcode(bitcode: bytes, entries: Sequence[str], target: str) -> Build:
-    """Raises ExportError for code that breaks one of the promises made of the object."""
+    """Raises ExportError for code that breaks one of the rules in `checks`."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.bc").write_bytes(bitcode)
         command = [sys.executable, "-P", backend.__file__, TRIPLES[target], folder]
@@ -46,8 +46,10 @@ def compile_bitcode(bitcode: bytes, entries: Sequence[str], target: str) -> Buil
         text = optimised.read_text(encoding="utf-8") if optimised.exists() else ""
         check_ir(text)
         if done.returncode != 0:
-            said = [line for line in done.stderr.splitlines() if line and "stack bytes" not in line]
-            why = said[-1] if said else f"it ended with status {done.returncode}"
+            errors = [
+                line for line in done.stderr.splitlines() if line and "stack bytes" not in line
+            ]
+            why = errors[-1] if errors else f"it ended with status {done.returncode}"
             raise ExportError(f"LLVM could not compile the flight code for {target}: {why}")
         object_file = Path(folder, "out.o").read_bytes()
     contents = read_object(object_file)
@@ -65,6 +67,8 @@ def build(target: str, notify: Callable[[str], None] = lambda line: None) -> Bui
     path = folder / f"hil.export-{target}.bin" if folder else None
     if path is not None:
         with contextlib.suppress(OSError):
+            # The file is a SHA-256 of the key and the payload, then the payload. One comparison
+            # therefore rejects a stale file and a damaged one.
             stored = path.read_bytes()
             if hashlib.sha256(key + stored[32:]).digest() == stored[:32]:
                 return pickle.loads(stored[32:])

@@ -49,5 +49,5 @@ def connect(
             raise SettingError(f"{url!r} is not a link: write one of {forms}")
         link = Link(open_transport(parse_url(url), listen=False), key)
         if emulator is not None:
-            link.obituary = emulator.obituary
+            link.exit_report = emulator.exit_report
         yield stack.enter_context(contextlib.closing(link))

@@ -20,19 +20,44 @@ from hil.wire.key import KEY_VARIABLE
 from hil.wire.messages import LAYOUT_HASH, PROTOCOL_VERSION, Refusal, text_of
 from hil.wire.packet import SEQUENCE_COUNTS, Codec
 
-PATIENCE_S = 3.0
-"""The silence after which a link is lost. Slow lines and injected delays get more."""
+LINK_TIMEOUT_S = 3.0
+"""The silence after which a link is lost. A longer one would ride out longer stalls, but report a
+dead flight computer later. Slow lines and injected delays lengthen it."""
 FRAME_SHARE = 0.8
-"""The share of a real-time frame that its two packets may spend on a serial line."""
+"""The share of a real-time frame that its two packets may spend on a serial line. The rest is left
+for the flight step and the simulator."""
 
+_LINK_TIMEOUT_STEPS = 10
+"""On a slow line the link timeout is this many steps' line time, to leave room for retries."""
 _WATCHDOG_EXTRA_S = 2.0
+"""The flight computer's watchdog outlasts the link timeout by this, so that it does not drop a run
+that the ground is still retrying."""
 _FIRST_TIMEOUT_S = 0.05
-_RELAXED_S = 0.03
-_QUIET_S = 0.25
+"""The retransmission timeout until a round trip has been measured. If it is too short for a link,
+that costs only repeated packets. It is also the least time between pings."""
+_RELAXED_TIMEOUT_S = 0.03
+"""What a short retransmission timeout grows to in lock-step while nothing is lost. It is above the
+wait from which `UdpTransport.receive` saves a system call."""
+_RELAXED_SHARE = 0.1
+"""It grows as this share of the time since the last retransmission, which is therefore about the
+most of a run's time that waiting on it can waste."""
 _BACKOFF = 1.3
+"""Each retransmission lengthens the timeout by this factor. It is gentler than TCP's doubling,
+since one packet at a time can hardly congest a link."""
+_BACKOFF_RETRIES = 30
+"""The backoff stops at a timeout that leaves this many retries within the link timeout."""
+_PING_AFTER_S = 0.25
+"""An idle ground pings after this much silence, so that many pings can be lost before the watchdog
+runs out."""
+_START_RETRY_S = 0.2
+"""The pause before asking a busy flight computer again: brief beside the watchdog that frees it."""
+_KEY_REFUSAL_RETRIES = 5
+"""After an unsigned refusal of the key, a genuine WELCOME has this many timeouts to come."""
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 2000000, 3000000)
+"""Common rates, of which a message suggests the lowest that is fast enough."""
 _OUTPUT_SIZE = records.OUTPUT.itemsize
 _ANSWER = struct.Struct(f"<I{_OUTPUT_SIZE - 4}x{messages.OUTPUT_TAIL.format[1:]}")
+"""The body of an OUTPUT packet, unpacked to its tick, history and step time."""
 _ANSWER_SIZE = _ANSWER.size
 
 
@@ -57,28 +82,29 @@ class Link:
     """A conversation with a flight computer: `greet`, `start`, `exchange` many times, `close`."""
 
     def __init__(
-        self, transport: Transport, key: bytes | None = None, patience_s: float = PATIENCE_S
+        self, transport: Transport, key: bytes | None = None, link_timeout_s: float = LINK_TIMEOUT_S
     ) -> None:
         self._transport = transport
         self._codec = Codec(key)
-        self._id = secrets.token_bytes(packet.RUN_ID_SIZE)
+        self._run_id = secrets.token_bytes(packet.RUN_ID_SIZE)
         self._sent: defaultdict[int, int] = defaultdict(int)
         self._sent_at = [0.0] * SEQUENCE_COUNTS
         self._faulty: FaultyTransport | None = None
         self._delay_s = 0.0
-        self._patience_s = max(patience_s, 10 * self._line_time_s())
+        self._link_timeout_s = max(link_timeout_s, _LINK_TIMEOUT_STEPS * self._line_time_s())
         self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S)
         self._running = False
         self._heard_at = self._pinged_at = self._retransmitted_at = 0.0
-        self._asking_since = math.inf
+        self._unanswered_since = math.inf
         self._newest_tick = -1
+        """The newest tick that has been answered."""
         self._round_trips, self._step_times = Durations(), Durations()
-        self._retransmissions = self._damaged = self._stale = 0
+        self._retransmissions = self._damaged_packets = self._stale_answers = 0
         self._description = ""
         self.on_output: Callable[[bytes, int], None] | None = None
         """Gets each new output record, in time or late, and the mask of ticks that ran."""
-        self.obituary: Callable[[], str | None] = lambda: None
-        """Says how the flight computer ended, where this end can know."""
+        self.exit_report: Callable[[], str | None] = lambda: None
+        """Says how the flight computer's process ended. Only an emulator's can be known."""
 
     def _line_time_s(self) -> float:
         """The time that one step's two packets take at the nominal baud rate."""
@@ -90,6 +116,7 @@ class Link:
         url, needed_s = self._transport.url, self._line_time_s() / FRAME_SHARE
         if not isinstance(url, SerialUrl) or needed_s <= step_s / factor:
             return
+        # Three significant figures, rounded down so that the factor suggested is accepted.
         scale = 10 ** (math.floor(math.log10(step_s / needed_s)) - 2)
         fastest = math.floor(step_s / needed_s / scale) * scale
         enough = [b for b in _BAUD_RATES if b >= url.baud * needed_s * factor / step_s]
@@ -104,17 +131,17 @@ class Link:
     def greet(self) -> bytes:
         """Check that a flight computer of this protocol and layout is there. Gives its ticket."""
         hello = PROTOCOL_VERSION.to_bytes(2, "little")
-        kind, body = self._request(packet.HELLO, hello, packet.WELCOME, self._patience_s)
+        kind, body = self._request(packet.HELLO, hello, packet.WELCOME, self._link_timeout_s)
         if kind == packet.REFUSAL:
-            raise LinkError(self._explain(body))
+            raise LinkError(self._refusal_message(body))
         version = int.from_bytes(body[:2], "little")
         if version != PROTOCOL_VERSION or len(body) < messages.WELCOME.size:
-            raise LinkError(self._mismatch(f"protocol version {version}", PROTOCOL_VERSION))
+            raise LinkError(self._mismatch_message(f"protocol version {version}", PROTOCOL_VERSION))
         _, layout, ticket = messages.WELCOME.unpack_from(body)
         self._description = text_of(body[messages.WELCOME.size :])
         if layout != LAYOUT_HASH:
             theirs = f"record layout {layout.hex()} ({self._description})"
-            raise LinkError(self._mismatch(theirs, LAYOUT_HASH.hex()))
+            raise LinkError(self._mismatch_message(theirs, LAYOUT_HASH.hex()))
         return bytes(ticket)
 
     def start(self, parameters: bytes, faults: Faults | None = None) -> None:
@@ -122,21 +149,25 @@ class Link:
         ticket = self.greet()
         if faults is not None:
             self._transport = self._faulty = FaultyTransport(self._transport, faults)
+            # The injected delay applies each way. The link timeout gains four such round trips, to
+            # leave room for retries.
             self._delay_s = 2 * (faults.delay_s + faults.jitter_s)
-            self._patience_s += 4 * self._delay_s
-        watchdog_s = self._patience_s + _WATCHDOG_EXTRA_S
+            self._link_timeout_s += 4 * self._delay_s
+        watchdog_s = self._link_timeout_s + _WATCHDOG_EXTRA_S
         watchdog_ms = min(round(watchdog_s * 1000), 0xFFFFFFFF)
-        patience_s = 3 * self._patience_s  # the first plan is made before the answer
-        # A ground that was killed holds the flight computer until the watchdog frees it.
+        # STARTED gets longer than other answers, because the first plan is made before it.
+        wait_s = 3 * self._link_timeout_s
+        # A ground that was killed holds the flight computer until the watchdog frees it, so keep
+        # trying for a second longer than that.
         give_up = perf_counter() + watchdog_s + 1
         while True:
             head = messages.START.pack(PROTOCOL_VERSION, LAYOUT_HASH, ticket, watchdog_ms)
-            kind, body = self._request(packet.START, head + parameters, packet.STARTED, patience_s)
+            kind, body = self._request(packet.START, head + parameters, packet.STARTED, wait_s)
             if kind == packet.STARTED:
                 break
             if body[0] not in (Refusal.BUSY, Refusal.STALE_TICKET) or perf_counter() > give_up:
-                raise LinkError(self._explain(body))
-            sleep(0.2)
+                raise LinkError(self._refusal_message(body))
+            sleep(_START_RETRY_S)
             ticket = self.greet()
         self._running, self._heard_at = True, perf_counter()
         self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S + self._delay_s + self._line_time_s())
@@ -145,12 +176,12 @@ class Link:
         """The output record for a sensor record; None if `perf_counter` passes `deadline` first."""
         tick, timeout_s = sensors[:4], self._timer.timeout_s
         now = perf_counter()
-        if deadline == math.inf and timeout_s < _RELAXED_S:
-            # A long timeout is cheaper to wait on than a short one, and sits out a busy computer.
-            # A clean spell earns one, so that a loss wastes about a tenth of that spell.
-            earned_s = 0.1 * (now - self._retransmitted_at)
-            if earned_s > timeout_s:
-                timeout_s = earned_s if earned_s < _RELAXED_S else _RELAXED_S
+        if deadline == math.inf and timeout_s < _RELAXED_TIMEOUT_S:
+            # While nothing is lost, a longer timeout is better: it takes fewer system calls, and
+            # a brief stall of either computer causes no needless retransmission.
+            relaxed_s = _RELAXED_SHARE * (now - self._retransmitted_at)
+            if relaxed_s > timeout_s:
+                timeout_s = relaxed_s if relaxed_s < _RELAXED_TIMEOUT_S else _RELAXED_TIMEOUT_S
         while True:
             self._sent_at[self._send(packet.SENSORS, sensors, now)] = now
             until = now + timeout_s if now + timeout_s < deadline else deadline
@@ -158,10 +189,11 @@ class Link:
                 received = self._transport.receive(until - now if until > now else 0.0)
                 now = perf_counter()
                 if received is not None:
-                    output = self._take(received[0], now)
+                    output = self._handle_packet(received[0], now)
                     if output is not None and output[:4] == tick:
                         return output if now <= deadline else None
-                # What has already come is read before anything is sent again, short of a flood.
+                # Read the packets that are waiting before retransmitting, since the answer may be
+                # among them. The time limit keeps a flood from holding this loop for ever.
                 if now >= until and (received is None or now > until + _FIRST_TIMEOUT_S):
                     break
             self._check_alive(now)
@@ -169,14 +201,15 @@ class Link:
                 return None
             self._retransmissions += 1
             self._retransmitted_at = now
-            timeout_s = max(timeout_s, min(timeout_s * _BACKOFF, self._patience_s / 30))
+            longest_s = self._link_timeout_s / _BACKOFF_RETRIES
+            timeout_s = max(timeout_s, min(timeout_s * _BACKOFF, longest_s))
 
     def idle(self, until: float) -> None:
         """Wait for a time on `perf_counter`, taking late answers and keeping the run alive."""
         while True:
             now = perf_counter()
             interval_s = max(_FIRST_TIMEOUT_S, self._timer.timeout_s)
-            ping_at = max(self._heard_at + _QUIET_S, self._pinged_at + interval_s)
+            ping_at = max(self._heard_at + _PING_AFTER_S, self._pinged_at + interval_s)
             if now >= ping_at:
                 self._check_alive(now)
                 self._pinged_at, ping_at = now, now + interval_s
@@ -184,21 +217,22 @@ class Link:
             received = self._transport.receive(max(0.0, min(until, ping_at) - now))
             now = perf_counter()
             if received is not None:
-                self._take(received[0], now)
+                self._handle_packet(received[0], now)
             if now >= until:
                 return
 
     def black_out(self, duration_s: float) -> None:
         """Lose every packet for a while, but not so long as to lose the link. Needs `Faults`."""
         if self._faulty is not None:
-            self._faulty.black_out(min(duration_s, self._patience_s / 3))
+            self._faulty.black_out(min(duration_s, self._link_timeout_s / 3))
 
     def close(self) -> None:
         """Free the flight computer for the next run, and release the port."""
         if self._running:
             self._running = False
+            # A short wait is enough: if STOP is lost, the watchdog frees the flight computer.
             with contextlib.suppress(LinkError):
-                self._request(packet.STOP, b"", packet.STOPPED, self._patience_s / 3)
+                self._request(packet.STOP, b"", packet.STOPPED, self._link_timeout_s / 3)
         self._transport.close()
 
     def statistics(self) -> LinkStatistics:
@@ -212,8 +246,8 @@ class Link:
             step_time_s=self._step_times.spread(),
             packets_sent=sum(self._sent.values()),
             retransmissions=self._retransmissions,
-            damaged_packets=self._damaged,
-            stale_answers=self._stale,
+            damaged_packets=self._damaged_packets,
+            stale_answers=self._stale_answers,
             injected=dict(sorted(self._faulty.injected.items())) if self._faulty else {},
         )
 
@@ -221,37 +255,38 @@ class Link:
         """Send a packet, and give its sequence count."""
         count = self._sent[kind] % SEQUENCE_COUNTS
         self._sent[kind] += 1
-        if now < self._asking_since:
-            self._asking_since = now
-        self._transport.send(self._codec.encode(kind, count, self._id, body))
+        if now < self._unanswered_since:
+            self._unanswered_since = now
+        self._transport.send(self._codec.encode(kind, count, self._run_id, body))
         return count
 
-    def _take(self, data: bytes, now: float) -> bytes | None:
+    def _handle_packet(self, data: bytes, now: float) -> bytes | None:
         """Account for a packet that came during the run. Gives its output record, if new."""
         decoded = self._codec.decode(data)
         if decoded is None:
-            self._damaged += 1
+            self._damaged_packets += 1
             return None
         kind, count, run, body = decoded
-        if run != self._id:
+        if run != self._run_id:
             return None
         if kind != packet.OUTPUT or len(body) != _ANSWER_SIZE:
             if kind == packet.PONG:
-                self._heard_at, self._asking_since = now, math.inf
-            elif kind == packet.REFUSAL and body and body[0] in _ENDINGS:
+                self._heard_at, self._unanswered_since = now, math.inf
+            elif kind == packet.REFUSAL and body and body[0] in _RUN_ENDING_REFUSALS:
                 self._running = False
-                raise LinkError(self._explain(body))
+                raise LinkError(self._refusal_message(body))
             return None
-        # An answer echoes its request's count, so a retransmission does not blur the round trip.
+        # An answer echoes its request's sequence count, so it is timed from the very packet that
+        # it answers, even after a retransmission.
         if sent_at := self._sent_at[count]:
             self._sent_at[count] = 0.0
             self._round_trips.add(now - sent_at)
             self._timer.update(now - sent_at)
         tick, history, took_ns = _ANSWER.unpack(body)
         if tick <= self._newest_tick:
-            self._stale += 1
+            self._stale_answers += 1
             return None
-        self._newest_tick, self._heard_at, self._asking_since = tick, now, math.inf
+        self._newest_tick, self._heard_at, self._unanswered_since = tick, now, math.inf
         self._step_times.add(took_ns * 1e-9)
         output = body[:_OUTPUT_SIZE]
         if self.on_output is not None:
@@ -259,16 +294,18 @@ class Link:
         return output
 
     def _check_alive(self, now: float) -> None:
-        if now - self._asking_since > self._patience_s:
+        if now - self._unanswered_since > self._link_timeout_s:
             self._running = False
-            self._send(packet.STOP, b"", now)  # in case it still hears
-            raise self._silence(self._patience_s)
+            self._send(packet.STOP, b"", now)  # it may still receive, with only its answers lost
+            raise self._timeout_error(self._link_timeout_s)
 
-    def _request(self, kind: int, body: bytes, wanted: int, patience_s: float) -> tuple[int, bytes]:
+    def _request(self, kind: int, body: bytes, wanted: int, wait_s: float) -> tuple[int, bytes]:
         """Repeat a packet until it gets the reply of kind `wanted`, or a refusal."""
         line_s = self._transport.line_time_s
+        # Four overheads stand for both packets' envelopes and a short reply. However slow the line,
+        # there is time for three tries.
         timeout_s = _FIRST_TIMEOUT_S + self._delay_s + line_s(len(body) + 4 * self._codec.overhead)
-        give_up = perf_counter() + max(patience_s, 3 * timeout_s)
+        give_up = perf_counter() + max(wait_s, 3 * timeout_s)
         hint = None
         while (now := perf_counter()) < give_up:
             self._send(kind, body, now)
@@ -278,37 +315,37 @@ class Link:
                 if received is None:
                     continue
                 reply = self._codec.decode(received[0])
-                if reply is not None and reply[2] == self._id:
+                if reply is not None and reply[2] == self._run_id:
                     if reply[0] == wanted or (reply[0] == packet.REFUSAL and reply[3]):
-                        self._asking_since = math.inf
+                        self._unanswered_since = math.inf
                         return reply[0], reply[3]
                 # A computer with another key cannot sign its refusal, so that is only a hint.
                 elif kind == packet.HELLO and (unsigned := self._key_refusal(received[0])):
-                    hint, give_up = unsigned, min(give_up, now + 5 * timeout_s)
+                    hint, give_up = unsigned, min(give_up, now + _KEY_REFUSAL_RETRIES * timeout_s)
         if hint is not None:
             return packet.REFUSAL, hint
-        raise self._silence(patience_s)
+        raise self._timeout_error(wait_s)
 
     def _key_refusal(self, data: bytes) -> bytes | None:
         reply = Codec().decode(data)
-        if reply is None or (reply[0], reply[2]) != (packet.REFUSAL, self._id):
+        if reply is None or (reply[0], reply[2]) != (packet.REFUSAL, self._run_id):
             return None
         return reply[3] if reply[3] and reply[3][0] in _KEY_REFUSALS else None
 
-    def _silence(self, waited_s: float) -> LinkError:
+    def _timeout_error(self, waited_s: float) -> LinkError:
         return LinkError(
-            self.obituary()
+            self.exit_report()
             or f"no answer from the flight computer at {self._transport.url} for {waited_s:.2g} s. "
             f"{self._transport.advice()}"
         )
 
-    def _mismatch(self, theirs: str, ours: object) -> str:
+    def _mismatch_message(self, theirs: str, ours: object) -> str:
         return (
             f"version mismatch: the flight computer at {self._transport.url} has {theirs}, and "
             f"this end has {ours}. Install coelliptic {__version__} on both"
         )
 
-    def _explain(self, refusal: bytes) -> str:
+    def _refusal_message(self, refusal: bytes) -> str:
         reason = _REASONS.get(refusal[0], f"refuses, with code {refusal[0]}")
         if refusal[0] == Refusal.KEY_NEEDED and self._codec.key is not None:
             reason = "has a different key. Copy the same key file to both ends"
@@ -316,7 +353,7 @@ class Link:
         return f"the flight computer at {self._transport.url} {reason}{detail}"
 
 
-_ENDINGS = (Refusal.UNKNOWN_RUN, Refusal.STOPPING)
+_RUN_ENDING_REFUSALS = (Refusal.UNKNOWN_RUN, Refusal.STOPPING)
 _KEY_REFUSALS = (Refusal.KEY_NEEDED, Refusal.KEY_UNEXPECTED)
 _REASONS: dict[int, str] = {
     Refusal.BUSY: "is busy with another ground's run. Wait for that to end, or stop it",

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 _BATCH = 1024
+"""Durations are binned this many at a time, so that `add` seldom pays for a call into NumPy."""
 _SHORTEST_S, _BINS_PER_DECADE, _BINS = 1e-8, 200, 2200
+"""A logarithmic histogram from 10 ns to 1000 s. A bin is 1.2% wide, so its middle is within 0.6% of
+any duration in it."""
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,9 @@ class Durations:
     def add(self, duration_s: float) -> None:
         self._batch.append(duration_s)
         if len(self._batch) >= _BATCH:
-            self._fold()
+            self._bin_batch()
 
-    def _fold(self) -> None:
+    def _bin_batch(self) -> None:
         if self._batch:
             values = np.array(self._batch)
             self._batch.clear()
@@ -50,12 +53,12 @@ class Durations:
 
     def spread(self) -> Spread | None:
         """The statistics so far, or None without a sample."""
-        self._fold()
-        running = np.cumsum(self._histogram)
-        count = int(running[-1])
+        self._bin_batch()
+        cumulative = np.cumsum(self._histogram)
+        count = int(cumulative[-1])
         if count == 0:
             return None
-        bins = np.searchsorted(running, [0.5 * count, 0.99 * count])
+        bins = np.searchsorted(cumulative, [0.5 * count, 0.99 * count])
         middles = _SHORTEST_S * 10 ** ((bins + 0.5) / _BINS_PER_DECADE)
         p50, p99 = np.clip(middles, self._min, self._max).tolist()
         mean = self._sum / count
@@ -67,6 +70,8 @@ class RetransmissionTimer:
     """The smoothed round trip plus four deviations (Jacobson 1988), without TCP's long floor."""
 
     _MARGIN_S = 150e-6
+    """Added for the operating system's delay in waking a process, which on loopback can exceed the
+    round trip itself."""
 
     def __init__(self, first_timeout_s: float) -> None:
         self.timeout_s = first_timeout_s
@@ -78,8 +83,11 @@ class RetransmissionTimer:
         if mean is None:
             mean, self._deviation = round_trip_s, round_trip_s / 2
         # One stall of either computer must not slow the recovery from the next few losses, so a
-        # sample counts for no more than the timeout. A lasting rise still wins, geometrically.
+        # sample is capped at the timeout. After a lasting rise, each sample still raises the
+        # timeout by a factor until it has caught up.
         error = (round_trip_s if round_trip_s < self.timeout_s else self.timeout_s) - mean
+        # The gains of 1/8 and 1/4 are Jacobson's.
         self._mean = mean = mean + error / 8
         self._deviation += (abs(error) - self._deviation) / 4
+        # The extra quarter keeps the timeout clear of a round trip that hardly varies.
         self.timeout_s = 1.25 * mean + 4 * self._deviation + self._MARGIN_S

@@ -1,4 +1,4 @@
-"""A transport that is bad on purpose, in both directions."""
+"""Fault injection: a transport that loses, repeats, reorders, damages and delays packets."""
 
 import heapq
 import itertools
@@ -35,18 +35,18 @@ class _Direction:
         self._held: list[bytes] = []
         self.queue: list[tuple[float, int, bytes]] = []
 
-    def _strikes(self, fault: str) -> bool:
-        struck = self._random.random() < getattr(self._faults, fault)
-        if struck:
+    def _draw_fault(self, fault: str) -> bool:
+        occurs = self._random.random() < getattr(self._faults, fault)
+        if occurs:
             self._injected[fault] += 1
-        return struck
+        return occurs
 
     def put(self, packet: bytes, now: float) -> None:
-        if self._strikes("loss"):
+        if self._draw_fault("loss"):
             return
-        copies = [packet] * (2 if self._strikes("duplication") else 1)
-        copies = [self._damage(p) if p and self._strikes("corruption") else p for p in copies]
-        if not self._held and self._strikes("reordering"):
+        copies = [packet] * (2 if self._draw_fault("duplication") else 1)
+        copies = [self._damage(p) if p and self._draw_fault("corruption") else p for p in copies]
+        if not self._held and self._draw_fault("reordering"):
             self._held = copies  # until the next packet has overtaken it
             return
         due = now + self._faults.delay_s + self._faults.jitter_s * self._random.random()
@@ -57,10 +57,11 @@ class _Direction:
     def _damage(self, packet: bytes) -> bytes:
         """One flipped bit, a burst of noise, or a packet cut short."""
         damaged = bytearray(packet)
-        place, manner = self._random.randrange(len(packet)), self._random.randrange(3)
-        if manner == 0:
+        place, kind = self._random.randrange(len(packet)), self._random.randrange(3)
+        if kind == 0:
             damaged[place] ^= 1 << self._random.randrange(8)
-        elif manner == 1:
+        elif kind == 1:
+            # A burst can be longer than either CRC, so that the checks are not sure to catch it.
             for k in range(place, min(place + self._random.randint(2, 16), len(packet))):
                 damaged[k] ^= self._random.randrange(1, 256)
         else:
@@ -80,29 +81,29 @@ class FaultyTransport:
         self.injected: Counter[str] = Counter()
         self._up = _Direction(faults, "up", self.injected)
         self._down = _Direction(faults, "down", self.injected)
-        self._dark_until = 0.0
+        self._outage_until = 0.0
 
     def black_out(self, duration_s: float) -> None:
         """Lose everything for a while."""
-        self._dark_until = perf_counter() + duration_s
+        self._outage_until = perf_counter() + duration_s
 
     def _put(self, direction: _Direction, packet: bytes) -> None:
         now = perf_counter()
-        if now < self._dark_until:
+        if now < self._outage_until:
             self.injected["outage"] += 1
         else:
             direction.put(packet, now)
 
-    def _release(self) -> None:
+    def _send_due(self) -> None:
         while (packet := self._up.take(perf_counter())) is not None:
             self._inner.send(packet)
 
     def send(self, packet: bytes, peer: Any = None) -> None:
         self._put(self._up, packet)
-        self._release()
+        self._send_due()
 
     def receive(self, timeout_s: float) -> tuple[bytes, Any] | None:
-        self._release()
+        self._send_due()
         now = perf_counter()
         packet = self._down.take(now)
         if packet is None:

@@ -16,7 +16,14 @@ from hil.transports.url import SerialUrl
 from hil.wire.packet import MAX_PACKET
 
 _BITS_PER_BYTE = 10
+"""A start bit, 8 data bits and a stop bit."""
 _MAX_FRAME = MAX_PACKET + MAX_PACKET // 254 + 1
+"""COBS adds one byte, and at most one more for every 254."""
+_WRITE_TIMEOUT_S = 0.5
+"""A write blocks only while the driver's buffer is full. Giving up well within the link timeout
+keeps a stuck line from hanging either end."""
+_READ_BYTES = 4096
+"""The size of Linux's terminal input buffer, so that one read takes all that is waiting."""
 _CONSOLES = Path("/proc/consoles")
 
 
@@ -26,7 +33,7 @@ def frame(packet: bytes) -> bytes:
 
 
 def line_bits(size: int) -> int:
-    """The most bits that a packet of `size` bytes takes on the line."""
+    """The most bits that a packet of `size` bytes takes, with COBS and the two zero bytes."""
     return _BITS_PER_BYTE * (size + size // 254 + 3)
 
 
@@ -40,12 +47,12 @@ class Deframer:
         """The contents of the frames that `data` completes; empty for one that is not COBS."""
         *frames, partial = (self._partial + data).split(b"\0")
         self._partial = partial[: _MAX_FRAME + 1]
-        return [_unstuff(found) for found in frames if found]
+        return [_decode_cobs(found) for found in frames if found]
 
 
-def _unstuff(stuffed: bytes) -> bytes:
+def _decode_cobs(encoded: bytes) -> bytes:
     try:
-        return cobs.decode(stuffed) if len(stuffed) <= _MAX_FRAME else b""
+        return cobs.decode(encoded) if len(encoded) <= _MAX_FRAME else b""
     except cobs.DecodeError:
         return b""
 
@@ -58,7 +65,7 @@ class SerialTransport:
         _refuse_console(url.device)
         try:
             self._port = serial.Serial(
-                url.device, url.baud, timeout=0, write_timeout=0.5, exclusive=True
+                url.device, url.baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
         except (OSError, ValueError) as error:
             raise LinkError(_open_failure(url, error)) from None
@@ -75,14 +82,14 @@ class SerialTransport:
         except serial.SerialTimeoutException:
             pass  # nobody drains the line, so the packet is lost
         except OSError as error:
-            raise self._gone() from error
+            raise self._port_lost() from error
 
     def receive(self, timeout_s: float) -> tuple[bytes, Any] | None:
         if not self._packets:
             try:
                 data = self._read(timeout_s)
             except OSError as error:
-                raise self._gone() from error
+                raise self._port_lost() from error
             if data:
                 self._heard_bytes = True
                 self._packets.extend(self._deframer.feed(data))
@@ -90,11 +97,12 @@ class SerialTransport:
 
     def _read(self, timeout_s: float) -> bytes:
         if os.name == "posix":
-            return self._port.read(4096) if select([self._port], (), (), timeout_s)[0] else b""
+            readable = select([self._port], (), (), timeout_s)[0]
+            return self._port.read(_READ_BYTES) if readable else b""
         self._port.timeout = timeout_s
         return self._port.read(max(1, self._port.in_waiting))
 
-    def _gone(self) -> LinkError:
+    def _port_lost(self) -> LinkError:
         return LinkError(f"the serial port {self.url.device} has gone. Check its cable")
 
     def line_time_s(self, size: int) -> float:
@@ -117,7 +125,7 @@ class SerialTransport:
 
 
 def _refuse_console(device: str) -> None:
-    """A console takes no lock on its port, but would eat the packets."""
+    """A console takes no lock on its port, but would read the packets as typed input."""
     try:
         consoles = [line.split()[0] for line in _CONSOLES.read_text().splitlines() if line]
     except OSError:

@@ -13,10 +13,11 @@ from hil.errors import LinkError, SettingError
 from hil.transports.url import UdpUrl
 from hil.wire.packet import MAX_PACKET
 
-# A short wait needs select, which is precise. A long one is made of naps in the receive call
-# itself, which end on a tick of the kernel's clock but save a system call on every packet.
-_NAP_US = 10_000
+_RECEIVE_TIMEOUT_US = 10_000
+"""The socket's own timeout, on Linux. It is rounded up to a tick of the kernel's clock."""
 _LONG_WAIT_S = 0.025 if sys.platform == "linux" else math.inf
+"""A wait longer than this blocks in the receive call, which saves a `select` on every packet. It
+covers the socket's timeout and a 10 ms tick. A shorter wait needs `select`, which is precise."""
 
 
 def _resolve(url: UdpUrl) -> tuple[int, Any]:
@@ -53,8 +54,8 @@ class UdpTransport:
             self._socket.close()
             raise LinkError(_open_failure(url, error, listen)) from None
         if sys.platform == "linux":
-            nap = struct.pack("ll", 0, _NAP_US)
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, nap)
+            timeval = struct.pack("ll", 0, _RECEIVE_TIMEOUT_US)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, timeval)
         else:
             self._socket.setblocking(False)
         self._listen = listen

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from hil.errors import SettingError
 
 DEFAULT_BAUD = 115200
+_MIN_BAUD = 300
+"""A lower rate is surely a mistake: even at this one a step takes about ten seconds."""
 _FORMS = "udp://HOST:PORT or serial://DEVICE?baud=N"
 
 
@@ -39,9 +41,9 @@ def parse_url(text: str) -> UdpUrl | SerialUrl:
         return UdpUrl(match[1] or match[2] or "127.0.0.1", int(match[3]))
     if scheme.lower() == "serial":
         match = re.fullmatch(r"([^?\0]+)(?:\?baud=([0-9]{1,8}))?", rest)
-        if match is None or int(match[2] or DEFAULT_BAUD) < 300:
+        if match is None or int(match[2] or DEFAULT_BAUD) < _MIN_BAUD:
             raise SettingError(
-                f"{text!r} needs a device and a baud rate of 300 or more, "
+                f"{text!r} needs a device and a baud rate of {_MIN_BAUD} or more, "
                 f"as in serial:///dev/ttyUSB0?baud={DEFAULT_BAUD}"
             )
         device = "/" + match[1] if match[1].startswith("dev/") else match[1]

@@ -19,6 +19,10 @@ START = struct.Struct("<H8s8sI")
 OUTPUT_TAIL = struct.Struct("<QI")
 """After the output record: a bit for each of the last 64 ticks that ran, and the step's ns."""
 HISTORY_TICKS = 64
+TICKET_SIZE = 8
+"""A ticket is a nonce: random bytes that WELCOME offers, and that one START uses up."""
+MAX_TEXT_BYTES = 300
+"""Text from the other end is cut to this, so that it cannot swamp the message that quotes it."""
 EMULATED_VARIABLE = "COELLIPTIC_EMULATED"
 """Set for a flight computer under qemu, whose description then says so."""
 
@@ -72,4 +76,5 @@ def tick_of(record: bytes) -> int:
 
 def text_of(data: bytes) -> str:
     """Text from the other end, made safe to print."""
-    return "".join(c if c.isprintable() else "?" for c in data[:300].decode(errors="replace"))
+    text = data[:MAX_TEXT_BYTES].decode(errors="replace")
+    return "".join(c if c.isprintable() else "?" for c in text)

@@ -11,7 +11,10 @@ import struct
 from binascii import crc32, crc_hqx
 
 SEQUENCE_COUNTS = 1 << 14
+"""The primary header's sequence count has 14 bits."""
 MAX_PACKET = 2048
+"""The protocol's limit, in bytes. It bounds the buffers, and must hold START with the
+parameters."""
 RUN_ID_SIZE = 8
 
 # A packet's kind is its first 16 bits: version 0, the type, no secondary header, and the APID.
@@ -21,9 +24,14 @@ WELCOME, STARTED, OUTPUT, PONG, STOPPED, REFUSAL = range(0x201, 0x207)
 
 _HEADER = struct.Struct(">HHH8s")
 _UNSEGMENTED = 0xC000
+_LENGTH_OFFSET = 7
+"""CCSDS gives a packet's length as the bytes after the 6 of its primary header, less one."""
 _HMAC_SIZE = 16
+"""Half of SHA-256's output: a forgery has one chance in 2¹²⁸, and a slow line carries 16 bytes
+less."""
 _CRC16_START = 0xFFFF  # with crc_hqx, CRC-16/CCITT-FALSE: the packet error control of CCSDS
 _CRC32_RESIDUE = 0x2144DF1C
+"""The CRC-32 of any data followed by its own CRC-32."""
 _pack_crc16, _pack_crc32 = struct.Struct(">H").pack, struct.Struct("<I").pack
 
 Packet = tuple[int, int, bytes, bytes]
@@ -40,7 +48,8 @@ class Codec:
         """How much longer a packet is than its body, in bytes."""
 
     def encode(self, kind: int, count: int, run: bytes, body: bytes = b"") -> bytes:
-        data = _HEADER.pack(kind, _UNSEGMENTED | count, len(body) + self.overhead - 7, run) + body
+        length = len(body) + self.overhead - _LENGTH_OFFSET
+        data = _HEADER.pack(kind, _UNSEGMENTED | count, length, run) + body
         if self.key is None:
             data += _pack_crc32(crc32(data))
         else:
@@ -49,10 +58,11 @@ class Codec:
 
     def decode(self, data: bytes) -> Packet | None:
         """The packet in `data`, or None unless it passes every check."""
+        # Over intact data and its own CRC-16, the CRC-16 is zero.
         if len(data) < self.overhead or crc_hqx(data, _CRC16_START):
             return None
         kind, sequence, length, run = _HEADER.unpack_from(data)
-        if length != len(data) - 7 or sequence < _UNSEGMENTED:
+        if length != len(data) - _LENGTH_OFFSET or sequence < _UNSEGMENTED:
             return None
         end = -self._trailer
         if self.key is None:
@@ -70,4 +80,6 @@ def unverified_hello(data: bytes) -> tuple[int, bytes] | None:
     if len(data) < _HEADER.size + 2 or crc_hqx(data, _CRC16_START):
         return None
     kind, sequence, length, run = _HEADER.unpack_from(data)
-    return (sequence % SEQUENCE_COUNTS, run) if (kind, length) == (HELLO, len(data) - 7) else None
+    if kind != HELLO or length != len(data) - _LENGTH_OFFSET:
+        return None
+    return sequence % SEQUENCE_COUNTS, run

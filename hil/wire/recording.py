@@ -16,7 +16,7 @@ from hil.wire.messages import HISTORY_TICKS, LAYOUT, LAYOUT_HASH, text_of, tick_
 
 RECORDING_NAME = "packets.bin"
 PARTIAL_NAME = "packets.partial"
-"""Its name until the run is saved, and for good if the ground was killed."""
+"""A recording's name until the run is saved. It keeps this name if the ground is killed."""
 FORMAT_VERSION = 1
 
 _MAGIC = b"COELLREC"
@@ -24,7 +24,11 @@ _HEADER = struct.Struct("<8sIIIII4x8s24s")
 """Magic, format version, sizes of the layout text and three records, layout hash, release."""
 _MARK = struct.Struct("<Q")
 _ENTRY_SIZE = SENSORS.itemsize + OUTPUT.itemsize + _MARK.size
+_BUFFER_BYTES = 1 << 16
+"""A larger buffer makes fewer writes, but more of a recording is lost if the ground is killed."""
 _MAX_PENDING = 4096
+"""Bounds the memory that unanswered steps take. It is far above HISTORY_TICKS, beyond which no
+answer can tell whether a step ran."""
 
 
 class Mark(IntEnum):
@@ -42,6 +46,7 @@ class Recorder:
 
     def __init__(self, path: Path, parameters: bytes) -> None:
         layout = LAYOUT.encode()
+        # Padding keeps the records that follow aligned to 8 bytes.
         layout += b"\n" * (-len(layout) % 8)
         sizes = (len(layout), PARAMETERS.itemsize, SENSORS.itemsize, OUTPUT.itemsize)
         header = _HEADER.pack(_MAGIC, FORMAT_VERSION, *sizes, LAYOUT_HASH, __version__.encode())
@@ -58,6 +63,7 @@ class Recorder:
         self._append(entries.tobytes())
 
     def sent(self, sensors: bytes) -> None:
+        """Hold a sensor record until an answer shows whether its step ran."""
         self._pending.append(sensors)
         if len(self._pending) > _MAX_PENDING:
             self._write(self._pending.popleft(), Mark.UNCERTAIN)
@@ -80,8 +86,8 @@ class Recorder:
     def _append(self, data: bytes) -> None:
         if self.failure is None:
             try:
-                if self._file is None:  # so a run that never starts leaves no file
-                    self._file = self._path.open("wb", buffering=1 << 16)
+                if self._file is None:  # opened late, so a run that never starts leaves no file
+                    self._file = self._path.open("wb", buffering=_BUFFER_BYTES)
                     self._file.write(self._head)
                 self._file.write(data)
             except OSError as error:

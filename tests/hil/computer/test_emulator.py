@@ -38,7 +38,7 @@ def test_it_flies_whatever_key_is_set_and_then_stops(started, monkeypatch):
 def test_its_death_in_a_run_is_named(started):
     with connect("emulator") as link:
         link.start(standin.parameters())
-        link._patience_s = 0.3
+        link._link_timeout_s = 0.3
         started[0].process.kill()
         started[0].process.wait()
         with pytest.raises(LinkError, match="emulator was killed by signal 9"):
