@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from gnc import __version__
-from sim.cli.common import guarded
+from sim.cli.common import with_error_handling
 
 _COMMANDS = ("plan", "run", "campaign", "replay", "bench", "export", "examples", "schema")
 _WITHOUT_FLIGHT_CODE = ("examples", "schema")
@@ -48,7 +48,7 @@ def _application() -> typer.Typer:
     app.callback()(_root)
     for name in _COMMANDS:
         command = importlib.import_module(f"sim.cli.{name}").command
-        app.command(name)(guarded(command, compiles=name not in _WITHOUT_FLIGHT_CODE))
+        app.command(name)(with_error_handling(command, compiles=name not in _WITHOUT_FLIGHT_CODE))
     return app
 
 

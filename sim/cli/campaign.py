@@ -17,15 +17,18 @@ if TYPE_CHECKING:
     from sim.montecarlo import Campaign
 
 _MAX_SWEEP_LINES = 30
+"""About a screenful; summary.json has the rest."""
+_MAX_DRIVERS = 3
+"""The strongest drivers that are named for each result, to keep to about one line."""
 _UNITS = {"miss_m": units.length, "min_range_m": units.length, "total_dv_m_s": units.speed}
 
 
 def _say_tables(result: "Campaign") -> None:
     from sim.report.wording import RESULT_NAMES, headline
 
-    marks = ("min", "p50", "p99", "max")
+    fields = ("min", "p50", "p99", "max")
     rows = [
-        [RESULT_NAMES[name], *(unit(getattr(getattr(result, name), mark)) for mark in marks)]
+        [RESULT_NAMES[name], *(unit(getattr(getattr(result, name), field)) for field in fields)]
         for name, unit in _UNITS.items()
     ]
     common.say_table(("", "min", "median", "99%", "max"), rows)
@@ -57,10 +60,10 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
     yield "not arrived", wording.risk_words(result.risks["not_arrived"], result.runs)
     for name, drivers in result.drivers.items():
         if strong := [wording.driver_words(driver) for driver in drivers if driver.significant]:
-            yield "drivers", f"of {wording.RESULT_NAMES[name]}: {', '.join(strong[:3])}"
+            yield "drivers", f"of {wording.RESULT_NAMES[name]}: {', '.join(strong[:_MAX_DRIVERS])}"
     for outcome in result.outcomes:
         for worst in result.worst.get(outcome, ())[:1]:
-            yield wording.plain(outcome), f"case {worst.case}: {worst.reason}"
+            yield wording.display_name(outcome), f"case {worst.case}: {worst.reason}"
             yield "", result.command(worst.case)
     for name, title in (("miss_m", "greatest miss"), ("min_range_m", "closest")):
         for worst in result.worst[name][:1]:
@@ -69,16 +72,16 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
 
 
 def _say_result(result: "Campaign", folder: Path) -> None:
-    from sim.report.wording import headline, plain, verdict_words
+    from sim.report.wording import display_name, headline, verdict_words
 
     runs = f"{result.runs:,} run{'s' * (result.runs > 1)}"
     say(f"{result.scenario.name} (seed {result.seed}, {runs}): {headline(result)}")
-    say("  " + ", ".join(f"{n:,} {plain(name)}" for name, n in result.outcomes.items() if n))
+    say("  " + ", ".join(f"{n:,} {display_name(name)}" for name, n in result.outcomes.items() if n))
     say()
     _say_tables(result)
     say()
     for verdict in result.requirements:
-        say(f"  {plain(verdict.verdict).upper()}: {verdict.name}")
+        say(f"  {display_name(verdict.verdict).upper()}: {verdict.name}")
         say(f"    {verdict_words(verdict)}")
     if result.requirements:
         say()
@@ -88,7 +91,7 @@ def _say_result(result: "Campaign", folder: Path) -> None:
 
 @contextlib.contextmanager
 def _terminate_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM then saves the last second's runs too."""
+    """Treat SIGTERM as Ctrl-C, so that a batch system's stop saves every finished run."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 SUCCESS, NOT_MET, BAD_INPUT, LINK_FAILURE = range(4)
 INTERRUPTED, BROKEN_PIPE = 130, 141
+"""As shells report them: 128 plus the number of SIGINT, and of SIGPIPE."""
 
 SCENARIO_HELP = "A scenario file, or the name of a built-in one (see `examples`)."
 
@@ -35,7 +36,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 
 
 def printable(text: object) -> str:
-    """One line of text in which nothing can steer the terminal."""
+    """One line of text with control characters escaped, so that none acts on the terminal."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
@@ -93,7 +94,7 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
     note(f"warning: {message}")
 
 
-def guarded(command: Callable[..., None], compiles: bool) -> Callable[..., None]:
+def with_error_handling(command: Callable[..., None], compiles: bool) -> Callable[..., None]:
     """`command`, with bad input, a failing disk and Ctrl-C each ending in one line and a status."""
 
     @functools.wraps(command)

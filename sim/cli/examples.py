@@ -25,8 +25,8 @@ def command(
         return
     path = builtin_path(name)
     if path is None:
-        slip = nearest(name, names)
-        hint = f"did you mean {slip}?" if slip else "`coelliptic examples` lists them"
+        suggestion = nearest(name, names)
+        hint = f"did you mean {suggestion}?" if suggestion else "`coelliptic examples` lists them"
         fail(f"there is no built-in scenario {name}; {hint}")
     # As bytes, so that a file made by redirection is UTF-8 whatever the terminal is.
     sys.stdout.buffer.write(path.read_bytes())

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sim.execution.stepped import Progress
 
 _LOG_EVERY_S = 10.0
+"""Where progress goes to a log, a line comes this often and at each change of phase."""
 
 LinkOption = Annotated[
     str | None,
@@ -65,26 +66,26 @@ def live_progress() -> Iterator[tuple[Callable[[str], None], Callable[["Progress
     """Functions that put a notice, and progress, on standard error.
 
     Progress stays in place on a terminal, and elsewhere takes a line now and then. It is shown
-    between real-time frames, so it is one short string and no more.
+    between real-time frames, so it is kept to one short string, which is quick to print.
     """
     terminal, width = sys.stderr.isatty(), shutil.get_terminal_size().columns - 1
-    logged_at, phase, shown = -math.inf, "", 0
+    logged_at, phase, drawn_width = -math.inf, "", 0
 
     def show(now: "Progress") -> None:
-        nonlocal logged_at, phase, shown
+        nonlocal logged_at, phase, drawn_width
         if terminal:
             line = _line(now)[:width]
-            print(f"\r{line:<{shown}}", end="", file=sys.stderr, flush=True)
-            shown = len(line)
+            print(f"\r{line:<{drawn_width}}", end="", file=sys.stderr, flush=True)
+            drawn_width = len(line)
         elif now.phase != phase or time.monotonic() > logged_at + _LOG_EVERY_S:
             logged_at, phase = time.monotonic(), now.phase
             common.note(_line(now))
 
     def erase() -> None:
-        nonlocal shown
-        if shown:
-            print("\r" + " " * shown, end="\r", file=sys.stderr, flush=True)
-            shown = 0
+        nonlocal drawn_width
+        if drawn_width:
+            print("\r" + " " * drawn_width, end="\r", file=sys.stderr, flush=True)
+            drawn_width = 0
 
     def notify(line: str) -> None:
         erase()
@@ -103,7 +104,7 @@ def _time(seconds: float) -> str:
 def link_facts(link: Mapping[str, Any]) -> dict[str, str]:
     """The lines that a run's `link` statistics add to its printed result."""
 
-    def spread(name: str) -> str:
+    def percentiles(name: str) -> str:
         p50, p99, most = (_time(link[f"{name}_{k}_s"]) for k in ("p50", "p99", "max"))
         return f"median {p50}, 99% within {p99}, longest {most}"
 
@@ -114,9 +115,9 @@ def link_facts(link: Mapping[str, Any]) -> dict[str, str]:
             f"retransmissions, {link['damaged_packets']:,} damaged packets"
         )
     if link.get("jitter_s") is not None:
-        facts["round trip"] = f"{spread('round_trip')}, jitter {_time(link['jitter_s'])}"
+        facts["round trip"] = f"{percentiles('round_trip')}, jitter {_time(link['jitter_s'])}"
     if link["step_time_max_s"] is not None:
-        facts["step time"] = spread("step_time")
+        facts["step time"] = percentiles("step_time")
     if link["mode"] == "real_time":
         facts["real time"] = (
             f"frames of {_time(link['frame_s'])}: {link['missed_deadlines']:,} missed "

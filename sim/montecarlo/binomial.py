@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from scipy.special import betaincinv
 
-_MOST_RUNS = 1 << 53
+_MAX_RUNS = 1 << 53
+"""Beyond this a float cannot hold every whole number, so the search gives up."""
 
 
 def upper_bound(violations: int, runs: int, confidence: float) -> float:
@@ -23,12 +24,12 @@ def lower_bound(violations: int, runs: int, confidence: float) -> float:
     return float(betaincinv(violations, runs - violations + 1, 1.0 - confidence))
 
 
-def _first(enough: Callable[[int], bool], too_few: int) -> int | None:
+def _fewest_runs(enough: Callable[[int], bool], too_few: int) -> int | None:
     """A number of runs above `too_few` that is enough while one fewer is not, by bisection."""
     many = too_few + 1
     while not enough(many):
         too_few, many = many, 2 * many
-        if many > _MOST_RUNS:
+        if many > _MAX_RUNS:
             return None
     while many - too_few > 1:
         middle = (many + too_few) // 2
@@ -39,14 +40,14 @@ def _first(enough: Callable[[int], bool], too_few: int) -> int | None:
 @functools.lru_cache(maxsize=1024)
 def runs_needed(violations: int, risk: float, confidence: float) -> int | None:
     """The fewest runs in all that bound the chance by `risk`, if no further one is a violation."""
-    return _first(lambda runs: upper_bound(violations, runs, confidence) <= risk, violations)
+    return _fewest_runs(lambda runs: upper_bound(violations, runs, confidence) <= risk, violations)
 
 
 @functools.lru_cache(maxsize=1024)
 def runs_needed_at_rate(violations: int, runs: int, risk: float, confidence: float) -> int | None:
-    """About how many do so if violations go on at the rate seen; None if that rate is too high."""
+    """About how many runs pass if violations go on at the rate seen; None if that is too high."""
     if violations >= risk * runs:
         return None
-    return _first(
+    return _fewest_runs(
         lambda n: upper_bound(math.ceil(violations * n / runs), n, confidence) <= risk, runs
     )

@@ -2,7 +2,7 @@
 
 Every task is pinned to one worker whose code has been checked, and checks it again before flying.
 Only plain values and one self-contained function cross the wire, so the scheduler needs no
-coelliptic, and a worker with other code can still say so.
+coelliptic, and a worker with another version can still report that.
 """
 
 import contextlib
@@ -21,12 +21,18 @@ from sim.montecarlo.flying import Job
 from sim.montecarlo.version import CODE_SHA256
 from sim.results.columns import Row
 
-PATIENCE_S = 300.0
-"""How long a campaign waits on a cluster that has no worker for it."""
+NO_WORKER_TIMEOUT_S = 300.0
+"""How long a campaign waits on a cluster that has no worker for it. This gives a batch system
+time to start or replace one, without waiting for ever."""
 
 _CONNECT_S = 10.0
-_ROLL_CALL_S = 0.5
-_WAIT_S = 0.02
+"""How long the scheduler may take to connect or to hand over a result, before it counts as
+silent."""
+_WORKER_LIST_S = 0.5
+"""How often the scheduler is asked for its workers. Each time costs a round trip, and a worker that
+comes or goes is noticed this much later."""
+_POLL_S = 0.02
+"""The sleep when no task has finished: short beside the second of work that each worker holds."""
 
 
 def _task() -> Callable[[str, bytes, list[int]], Any]:
@@ -49,8 +55,8 @@ def _task() -> Callable[[str, bytes, list[int]], Any]:
     return fly_cases
 
 
-class _Cluster:
-    """A `Crew` of whichever workers the scheduler has at the time."""
+class _ClusterPool:
+    """A `WorkerPool` of whichever workers the scheduler has at the time."""
 
     def __init__(self, client: Any, url: str, job: Job) -> None:
         self._client, self._url, self._job, self._fly = client, url, pickle.dumps(job), _task()
@@ -58,12 +64,12 @@ class _Cluster:
         self._joined: set[Hashable] = set()
         self._refused: dict[Hashable, str] = {}
         self._backlog: list[Event] = []
-        self._called = self._staffed = time.monotonic()
+        self._listed_at = self._had_workers_at = time.monotonic()
         self._begun = False
 
-    def muster(self) -> None:
+    def check_first_workers(self) -> None:
         """Check the workers that are there at the start. Any with other code is an error."""
-        self._backlog += self._roll_call()
+        self._backlog += self._refresh_workers()
         while self._tasks.keys() - self._joined and not self._refused:
             self._backlog += self._poll()
         for worker, why in self._refused.items():
@@ -71,11 +77,11 @@ class _Cluster:
         self._begun = True
 
     @contextlib.contextmanager
-    def _connected(self) -> Iterator[None]:
+    def _scheduler_errors(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            # Dask has several ways to say it, among them a bare Exception.
+            # Dask reports a lost scheduler in several ways, among them a bare Exception.
             if isinstance(error, OSError) or self._client.status != "running":
                 raise CampaignError(f"lost the Dask scheduler at {self._url}") from None
             raise
@@ -83,7 +89,7 @@ class _Cluster:
     def send(self, worker: Hashable, cases: list[int]) -> None:
         # A tuple, so that Dask does not search it for tasks.
         arguments = CODE_SHA256, self._job, tuple(cases)
-        with self._connected():
+        with self._scheduler_errors():
             task = self._client.submit(self._fly, *arguments, workers=[worker], pure=False)
         self._tasks.setdefault(worker, []).append(task)
 
@@ -94,24 +100,24 @@ class _Cluster:
     def _poll(self) -> list[Event]:
         events = [event for worker in list(self._tasks) for event in self._collect(worker)]
         now = time.monotonic()
-        if now - self._called > _ROLL_CALL_S:
-            events += self._roll_call()
+        if now - self._listed_at > _WORKER_LIST_S:
+            events += self._refresh_workers()
         if self._tasks:
-            self._staffed = now
-        elif now - self._staffed > PATIENCE_S:
-            problem = f"has had no worker with this code for {PATIENCE_S:.0f} s"
+            self._had_workers_at = now
+        elif now - self._had_workers_at > NO_WORKER_TIMEOUT_S:
+            problem = f"has had no worker with this code for {NO_WORKER_TIMEOUT_S:.0f} s"
             raise CampaignError(f"the Dask scheduler at {self._url} {problem}")
         if not events:
-            time.sleep(_WAIT_S)
+            time.sleep(_POLL_S)
         return events
 
-    def _roll_call(self) -> list[Event]:
-        with self._connected():
+    def _refresh_workers(self) -> list[Event]:
+        with self._scheduler_errors():
             present = set(self._client.nthreads())
-        self._called = time.monotonic()
+        self._listed_at = time.monotonic()
         self._refused = {worker: why for worker, why in self._refused.items() if worker in present}
         for worker in present - self._tasks.keys() - self._refused.keys():
-            self.send(worker, [])
+            self.send(worker, [])  # With no cases, the task checks the code and compiles it.
         return [self._drop(worker, "left the cluster") for worker in self._tasks.keys() - present]
 
     def _collect(self, worker: Hashable) -> Iterator[Event]:
@@ -119,7 +125,7 @@ class _Cluster:
             try:
                 answer = task.result(timeout=_CONNECT_S)
             except TimeoutError:
-                return  # It may have died with the answer; the roll call will tell.
+                return  # The worker may have died; `_refresh_workers` will find out.
             except Exception as error:
                 answer = f"failed ({type(error).__name__}: {error})"
                 if worker in self._joined or task.cancelled():
@@ -145,7 +151,7 @@ class _Cluster:
 
 @contextlib.contextmanager
 def _event_loop() -> Iterator[Any]:
-    """A loop in a thread, for a client. Its own would run on for good if the connection failed."""
+    """An event loop for Dask's client, whose own is never stopped if connecting fails."""
     import asyncio
 
     from tornado.ioloop import IOLoop
@@ -168,7 +174,7 @@ def _event_loop() -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def cluster(job: Job, url: str) -> Iterator[_Cluster]:
+def cluster(job: Job, url: str) -> Iterator[_ClusterPool]:
     """The workers of the scheduler at `url`. Its tasks are withdrawn when the block ends."""
     # Given no address, Dask would start a cluster of its own.
     if not re.fullmatch(r"(\w+://)?\S+:[0-9]{1,5}/?", url):
@@ -192,9 +198,9 @@ def cluster(job: Job, url: str) -> Iterator[_Cluster]:
             cause = " ".join(str(error).split())
             raise CampaignError(f"cannot reach a Dask scheduler at {url}: {cause}") from None
         try:
-            crew = _Cluster(client, url, job)
-            crew.muster()
-            yield crew
+            pool = _ClusterPool(client, url, job)
+            pool.check_first_workers()
+            yield pool
         finally:
             with contextlib.suppress(OSError):
                 client.close()

@@ -16,8 +16,10 @@ _FALSE_ALARM = 0.01
 """About how often chance alone marks any driver of one result as significant."""
 
 
-def _scores(values: np.ndarray) -> np.ndarray | None:
+def _normalised_ranks(values: np.ndarray) -> np.ndarray | None:
     """Ranks, shared among ties, with zero mean and unit length; None if all values are equal."""
+    # scipy.stats.rankdata gives the same, but importing it would add to every campaign's time and
+    # peak memory.
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(counts) < 2:
         return None
@@ -29,11 +31,15 @@ def _correlations(drawn: np.ndarray, result: np.ndarray) -> tuple[float, float, 
     """With the value and with its distance from the median, and the number of cases in them."""
     both = np.isfinite(drawn) & np.isfinite(result)
     x = drawn[both]
-    inputs, results = _scores(x), _scores(result[both])
+    inputs, results = _normalised_ranks(x), _normalised_ranks(result[both])
     if inputs is None or results is None:
         return None
     # Two values, such as a fault's 0 and 1, cannot make a V.
-    sizes = _scores(np.abs(x - np.median(x))) if np.any((x > x.min()) & (x < x.max())) else None
+    sizes = (
+        _normalised_ranks(np.abs(x - np.median(x)))
+        if np.any((x > x.min()) & (x < x.max()))
+        else None
+    )
     size = 0.0 if sizes is None else float(np.sum(sizes * results))
     return float(np.sum(inputs * results)), size, len(x)
 
@@ -51,7 +57,8 @@ def find_drivers(
 
 
 def _ranked(correlations: Mapping[str, tuple[float, float, int]]) -> tuple[Driver, ...]:
-    # With no link, a coefficient has variance 1 / (n - 1). Each input has two two-sided tests.
+    # Between independent values, a coefficient has variance 1 / (n - 1). The false-alarm rate is
+    # shared (Bonferroni) among four tails for each input: two tests, each two-sided.
     limit = -NormalDist().inv_cdf(_FALSE_ALARM / (4 * max(len(correlations), 1)))
     drivers = [
         Driver(name, trend, size, max(abs(trend), abs(size)) * math.sqrt(count - 1) > limit)

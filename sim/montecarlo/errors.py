@@ -1,4 +1,4 @@
-"""What stops a campaign, and what it only remarks on."""
+"""What stops a campaign, and what only brings a warning."""
 
 
 class CampaignError(RuntimeError):

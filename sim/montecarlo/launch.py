@@ -12,20 +12,23 @@ import warnings
 from pathlib import Path
 
 from sim.montecarlo.cluster import cluster
-from sim.montecarlo.dispatch import Crew, Dispatcher
+from sim.montecarlo.dispatch import Dispatcher, WorkerPool
 from sim.montecarlo.errors import CampaignWarning
 from sim.montecarlo.flying import TRACKED_CASES, Job
 from sim.montecarlo.local import processes, usable_cores
 from sim.montecarlo.manifest import MANIFEST, Manifest
-from sim.montecarlo.progress import shown
-from sim.montecarlo.store import Store, opened
+from sim.montecarlo.progress import show_progress
+from sim.montecarlo.store import Store, open_store
 from sim.montecarlo.version import CODE_SHA256
 from sim.results.campaign import FORMAT_VERSION, Campaign
 from sim.results.folder import write_files
 from sim.scenario import Scenario, dumps, load
 
 MAX_WORKERS = 1024
+"""A guard against a mistyped number, which would fill the computer with processes."""
 _SAVE_S = 1.0
+"""How often finished runs are saved. Each save rewrites and syncs a chunk; a kill loses the runs
+since the last one."""
 
 
 def campaign(
@@ -48,8 +51,8 @@ def campaign(
     A bad scenario raises ScenarioError, and a folder or cluster that cannot be used CampaignError.
     A case that misses, aborts or cannot be flown is a result, not an error.
     """
-    runs, seed = _whole("runs", runs, 1), _whole("seed", seed, 0)
-    if workers is not None and _whole("workers", workers, 1) > MAX_WORKERS:
+    runs, seed = _whole_number("runs", runs, 1), _whole_number("seed", seed, 0)
+    if workers is not None and _whole_number("workers", workers, 1) > MAX_WORKERS:
         raise ValueError(f"workers must be at most {MAX_WORKERS}, not {workers}")
     if not isinstance(scheduler, str | None):
         raise TypeError(f"scheduler must be a URL such as tcp://host:8786, not {scheduler!r}")
@@ -63,22 +66,22 @@ def campaign(
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory
         folder = Path(stack.enter_context(scratch(prefix="coelliptic-")) if out is None else out)
-        store = stack.enter_context(opened(folder, Manifest(dumps(job.scenario), seed)))
-        runs = _not_fewer(store, runs)
+        store = stack.enter_context(open_store(folder, Manifest(dumps(job.scenario), seed)))
+        runs = _runs_to_cover(store, runs)
         job.prepare()
         if left := runs - store.finished(runs):
             count = min(workers or usable_cores(), left)
             if progress and scheduler is not None:
                 print("checking the workers' code; a new one compiles it first", file=sys.stderr)
-            with processes(job, count) if scheduler is None else cluster(job, scheduler) as crew:
+            with processes(job, count) if scheduler is None else cluster(job, scheduler) as pool:
                 store.begin()
-                _fly(job, crew, store, runs, progress)
+                _fly(job, pool, store, runs, progress)
         else:
             store.begin()
-        return _conclude(job, store, runs, csv, keep=out is not None)
+        return _write_results(job, store, runs, csv, keep=out is not None)
 
 
-def _whole(name: str, value: int, least: int) -> int:
+def _whole_number(name: str, value: int, least: int) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if value < least:
@@ -86,8 +89,8 @@ def _whole(name: str, value: int, least: int) -> int:
     return operator.index(value)
 
 
-def _not_fewer(store: Store, runs: int) -> int:
-    """A folder never shrinks, and no verdict leaves out runs that it holds."""
+def _runs_to_cover(store: Store, runs: int) -> int:
+    """`runs`, or more if the folder has more, so that no verdict leaves out finished runs."""
     if not (store.folder / MANIFEST).exists():
         return runs
     from sim.results.campaign_table import runs_written
@@ -99,34 +102,35 @@ def _not_fewer(store: Store, runs: int) -> int:
     return max(held, runs)
 
 
-def _fly(job: Job, crew: Crew, store: Store, runs: int, progress: bool) -> None:
+def _fly(job: Job, pool: WorkerPool, store: Store, runs: int, progress: bool) -> None:
     before = store.finished(runs)
-    dispatcher = Dispatcher(job, crew, store.missing(runs), runs - before)
+    dispatcher = Dispatcher(job, pool, store.missing(runs), runs - before)
     if progress and before:
         print(f"resuming: {before:,} of {runs:,} runs are already finished", file=sys.stderr)
-    with shown(before, runs) if progress else contextlib.nullcontext() as show:
-        counted = saved = time.perf_counter()
+    with show_progress(before, runs) if progress else contextlib.nullcontext() as show:
+        counted_at = saved_at = time.perf_counter()
         try:
             while dispatcher.unfinished:
                 idle = dispatcher.workers == 0
                 rows = dispatcher.advance()
                 now = time.perf_counter()
-                # Each row keeps its share of the time that has passed, so that resumes add up.
+                # Share the elapsed time among the rows. Their sum is then the campaign's flying
+                # time, however often it is resumed.
                 for row in rows:
-                    store.add(row | {"wall_s": (now - counted) / len(rows)})
+                    store.add(row | {"wall_s": (now - counted_at) / len(rows)})
                 if rows or idle:
-                    counted = now
-                if now - saved >= _SAVE_S:
+                    counted_at = now
+                if now - saved_at >= _SAVE_S:
                     store.save()
-                    saved = time.perf_counter()
+                    saved_at = time.perf_counter()
                 if show:
                     show(runs - dispatcher.unfinished, dispatcher.workers)
         finally:
             store.save()
 
 
-def _conclude(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> Campaign:
-    # Workers are copies or importers of this module, and need none of these libraries.
+def _write_results(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> Campaign:
+    # Imported late, so that workers, which fork from this module or import it, do not load them.
     from sim.montecarlo import table
     from sim.montecarlo.summary import summarise
     from sim.results.campaign_table import PARQUET, Table

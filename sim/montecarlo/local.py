@@ -26,8 +26,11 @@ from sim.montecarlo.version import CODE_SHA256, ROOT
 from sim.montecarlo.worker import serve
 
 _BOOT = "import sys; sys.path[:] = sys.argv[1:]; from sim.montecarlo.worker import main; main()"
-_FALSE_STARTS = 3
-_WAIT_S = 0.1
+_MAX_FAILED_STARTS = 3
+"""The campaign stops when so many workers in a row, plus one for each that is left, have died
+before they were ready. That forgives a chance failure, but not a broken installation."""
+_POLL_S = 0.1
+"""The longest wait for a message, after which the caller can save results and show progress."""
 
 
 def usable_cores() -> int:
@@ -48,16 +51,16 @@ class _Spawned:
             [sys.executable, "-c", _BOOT, *([] if str(ROOT) in path else [str(ROOT)]), *path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            # Ctrl-C is for the parent alone.
+            # Keep the terminal's Ctrl-C from the worker. The parent handles it, and stops them all.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self._process.stdin is not None
         assert self._process.stdout is not None
-        self.orders: IO[bytes] = self._process.stdin
+        self.requests: IO[bytes] = self._process.stdin
         self.answers: IO[bytes] = self._process.stdout
 
-    def end(self) -> int:
+    def kill(self) -> int:
         self._process.kill()
         return self._process.wait()
 
@@ -66,68 +69,72 @@ class _Forked:
     """A copy of this process, which starts at once and shares its memory."""
 
     def __init__(self) -> None:
-        their_orders, orders = os.pipe()
-        answers, their_answers = os.pipe()
+        child_requests, requests = os.pipe()
+        answers, child_answers = os.pipe()
+        # Block Ctrl-C across the fork. Until the child ignores it, it would raise there and run the
+        # parent's cleanup a second time.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
             with warnings.catch_warnings():
-                # Python counts the idle threads of NumPy's BLAS, which are made to survive this.
+                # Python counts the idle threads of NumPy's BLAS, which are safe across a fork.
                 warnings.simplefilter("ignore", DeprecationWarning)
                 self._pid = os.fork()
             if self._pid == 0:
-                self._become_worker(their_orders, their_answers)
+                self._become_worker(child_requests, child_answers)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-            os.close(their_orders)
-            os.close(their_answers)
-        self.orders: IO[bytes] = os.fdopen(orders, "wb")
+            os.close(child_requests)
+            os.close(child_answers)
+        self.requests: IO[bytes] = os.fdopen(requests, "wb")
         self.answers: IO[bytes] = os.fdopen(answers, "rb")
 
     @staticmethod
-    def _become_worker(orders: int, answers: int) -> None:
+    def _become_worker(requests: int, answers: int) -> None:
         try:
+            # A collection would write to the inherited objects, and so copy their pages.
             gc.freeze()
-            # Let go of the folder's lock, the other workers' pipes and the user's files.
-            nothing = os.open(os.devnull, os.O_RDWR)
+            # Release the folder's lock, the other workers' pipes and the user's files. They are
+            # replaced, not closed, because inherited file objects still hold their numbers.
+            null = os.open(os.devnull, os.O_RDWR)
             for descriptor in map(int, os.listdir("/proc/self/fd")):
-                if descriptor not in (orders, answers, nothing, 2):
-                    os.dup2(nothing, descriptor)
-            serve(os.fdopen(orders, "rb"), os.fdopen(answers, "wb"))
+                if descriptor not in (requests, answers, null, 2):
+                    os.dup2(null, descriptor)
+            serve(os.fdopen(requests, "rb"), os.fdopen(answers, "wb"))
         finally:
             os._exit(1)
 
-    def end(self) -> int:
+    def kill(self) -> int:
         try:
             os.kill(self._pid, signal.SIGKILL)
             return os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
         except (ProcessLookupError, ChildProcessError):
-            return 1  # The program ignores SIGCHLD, so the system has cleared it away.
+            return 1  # The program ignores SIGCHLD, so the child is already reaped.
 
 
 def _may_fork() -> bool:
-    """Another thread might hold a lock that the copy would wait on for ever."""
+    """Only without other threads: one might hold a lock that the child would wait on for ever."""
     alone = threading.active_count() == 1
     return alone and sys.platform == "linux" and os.path.isdir("/proc/self/fd")
 
 
-def _cause(status: int) -> str:
+def _exit_cause(status: int) -> str:
     if status < 0:
         return f"was ended by signal {-status} ({signal.strsignal(-status)})"
     return f"exited with status {status}"
 
 
-class _Processes:
-    """A `Crew` of a fixed number of processes. One that dies is replaced."""
+class _LocalPool:
+    """A `WorkerPool` of a fixed number of processes. One that dies is replaced."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
         self._workers: dict[Any, threading.Thread | None] = {}
         self._ready: set[Any] = set()
         self._inbox: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
-        self._false_starts = 0
-        self._vacancies = 0
+        self._failed_starts = 0
+        self._to_replace = 0
 
-    def hire(self, count: int) -> None:
+    def start_workers(self, count: int) -> None:
         kind = _Forked if _may_fork() else _Spawned
         try:
             for _ in range(count):
@@ -135,12 +142,12 @@ class _Processes:
         except OSError as error:
             problem = f"cannot start worker {len(self._workers) + 1}: {error.strerror}"
             raise CampaignError(f"{problem}; ask for fewer workers") from None
-        # Threads come only after the last fork.
+        # Start the reader threads only now, since forking is not safe once there are threads.
         for worker in [worker for worker, reader in self._workers.items() if reader is None]:
             reader = threading.Thread(target=self._read, args=(worker,), daemon=True)
             reader.start()
             self._workers[worker] = reader
-            self._tell(worker, pickle.dumps(self._job))
+            self._write(worker, pickle.dumps(self._job))
 
     def _read(self, worker: Any) -> None:
         # A worker that is killed may leave any part of a message behind.
@@ -149,27 +156,28 @@ class _Processes:
                 self._inbox.put((worker, pickle.load(worker.answers)))
         self._inbox.put((worker, None))
 
-    def _tell(self, worker: Any, message: object) -> None:
-        # If it has died, its reader says so.
+    def _write(self, worker: Any, message: object) -> None:
+        # A broken pipe means that the worker has died, which its reader thread reports.
         with contextlib.suppress(OSError):
-            pickle.dump(message, worker.orders)
-            worker.orders.flush()
+            pickle.dump(message, worker.requests)
+            worker.requests.flush()
 
     def send(self, worker: Hashable, cases: list[int]) -> None:
-        self._tell(worker, cases)
+        self._write(worker, cases)
 
     def events(self) -> list[Event]:
-        if self._vacancies:
-            self.hire(self._vacancies)
-            self._vacancies = 0
+        if self._to_replace:
+            self.start_workers(self._to_replace)
+            self._to_replace = 0
         try:
-            messages = [self._inbox.get(timeout=_WAIT_S)]
+            messages = [self._inbox.get(timeout=_POLL_S)]
         except queue.Empty:
             return []
         messages += [self._inbox.get() for _ in range(self._inbox.qsize())]
         return [self._event(*message) for message in messages]
 
     def _event(self, worker: Any, message: Any) -> Event:
+        """A message is a row, the code hash of a worker that is ready, or None for its end."""
         if isinstance(message, dict):
             return Flown(worker, [message])
         if message is not None:
@@ -179,21 +187,21 @@ class _Processes:
                     "worker has another version of the code; start again in a new process"
                 )
             self._ready.add(worker)
-            self._false_starts = 0
+            self._failed_starts = 0
             return Joined(worker)
-        why = _cause(self._dismiss(worker))
-        self._false_starts += worker not in self._ready
+        why = _exit_cause(self._stop_worker(worker))
+        self._failed_starts += worker not in self._ready
         self._ready.discard(worker)
-        if self._false_starts >= _FALSE_STARTS + len(self._workers):
+        if self._failed_starts >= _MAX_FAILED_STARTS + len(self._workers):
             raise CampaignError(f"the workers do not start: the last one {why}")
-        self._vacancies += 1
+        self._to_replace += 1
         return Lost(worker, why)
 
-    def _dismiss(self, worker: Any) -> int:
+    def _stop_worker(self, worker: Any) -> int:
         reader = self._workers.pop(worker)
-        status: int = worker.end()
+        status: int = worker.kill()
         with contextlib.suppress(OSError):
-            worker.orders.close()
+            worker.requests.close()
         if reader is not None:
             reader.join()
         worker.answers.close()
@@ -201,12 +209,12 @@ class _Processes:
 
     def close(self) -> None:
         for worker in list(self._workers):
-            self._dismiss(worker)
+            self._stop_worker(worker)
 
 
 @contextlib.contextmanager
-def processes(job: Job, count: int) -> Iterator[_Processes]:
-    """So many workers, none of which outlives the block."""
-    with contextlib.closing(_Processes(job)) as crew:
-        crew.hire(count)
-        yield crew
+def processes(job: Job, count: int) -> Iterator[_LocalPool]:
+    """A pool of `count` workers, none of which outlives the block."""
+    with contextlib.closing(_LocalPool(job)) as pool:
+        pool.start_workers(count)
+        yield pool

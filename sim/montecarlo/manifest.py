@@ -23,10 +23,11 @@ from sim.scenario import Scenario, dumps
 MANIFEST = CAMPAIGN_MANIFEST
 
 _RESULTS = (*RUN_FILES, *OPTIONAL_FILES, "runs.parquet", "runs.csv", "chunks")
-_ELSEWHERE = "choose another folder"
+_REMEDY = "choose another folder"
 
 
 def _difference(held: str, given: str) -> str:
+    """The first line that differs on each side, cut short for a message."""
     lines = list(difflib.unified_diff(held.splitlines(), given.splitlines(), n=0))[2:]
     there, here = (
         next((f"`{line[1:80]}`" for line in lines if line[0] == sign and line[1:]), "nothing")
@@ -52,16 +53,16 @@ class Manifest:
             for name in _RESULTS:
                 if (folder / name).exists():
                     problem = f"holds {name} but no {MANIFEST}, so it is not a campaign's"
-                    raise CampaignError(f"{folder}: {problem}; {_ELSEWHERE}")
+                    raise CampaignError(f"{folder}: {problem}; {_REMEDY}")
             return
         try:
             held = json.loads((folder / MANIFEST).read_bytes())
-            other = self._other(held)
-            packages = dict(held["packages"]) if other is None else {}
+            mismatch = self._mismatch(held)
+            packages = dict(held["packages"]) if mismatch is None else {}
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise CampaignError(f"{folder / MANIFEST}: is damaged; {_ELSEWHERE}") from None
-        if other:
-            raise CampaignError(f"{folder}: holds a campaign {other}; {_ELSEWHERE}")
+            raise CampaignError(f"{folder / MANIFEST}: is damaged; {_REMEDY}") from None
+        if mismatch:
+            raise CampaignError(f"{folder}: holds a campaign {mismatch}; {_REMEDY}")
         copy = folder / SCENARIO
         if copy.exists() and copy.read_bytes().replace(b"\r\n", b"\n") != self.scenario.encode():
             problem = "was edited, so it would not fly these cases again; move it out of the folder"
@@ -75,7 +76,8 @@ class Manifest:
             remark = f"{folder} was begun with {', '.join(changed)}; the last bits may differ"
             warnings.warn(remark, CampaignWarning, stacklevel=1)
 
-    def _other(self, held: dict[str, Any]) -> str | None:
+    def _mismatch(self, held: dict[str, Any]) -> str | None:
+        """How the folder's campaign differs from this one, in words, or None if it does not."""
         if held["format_version"] != FORMAT_VERSION:
             return f"in format {held['format_version']!r}, and this code writes {FORMAT_VERSION}"
         if held["code_sha256"] != CODE_SHA256:

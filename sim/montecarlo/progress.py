@@ -9,9 +9,12 @@ from collections.abc import Callable, Iterator
 Show = Callable[[int, int], None]
 """Takes the number of runs finished and the number of workers."""
 
-_BAR_S = 0.2
+_BAR_REFRESH_S = 0.2
+"""Often enough to look live, without redrawing for every run."""
 _FIRST_LINE_S = 2.0
-_LONGEST_SILENCE_S = 60.0
+_MAX_LINE_INTERVAL_S = 60.0
+"""In a log, the pause between lines doubles from `_FIRST_LINE_S` up to this. An estimate then comes
+early, and a long campaign does not fill the log."""
 
 
 def words(done: int, runs: int, workers: int, rate: float) -> str:
@@ -21,6 +24,7 @@ def words(done: int, runs: int, workers: int, rate: float) -> str:
     elif workers == 0:
         state = "waiting for workers"
     elif rate > 0.0:
+        # The cap keeps an absurd estimate within what a timedelta holds.
         left = datetime.timedelta(seconds=round(min((runs - done) / rate, 1e12)))
         state = f"{workers} worker{'s' * (workers > 1)}, {rate:,.1f} runs/s, {left} left"
     else:
@@ -48,21 +52,21 @@ def _display(runs: int) -> Iterator[tuple[Callable[[int, str], None], bool]]:
 
 
 @contextlib.contextmanager
-def shown(before: int, runs: int) -> Iterator[Show]:
+def show_progress(before: int, runs: int) -> Iterator[Show]:
     """Progress toward `runs`, of which `before` were finished earlier."""
     with _display(runs) as (display, in_place):
         start = time.monotonic()
-        pause = _BAR_S if in_place else _FIRST_LINE_S
+        pause = _BAR_REFRESH_S if in_place else _FIRST_LINE_S
         due = start + pause
 
         def show(done: int, workers: int) -> None:
             nonlocal start, pause, due
             now = time.monotonic()
             if workers == 0 and done == before:
-                start = now
+                start = now  # Waiting for the first worker must not lower the rate.
             if now >= due or done == runs:
                 display(done, words(done, runs, workers, (done - before) / max(now - start, 1e-9)))
-                pause = pause if in_place else min(2.0 * pause, _LONGEST_SILENCE_S)
+                pause = pause if in_place else min(2.0 * pause, _MAX_LINE_INTERVAL_S)
                 due = now + pause
 
         yield show

@@ -19,8 +19,10 @@ from sim.results.columns import Row, decode_chunk, drawn_names, encode_chunk
 from sim.results.folder import make_writable_folder, write_files
 
 CHUNK_CASES = 1000
+"""Part of the folder's format. Larger chunks would mean fewer files, but more to rewrite at each
+save and more to fly again if one is damaged."""
 
-_LEFT_OVER = re.compile(
+_TEMPORARY_FILE = re.compile(
     r"\.(\d+\.parquet|runs\.\w+|summary\.json|report\.html|campaign\.json|scenario\.toml)\.\d+\.tmp"
 )
 
@@ -38,7 +40,7 @@ class Store:
         self._names: set[str] = set()
         for path in sorted(self._chunks.glob("*.parquet")):
             if re.fullmatch(r"[0-9]+", path.stem) and path == self._path(int(path.stem)):
-                self._take_stock(int(path.stem))
+                self._index_chunk(int(path.stem))
 
     def _path(self, chunk: int) -> Path:
         return self._chunks / f"{chunk:06d}.parquet"
@@ -51,7 +53,7 @@ class Store:
             raise ValueError("it holds other cases")
         return rows
 
-    def _take_stock(self, chunk: int) -> None:
+    def _index_chunk(self, chunk: int) -> None:
         try:
             rows = self._read(chunk)
         except ValueError:
@@ -80,7 +82,7 @@ class Store:
                 yield from (case for case in range(first, end) if case not in done)
 
     def finished(self, runs: int) -> int:
-        """How many of the cases below `runs` are."""
+        """How many of the cases below `runs` are finished."""
         last = runs // CHUNK_CASES
         before = sum(count for chunk, count in self._counts.items() if chunk < last)
         return before + sum(case < runs for case in self._cases(last))
@@ -89,7 +91,7 @@ class Store:
         """Mark the folder as this campaign's, and clear what a killed one left half written."""
         if (self.folder / MANIFEST).exists():
             for path in (*self.folder.glob(".*.tmp"), *self._chunks.glob(".*.tmp")):
-                if _LEFT_OVER.fullmatch(path.name):
+                if _TEMPORARY_FILE.fullmatch(path.name):
                     path.unlink()
         self._manifest.write(self.folder)
         self._chunks.mkdir(exist_ok=True)
@@ -119,7 +121,7 @@ class Store:
             yield [cases[case] for case in range(first, min(first + CHUNK_CASES, runs))]
 
     def rows(self, cases: list[int]) -> dict[int, Row]:
-        """These finished cases."""
+        """The rows of these cases, which must be finished."""
         found: dict[int, Row] = {}
         for chunk, wanted in itertools.groupby(sorted(cases), lambda case: case // CHUNK_CASES):
             held = self._cases(chunk)
@@ -128,8 +130,8 @@ class Store:
 
 
 @contextlib.contextmanager
-def opened(folder: Path, manifest: Manifest) -> Iterator[Store]:
-    """The folder's store, locked. A folder made here goes again if nothing was put in it."""
+def open_store(folder: Path, manifest: Manifest) -> Iterator[Store]:
+    """The folder's store, locked. A folder made here is removed if nothing was put in it."""
     made = not folder.exists()
     make_writable_folder(folder)
     try:

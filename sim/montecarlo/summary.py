@@ -9,25 +9,36 @@ from sim.montecarlo.drivers import find_drivers
 from sim.montecarlo.flying import Job
 from sim.montecarlo.store import Store
 from sim.montecarlo.version import CODE_SHA256
-from sim.results.campaign import Campaign, Risk, Spread, Statistics, SweepPoint, Verdict, WorstCase
+from sim.results.campaign import (
+    Campaign,
+    MetricStatistics,
+    Risk,
+    Statistics,
+    SweepPoint,
+    Verdict,
+    WorstCase,
+)
 from sim.results.campaign_table import PARQUET, Table
 from sim.results.columns import FAILED, METRICS, OUTCOMES, Row, drawn_names
 from sim.scenario import Scenario
 from sim.scenario.campaign import Requirement
 
 WORST_CASES = 5
+"""How many are listed for each result: enough to show a pattern, and few enough to fly again."""
 _RISK_CONFIDENCE = 0.95
+"""For the risks that every campaign reports. It is the default of a requirement too."""
 
 Results = Mapping[str, np.ndarray]
 """The three metrics with NaN for null, and "outcome" as places in `OUTCOMES`."""
 
 
-def spread(values: np.ndarray) -> Spread:
+def _metric_statistics(values: np.ndarray) -> MetricStatistics:
     values = values[np.isfinite(values)]
     if len(values) == 0:
-        return Spread(0)
-    marks = np.percentile(values, [0, 1, 50, 99, 100]).tolist()
-    return Spread(len(values), *marks, float(np.sum(values / len(values))))  # type: ignore[call-arg]
+        return MetricStatistics(0)
+    percentiles = np.percentile(values, [0, 1, 50, 99, 100]).tolist()
+    mean = float(np.sum(values / len(values)))  # Divided first, so that the sum cannot overflow.
+    return MetricStatistics(len(values), *percentiles, mean)  # type: ignore[call-arg]
 
 
 def _arrived(results: Results) -> np.ndarray:
@@ -85,9 +96,9 @@ def statistics(results: Results, requirements: Sequence[Requirement]) -> Statist
     return Statistics(
         runs=runs,
         outcomes=dict(zip(OUTCOMES, counts, strict=True)),
-        miss_m=spread(results["miss_m"]),
-        min_range_m=spread(results["min_range_m"]),
-        total_dv_m_s=spread(results["total_dv_m_s"]),
+        miss_m=_metric_statistics(results["miss_m"]),
+        min_range_m=_metric_statistics(results["min_range_m"]),
+        total_dv_m_s=_metric_statistics(results["total_dv_m_s"]),
         risks={"unsafe": risk(_safe(results)), "not_arrived": risk(_arrived(results))},
         requirements=tuple(judge(r, violations(_holds(r, results)), runs) for r in requirements),
     )
@@ -117,9 +128,9 @@ def _worst_case(row: Row) -> WorstCase:
 def _worst(store: Store, results: Results) -> dict[str, tuple[WorstCase, ...]]:
     chosen: dict[str, list[int]] = {}
     for name in METRICS:
-        goodness = results[name] if name == "min_range_m" else -results[name]
-        order = np.argsort(goodness, kind="stable")[:WORST_CASES]
-        chosen[name] = order[np.isfinite(goodness[order])].tolist()
+        worst_first = results[name] if name == "min_range_m" else -results[name]
+        order = np.argsort(worst_first, kind="stable")[:WORST_CASES]
+        chosen[name] = order[np.isfinite(worst_first[order])].tolist()
     for place, outcome in enumerate(OUTCOMES):
         cases = np.flatnonzero(results["outcome"] == place)[:WORST_CASES].tolist()
         if cases and outcome != "arrived":

@@ -1,4 +1,4 @@
-"""Which code this is."""
+"""The identity of the code that flies a campaign: a hash of its sources, and package versions."""
 
 import hashlib
 import platform
@@ -27,7 +27,7 @@ def source_sha256(root: Path) -> str:
 
 
 CODE_SHA256 = source_sha256(ROOT)
-"""Taken on import, so that a long-lived process answers for the code that it has loaded."""
+"""Taken on import, so that a long-lived process reports the code that it has loaded."""
 
 
 def package_versions() -> dict[str, str]:

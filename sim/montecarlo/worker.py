@@ -16,17 +16,17 @@ from typing import Any, BinaryIO, NoReturn
 from sim.montecarlo.version import CODE_SHA256
 
 
-def _listen(orders: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
-    """The pipe closes however the parent ends, and this process ends with it, even in mid-case."""
+def _listen(requests: BinaryIO, inbox: "queue.SimpleQueue[Any]") -> None:
+    """Queue the requests. The pipe closes however the parent ends: exit then, even in mid-case."""
     try:
         while True:
-            inbox.put(pickle.load(orders))
+            inbox.put(pickle.load(requests))
     finally:
         os._exit(0)
 
 
-def serve(orders: BinaryIO, answers: BinaryIO) -> NoReturn:
-    """Work until the parent closes `orders`."""
+def serve(requests: BinaryIO, answers: BinaryIO) -> NoReturn:
+    """Work until the parent closes `requests`."""
 
     def answer(message: object) -> None:
         pickle.dump(message, answers)
@@ -36,7 +36,7 @@ def serve(orders: BinaryIO, answers: BinaryIO) -> NoReturn:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=_listen, args=(orders, inbox), daemon=True).start()
+        threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
         job = pickle.loads(inbox.get())
         job.prepare()
         answer(CODE_SHA256)

@@ -25,8 +25,8 @@ _ALONG, _INWARD = "x, along the velocity", "z, inward"
 _Projection = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-def _disc(radius: float, turn: float) -> Trace:
-    angles = np.linspace(0.0, turn, 65)
+def _disc(radius: float, angle_rad: float) -> Trace:
+    angles = np.linspace(0.0, angle_rad, 65)
     outline = {"x": radius * np.cos(angles), "y": radius * np.sin(angles), "mode": "lines"}
     look = {"fill": "toself", "fillcolor": RED + "26", "line": {"color": RED, "width": 1}}
     return {"name": "keep-out sphere", "hoverinfo": "name", **outline, **look}
@@ -43,22 +43,27 @@ class _Bundle:
             )
             for worst in campaign.worst[metric][:1]
         }
+        # The marked cases are drawn last, on top of the others.
         order = sorted(tracks, key=lambda case: case in self.marked)
         self.paths = {case: np.frombuffer(tracks[case], "<f4").reshape(-1, 3) for case in order}
         self.points = np.vstack(list(self.paths.values()))
-        self.reach = 2.0 * max(campaign.min_range_m.p50 or 0.0, self.keep_out, 0.5)
+        # The close views span twice the typical least range or the sphere, whichever is larger, and
+        # at least a metre, on each side of the target.
+        self.half_width = 2.0 * max(campaign.min_range_m.p50 or 0.0, self.keep_out, 0.5)
 
     def view(
         self, caption: str, titles: tuple[str, str], project: _Projection, near: bool
     ) -> Markup:
-        """With z down; or, for the distance from the x axis, with that up."""
-        folded = titles[1] != _INWARD
-        factor, unit = units.length_unit(self.reach if near else float(np.abs(self.points).max()))
-        traces = [_disc(factor * self.keep_out, np.pi * (2 - folded))] if self.keep_out else []
+        """One projection, whole or `near` the target. z is drawn down, and a distance up."""
+        radial = titles[1] != _INWARD
+        factor, unit = units.length_unit(
+            self.half_width if near else float(np.abs(self.points).max())
+        )
+        traces = [_disc(factor * self.keep_out, np.pi * (2 - radial))] if self.keep_out else []
         for case, path in self.paths.items():
             if near:
-                # What is far away along the line of view would look near.
-                far = np.linalg.norm(path, axis=1, keepdims=True) > 2.0 * self.reach
+                # Leave out distant points: those along the line of sight would look near.
+                far = np.linalg.norm(path, axis=1, keepdims=True) > 2.0 * self.half_width
                 path = np.where(far, np.nan, path)
             across, up = project(factor * path)
             colour, width = (self.marked[case][1], 2) if case in self.marked else (BLUE + "48", 1)
@@ -67,10 +72,10 @@ class _Bundle:
         dot = {"mode": "markers", "marker": {"color": INK, "size": 7}}
         traces.append({"name": "target", "x": [0], "y": [0], **dot})
         x, y = (axis(f"{title} ({unit})", hoverformat=",.2f") for title in titles)
-        end = factor * self.reach
+        end = factor * self.half_width
         if near:
             x["range"] = [-end, end]
-            y |= {"range": [0.0, end] if folded else [0.6 * end, -0.6 * end], "scaleanchor": "x"}
+            y |= {"range": [0.0, end] if radial else [0.6 * end, -0.6 * end], "scaleanchor": "x"}
         else:
             y["autorange"] = "reversed"
         layout = {"xaxis": x, "yaxis": y, "showlegend": False, "margin": {"t": 8}}

@@ -12,12 +12,15 @@ from sim.scenario import dumps
 _TONES = {"pass": "good", "too_few_runs": "warn", "fail": "bad"}
 _WORST = {"miss_m": "Greatest miss", "min_range_m": "Least range", "total_dv_m_s": "Most fuel"}
 _MAX_ROWS = 200
+"""A longer table would be too long to read; summary.json has the rest."""
 _MAX_TEXT = 100_000
+"""Characters of the scenario that are shown, so that a long sweep cannot swell the page."""
 _MAX_SWEEP_VERDICTS = 8
+"""Each takes a column of the sweep's table, which must stay narrow enough to read."""
 
 
 def _badge(verdict: Verdict) -> Markup:
-    return badge(wording.plain(verdict.verdict), _TONES[verdict.verdict])
+    return badge(wording.display_name(verdict.verdict), _TONES[verdict.verdict])
 
 
 def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
@@ -57,16 +60,18 @@ def _verdict_section(campaign: Campaign) -> Markup:
 
 
 def _result_section(campaign: Campaign) -> Markup:
-    marks = ("min", "p1", "p50", "mean", "p99", "max")
+    fields = ("min", "p1", "p50", "mean", "p99", "max")
     rows = [
-        (name, f"{spread.count:,}", *(unit(getattr(spread, mark)) for mark in marks))
-        for name, spread, unit in (
+        (name, f"{statistics.count:,}", *(unit(getattr(statistics, field)) for field in fields))
+        for name, statistics, unit in (
             ("miss", campaign.miss_m, units.length),
             ("least range", campaign.min_range_m, units.length),
             ("fuel", campaign.total_dv_m_s, units.speed),
         )
     ]
-    counts = ", ".join(f"{n:,} {wording.plain(name)}" for name, n in campaign.outcomes.items() if n)
+    counts = ", ".join(
+        f"{n:,} {wording.display_name(name)}" for name, n in campaign.outcomes.items() if n
+    )
     header = ("", "runs", "least", "1%", "median", "mean", "99%", "greatest")
     return section("Results", f"{counts}. Every figure is the truth's.", table(header, rows))
 
@@ -105,14 +110,14 @@ def _case_row(campaign: Campaign, worst: WorstCase) -> list[object]:
     if worst.command_sha256:
         drawn += f"\ncommand_sha256 = {worst.command_sha256}"
     about.append(folded("values drawn", element("pre", drawn.strip())))
-    cells = [str(worst.case), wording.plain(worst.outcome)]
+    cells = [str(worst.case), wording.display_name(worst.outcome)]
     cells += [units.length(worst.miss_m), units.length(worst.min_range_m)]
     cells.append(units.speed(worst.total_dv_m_s))
     return [*(element("nobr", cell) for cell in cells), element("div", *about)]
 
 
 def _is_fault(name: str) -> bool:
-    """Keys of the scenario have a dot, as "faults[0].factor" does."""
+    """Whether it is a flag like "fault0_missed_burn", and not a key like "faults[0].factor"."""
     return name.startswith("fault") and "." not in name
 
 
@@ -121,9 +126,8 @@ def _worst_section(campaign: Campaign) -> Markup:
     content = []
     for name in sorted(campaign.worst, key=lambda name: name in _WORST):
         if cases := campaign.worst[name]:
-            title = _WORST.get(name) or (
-                f"{wording.plain(name).capitalize()}: {len(cases)} of {campaign.outcomes[name]:,}"
-            )
+            words = wording.display_name(name).capitalize()
+            title = _WORST.get(name) or f"{words}: {len(cases)} of {campaign.outcomes[name]:,}"
             rows = (_case_row(campaign, worst) for worst in cases)
             content += [element("h3", title), table(header, rows, numbers=False)]
     lead = (

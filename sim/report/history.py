@@ -24,8 +24,14 @@ from sim.report.page import (
 )
 from sim.results.run import Run
 
-_TROUBLE = ("BURN_MISSED", "BURN_OFF_NOMINAL", "BURN_VETOED", "COAST_UNSAFE", "ABORTED")
+_FAULT_EVENTS = ("BURN_MISSED", "BURN_OFF_NOMINAL", "BURN_VETOED", "COAST_UNSAFE", "ABORTED")
 _PHASE_COLOURS = {"HOLD": GREEN, "ARRIVED": GREEN, "AVOID": ORANGE, "ABORTED": RED}
+_LOG_AXIS_RATIO = 20.0
+"""Above this ratio of greatest to least range, a linear axis would flatten the closest part."""
+_DECADE_TICKS_RATIO = 1e4
+"""Above this ratio, ticks at 1, 2 and 5 would crowd, so only the decades get one."""
+_MANY_BURNS = 40
+"""From this many, the burns' markers are drawn smaller so that they do not hide the curve."""
 
 
 def hours(seconds: Any) -> np.ndarray:
@@ -46,8 +52,8 @@ def range_axis(series: Sequence[np.ndarray], keep_out: float) -> dict[str, Any]:
     """Logarithmic, if the ranges span enough for that to help."""
     values = np.concatenate([*series, [keep_out] * bool(keep_out)])
     positive = values[values > 0.0]
-    if len(positive) and positive.max() > 20.0 * positive.min():
-        ticks = "D2" if positive.max() < 1e4 * positive.min() else 1
+    if len(positive) and positive.max() > _LOG_AXIS_RATIO * positive.min():
+        ticks = "D2" if positive.max() < _DECADE_TICKS_RATIO * positive.min() else 1
         log = {"type": "log", "dtick": ticks, "tickformat": ",~r", "minorloglabels": "complete"}
         return axis("range (m)", hoverformat=",.2f", **log)
     return axis("range (m)", rangemode="tozero", hoverformat=",.2f")
@@ -81,7 +87,7 @@ def range_section(run: Run) -> Markup:
                 "y": np.interp(starts, path.t_s, path.range_m),
                 "text": [burn.name for burn in run.burns],
                 "mode": "markers",
-                "marker": {"color": ORANGE, "size": 7 if len(starts) < 40 else 4},
+                "marker": {"color": ORANGE, "size": 7 if len(starts) < _MANY_BURNS else 4},
             }
         )
     y = range_axis([path.range_m, path.clearance_m], keep_out)
@@ -152,7 +158,7 @@ def navigation_section(run: Run) -> Markup:
     for name, error, bound in zip("xyz", errors.T, bounds.T, strict=True):
         edge = curve("±3σ", path.t_s, bound, BLUE + "88", width=1)
         lower = edge | {"y": -bound, "fill": "tonexty", "fillcolor": BLUE + "1f"}
-        # The first minutes, before the filter has settled, would flatten all the rest.
+        # Scale by a percentile: the large errors before the filter settles would flatten the rest.
         size = 1.5 * np.nanpercentile(np.maximum(bound, np.abs(error)), 95)
         y = axis(f"{name} (m)", range=[-size, size], hoverformat=",.3f")
         line = curve("estimate less truth", path.t_s, error, ORANGE, width=1.3)
@@ -209,7 +215,7 @@ def timeline_section(run: Run) -> Markup:
     log += [(b.t_s, "did not fire", f"{b.name}: {_words(b.cause)}") for b in run.unfired_burns]
     for event in run.events:
         text = _words(event.name)
-        spans, _ = lanes.setdefault(text, ([], RED if event.name in _TROUBLE else MUTED))
+        spans, _ = lanes.setdefault(text, ([], RED if event.name in _FAULT_EVENTS else MUTED))
         if event.count > 1:
             text += f", {event.count:,} times up to t = {event.last_s:,.1f} s"
         spans.append((event.t_s, event.last_s, text))

@@ -1,6 +1,6 @@
 """The parts of a report page.
 
-A plain string is always text, and is escaped. Only what these functions return is markup.
+An ordinary string is always text, and is escaped. Only what these functions return is markup.
 Figures are Plotly's JSON, written directly, because importing Plotly takes longer than a run.
 """
 
@@ -23,7 +23,7 @@ SERIES = ("#7a4fbf", "#0097b2", "#c2478f", "#8a6d1a", "#5b8c00", "#56607a")
 """Colours for things that have no meaning of their own."""
 
 _HERE = Path(__file__).parent
-_POLICY = (
+_CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; "
     "style-src 'unsafe-inline'; img-src data: blob:"
 )
@@ -124,22 +124,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], numbers: bool
     return element("div", whole, kind="scroll")
 
 
-def _packed(value: Any) -> Any:
-    """`plain`, but with arrays of floats in Plotly's binary form."""
+def _plotly_json(value: Any) -> Any:
+    """`value` as JSON holds it, with arrays of floats in Plotly's binary form."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        # Single precision overflows at 3.4e38. NaN leaves a gap in the curve instead.
         data = np.where(np.abs(value) < 1e38, value, np.nan).astype("<f4")
         shape = ",".join(map(str, data.shape))
         return {"dtype": "f4", "shape": shape, "bdata": base64.b64encode(data.tobytes()).decode()}
     if isinstance(value, dict):
-        return {key: _packed(item) for key, item in value.items()}
+        return {key: _plotly_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_packed(item) for item in value]
+        return [_plotly_json(item) for item in value]
     return plain(value)
 
 
-def _data(value: Any) -> str:
+def _script_json(value: Any) -> str:
     """JSON that cannot end the script element that holds it."""
-    return json.dumps(_packed(value), separators=(",", ":")).replace("<", "\\u003c")
+    return json.dumps(_plotly_json(value), separators=(",", ":")).replace("<", "\\u003c")
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
@@ -148,9 +149,10 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 def figure(caption: str, traces: Sequence[Trace], layout: dict[str, Any], height: int) -> Markup:
     """A Plotly figure. Arrays of floats are kept to single precision."""
+    data = _script_json({"data": traces, "layout": layout})
     plot = Markup(
         f'<div class="plot" style="height:{int(height)}px"></div>'
-        f'<script type="application/json">{_data({"data": traces, "layout": layout})}</script>'
+        f'<script type="application/json">{data}</script>'
     )
     return element("figure", element("figcaption", caption), plot)
 
@@ -163,19 +165,19 @@ def _plotly_js() -> str:
 
 
 def page(title: str, subtitle: str, verdict: Markup, *content: Markup) -> str:
-    """The whole document. It loads nothing, and its policy forbids the browser to."""
+    """The whole document. It is self-contained, and forbids the browser to fetch anything."""
     header = element("header", element("h1", title, verdict), element("p", subtitle))
     footer = element("footer", f"coelliptic {__version__}")
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY_POLICY}">',
             '<link rel="icon" href="data:,">',
             element("title", title, " · coelliptic"),
             f"<style>{(_HERE / 'page.css').read_text('utf-8')}</style>\n</head>\n<body>",
             element("main", header, *content, footer),
-            f'<script type="application/json" id="theme">{_data(_THEME)}</script>',
+            f'<script type="application/json" id="theme">{_script_json(_THEME)}</script>',
             f"<script>{_plotly_js()}</script>",
             f"<script>{(_HERE / 'page.js').read_text('utf-8')}</script>",
             "</body>\n</html>\n",

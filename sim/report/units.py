@@ -6,7 +6,7 @@ NONE = "n/a"
 
 
 def _scaled(value: float | None, units: tuple[tuple[float, str], ...]) -> str:
-    """Four figures, in the largest unit of which there is at least one."""
+    """Up to two decimals, in the largest unit of which there is at least one."""
     if value is None or not math.isfinite(value):
         return NONE
     size, name = next((unit for unit in units if abs(value) >= unit[0]), units[-1])
@@ -16,6 +16,7 @@ def _scaled(value: float | None, units: tuple[tuple[float, str], ...]) -> str:
 
 
 def length(metres: float | None) -> str:
+    # Up to 10 km stay in metres: two decimals of a kilometre would resolve only 10 m.
     if metres is not None and 1e3 <= abs(metres) < 1e4:
         return f"{metres:,.1f} m"
     return _scaled(metres, ((1e3, "km"), (1.0, "m"), (1e-3, "mm")))

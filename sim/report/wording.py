@@ -13,18 +13,18 @@ RESULT_NAMES = {
 }
 
 
-def plain(name: str) -> str:
+def display_name(name: str) -> str:
     """An outcome or a verdict, without its underscores."""
     return name.replace("_out_", "-out ").replace("_", " ")
 
 
 def percent(share: float) -> str:
-    """A number that the user gave."""
+    """A share that the user gave, as a percentage with all its digits."""
     return f"{100.0 * share:.12g}%"
 
 
 def bound_words(bound: float, confidence: float, upper: bool = True) -> str:
-    """A bound to three figures, rounded outward so that it stays one."""
+    """A bound to three figures, rounded outward so that it is still a bound."""
     context = decimal.Context(3, decimal.ROUND_CEILING if upper else decimal.ROUND_FLOOR)
     rounded = context.create_decimal(f"{100.0 * bound:.12g}")
     return f"at {'most' if upper else 'least'} {rounded:f}%, at {percent(confidence)} confidence"
@@ -63,9 +63,9 @@ def headline(runs: Statistics) -> str:
     verdicts = {verdict.verdict for verdict in runs.requirements}
     if verdicts:
         worst = next(v for v in ("fail", "too_few_runs", "pass") if v in verdicts)
-        return plain(worst)
-    short = runs.runs - runs.outcomes["arrived"]
-    return f"{short:,} did not arrive" if short else "all arrived"
+        return display_name(worst)
+    not_arrived = runs.runs - runs.outcomes["arrived"]
+    return f"{not_arrived:,} did not arrive" if not_arrived else "all arrived"
 
 
 def driver_words(driver: Driver) -> str:

@@ -20,7 +20,7 @@ SCENARIO = "scenario.toml"
 
 
 @dataclass(frozen=True)
-class Spread:
+class MetricStatistics:
     """One result over the `count` runs that have it. With none, the other fields are None."""
 
     count: int
@@ -53,7 +53,7 @@ class Verdict:
     violations: int
     violation_lower_bound: float
     violation_upper_bound: float
-    """One-sided bounds on the chance of a violation, each at the confidence. This is never zero."""
+    """One-sided bounds on the chance of a violation, at `confidence`. The upper is never zero."""
     runs_needed: int | None
     """With too few runs: how many in all would pass, if none of the new ones is a violation."""
     runs_needed_at_this_rate: int | None
@@ -62,7 +62,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Driver:
-    """How one of the values drawn goes with one result."""
+    """The sensitivity of one result to one of the values drawn."""
 
     input: str
     correlation: float
@@ -89,13 +89,13 @@ class WorstCase:
 
 @dataclass(frozen=True)
 class Statistics:
-    """What is said of a set of runs."""
+    """The outcomes, metrics, risks and verdicts of a set of runs."""
 
     runs: int
     outcomes: Mapping[str, int]
-    miss_m: Spread
-    min_range_m: Spread
-    total_dv_m_s: Spread
+    miss_m: MetricStatistics
+    min_range_m: MetricStatistics
+    total_dv_m_s: MetricStatistics
     risks: Mapping[str, Risk]
     """For "unsafe" and "not_arrived". A failed case counts as both."""
     requirements: tuple[Verdict, ...]

@@ -37,9 +37,10 @@ RESULTS = {
 """The columns of every campaign. The values drawn follow them, as float64."""
 
 CHUNK_ONLY = {"wall_s": "float64", "track": "binary"}
-"""What the chunks hold besides. Without them the table depends on nothing but the cases."""
+"""Columns that only the chunks hold. runs.parquet leaves them out, so that it is reproducible."""
 
-_SEAL, _DIGITS = b"file-sha256:", 64
+_CHECKSUM_TAG, _DIGITS = b"file-sha256:", 64
+"""What precedes a chunk's checksum in its footer, and the hexadecimal digits of a SHA-256."""
 
 
 def drawn_names(names: Iterable[str]) -> list[str]:
@@ -71,35 +72,35 @@ def table_of(rows: Sequence[Row], names: Sequence[str]) -> "pa.Table":
     return pa.Table.from_arrays(arrays, list(names))
 
 
-def _seal(content: bytes) -> bytes:
-    """The file with the hash of all its other bytes put after the last `_SEAL`, in its footer.
+def _with_checksum(content: bytes) -> bytes:
+    """The file with the hash of all its other bytes put after the last `_CHECKSUM_TAG`.
 
     Parquet's own checksums leave out the pages' headers and the footer.
     """
-    head, mark, tail = content.rpartition(_SEAL)
+    head, mark, tail = content.rpartition(_CHECKSUM_TAG)
     digest = hashlib.sha256(head + tail[_DIGITS:]).hexdigest().encode()
     return head + mark + digest + tail[_DIGITS:]
 
 
-def encode_chunk(rows: Sequence[Row], owner: str) -> bytes:
+def encode_chunk(rows: Sequence[Row], campaign_sha256: str) -> bytes:
     """The rows as a Parquet file with a checksum, marked as belonging to one campaign."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     names = [*RESULTS, *drawn_names(set().union(*rows)), *CHUNK_ONLY]
-    about = {"campaign_sha256": owner, "seal": _SEAL + b"0" * _DIGITS}
+    about = {"campaign_sha256": campaign_sha256, "seal": _CHECKSUM_TAG + b"0" * _DIGITS}
     sink = pa.BufferOutputStream()
     table = table_of(rows, names).replace_schema_metadata(about)
     pq.write_table(table, sink, use_dictionary=["outcome"])
-    return _seal(sink.getvalue().to_pybytes())
+    return _with_checksum(sink.getvalue().to_pybytes())
 
 
 def decode_chunk(content: bytes) -> tuple[list[Row], str]:
-    """The rows and owner that `encode_chunk` was given. Raises ValueError if it is damaged."""
+    """The rows and the hash that `encode_chunk` was given. Raises ValueError if it is damaged."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    if _seal(content) != content:
+    if _with_checksum(content) != content:
         raise ValueError("its checksum is wrong")
     table = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
     return table.to_pylist(), table.schema.metadata[b"campaign_sha256"].decode()

@@ -3,18 +3,12 @@
 import contextlib
 import errno
 import itertools
-import json
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME
-from sim.results.run import FORMAT_VERSION, Run
-from sim.scenario import dumps
 
 RUN_FILES = ("summary.json", "scenario.toml", "trajectory.parquet", "report.html")
 """What every run writes."""
@@ -23,15 +17,18 @@ OPTIONAL_FILES = (
     *("trajectory.csv", "burns.csv", "target.oem", "chaser.oem", "chaser.opm"),
     *(RECORDING_NAME, PARTIAL_NAME),
 )
-"""What a run writes on request. They too count as results, and go when a run is overwritten."""
+"""What a run writes on request. They too count as results, and overwriting deletes them."""
 
 CAMPAIGN_MANIFEST = "campaign.json"
 """What marks a campaign's folder, some of whose files have the same names as a run's."""
 
+_MAX_STEM = 50
+"""Leaves room for a suffix within the usual limit of 255 bytes, at up to 4 bytes a character."""
+
 
 def folder_stem(name: str) -> str:
     """A scenario's name, fit to start the name of a folder."""
-    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[:50] or "run"
+    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[:_MAX_STEM] or "run"
 
 
 def make_writable_folder(folder: Path) -> None:
@@ -61,7 +58,7 @@ def claimed_folder(
     """The folder for a run, checked before it is flown: `out`, or a fresh results/<name>[-N].
 
     Raises FileExistsError if it holds results and `overwrite` is not given, or a campaign in any
-    case. A folder made here is taken away again if the run fails before anything is in it.
+    case. A folder made here is removed if the run fails before anything is in it.
     """
     folder = _fresh_folder(name) if out is None else Path(out)
     made = out is None or not folder.exists()
@@ -82,7 +79,7 @@ def claimed_folder(
 
 
 def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Write files so that none is ever half written, and none replaced unless all fit."""
+    """Write files so that none is ever half written, and none replaced until all are written."""
     partial = {name: folder / f".{name}.{os.getpid()}.tmp" for name in files}
     try:
         for name, content in files.items():
@@ -99,5 +96,3 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         for path in partial.values():
             with contextlib.suppress(OSError):
                 path.unlink()
-
-

@@ -59,14 +59,14 @@ def dask(tmp_path):
 
 def at_case(monkeypatch, number, action):
     """Do something just after a worker is first sent this case."""
-    send, actions = cluster._Cluster.send, [action]
+    send, actions = cluster._ClusterPool.send, [action]
 
     def spy(self, worker, cases):
         send(self, worker, cases)
         if number in cases and actions:
             actions.pop()(worker)
 
-    monkeypatch.setattr(cluster._Cluster, "send", spy)
+    monkeypatch.setattr(cluster._ClusterPool, "send", spy)
 
 
 def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkeypatch):
@@ -75,14 +75,14 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
     other = tmp_path / "other"
     for package in ("gnc", "hil", "sim"):
         shutil.copytree(ROOT / package, other / package, ignore=shutil.ignore_patterns("*.pyc"))
-    with (other / "sim" / "case.py").open("a") as file:
+    with (other / "sim" / "__init__.py").open("a") as file:
         file.write("# The same version number, and other sources.\n")
 
     def fly(runs):
         return campaign(quick(), runs, seed=2, scheduler=dask.url, out=tmp_path / "out")
 
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "PATIENCE_S", 0.2)
+        patch.setattr(cluster, "NO_WORKER_TIMEOUT_S", 0.2)
         with pytest.raises(CampaignError, match="has had no worker"):
             fly(RUNS)
 
@@ -93,9 +93,9 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
         assert fly(RUNS).table().equals(expected.slice(0, RUNS))
 
     # One with other code joins midway. It is refused, and the campaign goes on.
-    monkeypatch.setattr(cluster, "_ROLL_CALL_S", 0.0)
+    monkeypatch.setattr(cluster, "_WORKER_LIST_S", 0.0)
     at_case(monkeypatch, RUNS + 1, lambda _: strangers.update(dask.workers(other)))
-    poll = cluster._Cluster._poll
+    poll = cluster._ClusterPool._poll
 
     def patient_poll(self):
         events = poll(self)
@@ -103,7 +103,7 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
             events += poll(self)
         return events
 
-    monkeypatch.setattr(cluster._Cluster, "_poll", patient_poll)
+    monkeypatch.setattr(cluster._ClusterPool, "_poll", patient_poll)
     with pytest.warns(CampaignWarning, match="refused: it has another version of the code"):
         assert fly(2 * RUNS).table().equals(expected)
 
