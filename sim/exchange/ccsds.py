@@ -19,14 +19,20 @@ from sim.results.run import Burn, Run
 from sim.scenario import epochs
 
 _STATE = [(axis + rate, unit) for rate, unit in (("", "km"), ("_DOT", "km/s")) for axis in "XYZ"]
+_MAX_TEXT = 200
+"""Keeps a line, with its keyword, within the standard's 254 characters."""
+_CROWDED_RATIO = 3
+"""A segment's first or last interval is too short if the next is this many times as long."""
 _HERMITE_STATES = 4
+"""Readers are told to interpolate through this many states, which gives degree 7."""
 _LEAST_MASS_CHANGE_KG = 1e-12
+"""Stands in for zero, because the standard needs MAN_DELTA_MASS to be negative."""
 
 
 def _text(text: str) -> str:
     """A user's text as the standard has it: one short line of printable ASCII."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.sub(r"[^ -~]", "?", " ".join("".join(letters).split()))[:200]
+    return re.sub(r"[^ -~]", "?", " ".join("".join(letters).split()))[:_MAX_TEXT]
 
 
 def _number(key: str, value: float, unit: str = "") -> str:
@@ -71,10 +77,10 @@ def _segments(result: Run) -> Iterator[list[int]]:
     for start, stop in spans:
         # Of an impulse's two rows, the first ends one segment and the second starts the next.
         rows = list(range(np.searchsorted(t, start, "right") - 1, np.searchsorted(t, stop) + 1))
-        # A row that crowds an end would make a reader's polynomial swing.
+        # Drop a row that is very near an end: uneven nodes make a reader's polynomial oscillate.
         for end, near, far in ((0, 1, 2), (-1, -2, -3)):
             at = t[rows]
-            if len(rows) > 2 and 3 * abs(at[near] - at[end]) < abs(at[far] - at[near]):
+            if len(rows) > 2 and _CROWDED_RATIO * abs(at[near] - at[end]) < abs(at[far] - at[near]):
                 del rows[near]
         if round(stop, 6) > round(start, 6):
             yield rows
@@ -83,7 +89,7 @@ def _segments(result: Run) -> Iterator[list[int]]:
 def oem(result: Run, name: str, states: np.ndarray) -> str:
     """One spacecraft's ephemeris, with a new segment wherever a burn starts or ends."""
     epoch, exact = epochs.from_datetime(result.flown.epoch), result.trajectory.t_s
-    # Each state moves to its rounded date: half a microsecond is 4 mm of flight.
+    # Propagate each state to its rounded date: in low orbit, half a microsecond is 4 mm.
     t, r = np.round(exact, 6), states[:, :3]
     gravity = -result.flown.body.mu_m3_s2 * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
     kilometres = (states + np.hstack([states[:, 3:], gravity]) * (t - exact)[:, None]) / 1e3

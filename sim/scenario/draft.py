@@ -27,6 +27,7 @@ _SAME_MASS: dict[KeyPath, str] = {
     ("chaser", "mass_kg"): "thrusters",
     ("thrusters", "mass_kg"): "chaser",
 }
+"""The mass can be given in either table. Setting it in one removes it from the other."""
 
 
 class Draft:
@@ -36,9 +37,9 @@ class Draft:
         self.label = label
         self.tables: dict[str, Any] = {}
         self._text = text
-        self._spelled: dict[KeyPath, KeyPath] = {}
-        self._factors: dict[KeyPath, float] = {}
-        self._set_by: dict[KeyPath, str] = {}
+        self._spelled: dict[KeyPath, KeyPath] = {}  # each key as the user wrote it
+        self._factors: dict[KeyPath, float] = {}  # from the user's unit to SI
+        self._set_by: dict[KeyPath, str] = {}  # the origin of each override, such as --set
 
     def read(self, raw: Mapping[str, Any]) -> None:
         """Take the tables as parsed from the text."""
@@ -73,28 +74,28 @@ class Draft:
         else:
             value = keys.scaled(value, key.factor)
         self._spelled[key.path], self._factors[key.path] = key.spelled, key.factor
-        holder: Any = self.tables
+        parent: Any = self.tables
         for depth, part in enumerate(key.path):
             last = depth == len(key.path) - 1
             if isinstance(part, int):
                 # One past the end adds an entry to a list of tables.
-                if isinstance(holder, list) and part == len(holder) and (inner or not last):
-                    holder.append({})
-                if not isinstance(holder, list) or part >= len(holder):
+                if isinstance(parent, list) and part == len(parent) and (inner or not last):
+                    parent.append({})
+                if not isinstance(parent, list) or part >= len(parent):
                     raise BadKeyError(key.path, "is not an entry of a list in this scenario")
-            elif not isinstance(holder, dict):
+            elif not isinstance(parent, dict):
                 raise BadKeyError(key.path, f"needs an index, as in {key.path[depth - 1]}[0]")
             elif not last:
-                listed = part in forms.LISTS or isinstance(key.path[depth + 1], int)
-                holder.setdefault(part, [] if listed else {})
+                is_list = part in forms.LISTS or isinstance(key.path[depth + 1], int)
+                parent.setdefault(part, [] if is_list else {})
             if not last:
-                holder = holder[part]
-        holder[key.path[-1]] = value
+                parent = parent[part]
+        parent[key.path[-1]] = value
         if value is None:
-            del holder[key.path[-1]]
+            del parent[key.path[-1]]
             return
-        for rival in forms.rivals(key.path):
-            holder.pop(rival, None)
+        for other_form in forms.rivals(key.path):
+            parent.pop(other_form, None)
         if isinstance(other := self.tables.get(_SAME_MASS.get(key.path, "")), dict):
             other.pop("mass_kg", None)
 
@@ -139,14 +140,15 @@ class Draft:
             problem = "is missing"
         elif kind == "too_long":
             problem = f"has too many entries: {len(value)}, where {context['max_length']} fit"
+            # A list this short is a vector, which a decimal comma makes too long.
             if context["max_length"] <= 6:
                 problem += " (is there a decimal comma?)"
         elif kind == "too_short":
             problem = "must not be empty"
         elif kind == "literal_error":
-            slip = nearest(str(value), re.findall(r"'(\w+)'", context["expected"]), 0.6)
+            suggestion = nearest(str(value), re.findall(r"'(\w+)'", context["expected"]), 0.6)
             problem = f"must be {context['expected']}, not {brief(value)}"
-            problem += f"; did you mean '{slip}'?" if slip else ""
+            problem += f"; did you mean '{suggestion}'?" if suggestion else ""
         elif kind == "tuple_type" and isinstance(value, dict):
             problem = f"is a list of tables: head each one [[{dotted(path)}]]"
         elif kind in _TYPES:

@@ -4,15 +4,15 @@ import re
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
-# The bare functions return a status where erfa's wrappers would warn about any year that is
-# beyond its table of leap seconds. The last known offset holds there.
+# erfa's usual wrappers warn about any year beyond its table of leap seconds. The ufuncs only return
+# a status, and use the last known offset there.
 from erfa import ufunc as erfa
 
 from sim.scenario.errors import brief
 
 SCALES = ("UTC", "TAI", "TT", "GPS", "TDB", "TCG", "TCB")
 _DAY_S = 86400.0
-_TAI_LESS_GPS_S = 19.0
+_TAI_MINUS_GPS_S = 19.0
 _DATE = re.compile(
     r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?", re.I | re.A
 )
@@ -53,7 +53,7 @@ def _in_tai(day: float, fraction: float, scale: str) -> Instant:
     if scale == "UTC":
         return Instant(*erfa.utctai(day, fraction)[:2])
     if scale in ("TAI", "GPS"):
-        return Instant(day, fraction).after(_TAI_LESS_GPS_S if scale == "GPS" else 0.0)
+        return Instant(day, fraction).after(_TAI_MINUS_GPS_S if scale == "GPS" else 0.0)
     if scale == "TCB":
         day, fraction, _ = erfa.tcbtdb(day, fraction)
     if scale in ("TCB", "TDB"):
@@ -67,21 +67,21 @@ def parse(text: str, scale: str = "UTC") -> Instant:
     """A CCSDS date, by month and day or by day of the year. Raises ValueError."""
     if scale not in SCALES:
         raise ValueError(f"the time scale {scale} cannot be converted; use {', '.join(SCALES)}")
-    wrong = ValueError(f"{brief(text)} is not a date such as 2026-03-01T12:00:00")
+    not_a_date = ValueError(f"{brief(text)} is not a date such as 2026-03-01T12:00:00")
     found = _DATE.fullmatch(text.strip())
     if not found:
-        raise wrong
+        raise not_a_date
     year, month, day, ordinal, hour, minute = (int(part or 0) for part in found.groups()[:6])
     try:
         when = date(year, 1, 1) + timedelta(ordinal - 1) if found[4] else date(year, month, day)
     except (ValueError, OverflowError):
-        raise wrong from None
+        raise not_a_date from None
     *julian, status = erfa.dtf2d(
         scale, year, when.month, when.day, hour, minute, float(found[7] or 0)
     )
     # Status 1 is a year beyond the table; 2 and 3 are a second past the end of the day.
     if status not in (0, 1) or when.year != year:
-        raise wrong
+        raise not_a_date
     return _in_tai(julian[0], julian[1], scale)
 
 

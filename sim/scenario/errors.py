@@ -1,10 +1,15 @@
-"""What goes wrong with a scenario, and how it is said."""
+"""What goes wrong with a scenario, and helpers for wording it."""
 
 import difflib
 from collections.abc import Iterable
 
 KeyPath = tuple[str | int, ...]
 """Where a value is, such as ("faults", 0, "burn")."""
+
+_MAX_QUOTED = 60
+"""Characters of a user's value that a message quotes, so that it stays about one line."""
+_MAX_COMPARED = 100
+"""Characters of a word that are compared, so that a huge one cannot make the search slow."""
 
 
 class ScenarioError(ValueError):
@@ -32,9 +37,14 @@ def dotted(path: KeyPath) -> str:
 def brief(value: object) -> str:
     """A user's value, quoted and cut short enough for a message."""
     text = str(value).lower() if isinstance(value, bool) else repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _MAX_QUOTED else text[: _MAX_QUOTED - 3] + "..."
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:
-    """The known word that `word` is most likely a slip for."""
-    return next(iter(difflib.get_close_matches(word[:100].lower(), list(known), 1, cutoff)), None)
+    """The known word of which `word` is most likely a misspelling.
+
+    `cutoff` is the least similarity, from 0 to 1. Callers raise it where a wrong suggestion would
+    displace a more useful hint, such as the list of what is allowed.
+    """
+    matches = difflib.get_close_matches(word[:_MAX_COMPARED].lower(), list(known), 1, cutoff)
+    return matches[0] if matches else None

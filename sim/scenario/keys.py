@@ -50,9 +50,9 @@ def usual_key(table: str, field: str) -> str:
     return re.sub(r"_rad$", "_deg", field)
 
 
-def _leaves(annotation: Any) -> list[Any]:
+def _nested_types(annotation: Any) -> list[Any]:
     inner = typing.get_args(annotation)
-    return [annotation, *(leaf for part in inner for leaf in _leaves(part))]
+    return [annotation, *(nested for part in inner for nested in _nested_types(part))]
 
 
 @functools.cache
@@ -60,17 +60,17 @@ def subtable(model: type[Table], field: str) -> type[Table] | None:
     """The model of the table, or of each table in the list, that a field holds."""
     if field not in model.model_fields:
         return None
-    leaves = _leaves(model.model_fields[field].annotation)
-    return next((t for t in leaves if type(t) is type(Table) and issubclass(t, Table)), None)
+    types = _nested_types(model.model_fields[field].annotation)
+    return next((t for t in types if type(t) is type(Table) and issubclass(t, Table)), None)
 
 
 def is_whole(model: type[Table], field: str) -> bool:
-    return int in _leaves(model.model_fields[field].annotation)
+    return int in _nested_types(model.model_fields[field].annotation)
 
 
 def is_numeric(model: type[Table], field: str) -> bool:
     known = model.model_fields.get(field)
-    return known is not None and any(t in (int, float) for t in _leaves(known.annotation))
+    return known is not None and any(t in (int, float) for t in _nested_types(known.annotation))
 
 
 def scaled(value: Any, factor: float) -> Any:
@@ -79,39 +79,44 @@ def scaled(value: Any, factor: float) -> Any:
         return [scaled(item, factor) for item in value]
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
+    # A TOML integer can be too large to convert to a float. Validation refuses the infinity.
     if isinstance(value, int) and abs(value) > 1e300:
         return math.inf
     return value if factor == 1.0 else value * factor
 
 
-def _homes(key: str, model: type[Table], path: str) -> list[str]:
+def _tables_with_key(key: str, model: type[Table], path: str) -> list[str]:
     """The tables in which `key` would be right."""
     found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
     for field in model.model_fields:
         if inner := subtable(model, field):
-            found += _homes(key, inner, f"{path}.{field}".lstrip("."))
+            found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
 
 
 def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
     """What a user's key stands for, in the table at `parent`."""
+    # No real key is this long. Cutting one bounds the time that the search for a hint takes.
     known, lower = spellings(model), key[:200].strip().lower()
     if lower in known:
         return known[lower]
     stem = _UNIT.sub("", lower)
-    united = [k for k in known if k != _UNIT.sub("", k) in (stem, stem.rpartition("_")[0])]
-    slip = nearest(lower, known, 0.8)
-    if united and all(_UNIT.sub("", k) == lower for k in united):
-        problem = f"needs its unit: write {' or '.join(united)}"
-    elif united and not slip:
-        problem = f"is not a known key; did you mean {' or '.join(united)}?"
-    elif not slip and (homes := _homes(lower, Scenario, "")):
-        problem = f"is not a key of this table; it belongs in {' or '.join(homes)}"
+    # Known keys that differ from this one only in their unit.
+    with_units = [k for k in known if k != _UNIT.sub("", k) in (stem, stem.rpartition("_")[0])]
+    suggestion = nearest(lower, known, 0.8)
+    if with_units and all(_UNIT.sub("", k) == lower for k in with_units):
+        problem = f"needs its unit: write {' or '.join(with_units)}"
+    elif with_units and not suggestion:
+        problem = f"is not a known key; did you mean {' or '.join(with_units)}?"
+    elif not suggestion and (tables := _tables_with_key(lower, Scenario, "")):
+        problem = f"is not a key of this table; it belongs in {' or '.join(tables)}"
     else:
         table = str(parent[0]) if parent else ""
         usual = [usual_key(table, field) for field in model.model_fields]
-        slip = slip or nearest(lower, usual)
-        hint = f"did you mean {slip}?" if slip else f"the keys here are {', '.join(usual)}"
+        suggestion = suggestion or nearest(lower, usual)
+        hint = (
+            f"did you mean {suggestion}?" if suggestion else f"the keys here are {', '.join(usual)}"
+        )
         problem = f"is not a known key; {hint}"
     raise BadKeyError((*parent, key[:80]), problem)
 

@@ -26,8 +26,8 @@ def _find(source: str | os.PathLike[str]) -> tuple[Path, str]:
         return Path(name), name
     if builtin:
         return builtin, builtin.stem
-    slip = nearest(Path(name).stem, builtin_names(), 0.7)
-    hint = f"did you mean {slip}?" if slip else "`coelliptic examples` lists those"
+    suggestion = nearest(Path(name).stem, builtin_names(), 0.7)
+    hint = f"did you mean {suggestion}?" if suggestion else "`coelliptic examples` lists those"
     raise ScenarioError(f"{name}: no such file, and no built-in scenario of that name; {hint}")
 
 
@@ -42,12 +42,12 @@ def _override(draft: Draft, assignment: str) -> None:
         raise ScenarioError(f"--set: {dotted(error.path)} {error.problem}") from None
     value: Any = None
     if text.lower() != "none":
-        wordy = not keys.is_numeric(key.model, key.field) and text[0] not in "\"'{"
-        if wordy and (text[0] != "[" or key.field in ("name", "file", "object")):
+        is_text = not keys.is_numeric(key.model, key.field) and text[0] not in "\"'{"
+        if is_text and (text[0] != "[" or key.field in ("name", "file", "object")):
             value = text
         else:
             # The shell has usually taken the quotes out of ["j2", "drag"].
-            if wordy and re.fullmatch(r"\[[\w\s,]*\]", text):
+            if is_text and re.fullmatch(r"\[[\w\s,]*\]", text):
                 text = re.sub(r"\w+", r'"\g<0>"', text)
             try:
                 (value,) = syntax.parse(f"{key.spelled[-1]} = {text}", "--set").values()
@@ -68,9 +68,9 @@ def _epoch(value: Any) -> datetime:
         elif isinstance(value, str):
             from sim.scenario import epochs
 
-            scaled = re.fullmatch(r"(.*\S) +([A-Z][A-Z0-9]+)", value.strip().upper())
+            with_scale = re.fullmatch(r"(.*\S) +([A-Z][A-Z0-9]+)", value.strip().upper())
             value = (
-                epochs.parse(*scaled.groups()) if scaled else epochs.parse(value)
+                epochs.parse(*with_scale.groups()) if with_scale else epochs.parse(value)
             ).as_datetime()
         if not isinstance(value, datetime):
             raise ValueError(f"{brief(value)} is not a date such as 2026-03-01T12:00:00")
@@ -88,7 +88,7 @@ def _resolve_files(draft: Draft, folder: Path) -> None:
         orbits.resolve(draft, roles, folder)
 
 
-def _named(requirement: Requirement) -> Requirement:
+def _with_default_name(requirement: Requirement) -> Requirement:
     if "name" in requirement.model_fields_set:
         return requirement
     if requirement.below is not None:
@@ -110,7 +110,7 @@ def _finish(draft: Draft) -> Scenario:
             problem = "and chaser.mass_kg are the same quantity; give only one"
             raise BadKeyError(("thrusters", "mass_kg"), problem)
         chaser = chaser.model_copy(update={"mass_kg": thrusters.mass_kg})
-    requirements = tuple(map(_named, scenario.requirements))
+    requirements = tuple(map(_with_default_name, scenario.requirements))
     return scenario.model_copy(update={"chaser": chaser, "requirements": requirements})
 
 

@@ -7,7 +7,10 @@ from typing import Any
 from sim.scenario.errors import KeyPath, ScenarioError, brief
 
 MAX_BYTES = 1 << 20
+"""Far more than any scenario needs. It keeps a wrong file from being read whole."""
 MAX_DEPTH = 16
+"""Far deeper than any scenario nests, and far below the recursion limit that the parser would
+hit."""
 
 _STRING_OR_COMMENT = re.compile(
     r'''"""(?:[^\\]|\\.)*?(?:"{3,5}|\\?\Z)|\'\'\'.*?(?:'{3,5}|\Z)'''
@@ -28,7 +31,7 @@ _HINTS = (
 )
 
 
-def _bare(text: str) -> str:
+def _without_text(text: str) -> str:
     """The text without its comments, and with each string reduced to its word characters."""
 
     def reduced(found: re.Match[str]) -> str:
@@ -37,17 +40,17 @@ def _bare(text: str) -> str:
     return _STRING_OR_COMMENT.sub(reduced, text)
 
 
-def _plain_spaces(text: str) -> str:
-    """No-break spaces, as pasting from a web page leaves them, made plain outside strings."""
+def _normalise_spaces(text: str) -> str:
+    """Outside strings, replace the no-break spaces that pasting from a web page leaves."""
     parts = re.split(f"({_STRING_OR_COMMENT.pattern})", text, flags=re.DOTALL)
     parts[::2] = [re.sub("[\xa0\u2009\u202f\u3000]", " ", part) for part in parts[::2]]
     return "".join(parts)
 
 
-def _screen(text: str, label: str) -> None:
+def _precheck(text: str, label: str) -> None:
     """Refuse deep nesting before the parser recurses into it, and lists with decimal commas."""
     depth, key = 0, ""
-    for number, line in enumerate(_bare(text).split("\n"), 1):
+    for number, line in enumerate(_without_text(text).split("\n"), 1):
         inside = depth > 0
         key = key if inside else line.partition("=")[0].strip()[:80]
         deepest = line.partition("=")[0].count(".") if depth == 0 else 0
@@ -70,7 +73,7 @@ def _screen(text: str, label: str) -> None:
                 )
 
 
-def _explain(error: ValueError, text: str, label: str) -> str:
+def _error_message(error: ValueError, text: str, label: str) -> str:
     found = re.fullmatch(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error))
     if not found:
         return f"{label}: not valid TOML: a number is too long"
@@ -89,12 +92,12 @@ def _explain(error: ValueError, text: str, label: str) -> str:
 
 def parse(text: str, label: str) -> dict[str, Any]:
     """The tables of a TOML text. `label` names it in errors."""
-    text = _plain_spaces(text)
-    _screen(text, label)
+    text = _normalise_spaces(text)
+    _precheck(text, label)
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise ScenarioError(_explain(error, text, label)) from None
+        raise ScenarioError(_error_message(error, text, label)) from None
 
 
 def key_lines(text: str) -> dict[KeyPath, int]:
@@ -103,7 +106,7 @@ def key_lines(text: str) -> dict[KeyPath, int]:
     counts: dict[KeyPath, int] = {}
     table: KeyPath = ()
     depth = 0
-    for number, line in enumerate(_bare(text).split("\n"), 1):
+    for number, line in enumerate(_without_text(text).split("\n"), 1):
         path: KeyPath = ()
         if depth == 0 and line.lstrip().startswith("["):
             table = tuple(re.findall(r"[\w-]+", line))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sim.scenario.errors import ScenarioError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -15,9 +15,11 @@ _MARKS = (
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
+    # UTF-16 without a mark: about half the bytes of Latin text are zero, and which half gives the
+    # byte order.
     head = data[:200]
     if head.count(0) > len(head) // 4:
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be")

@@ -1,4 +1,8 @@
-"""A resolved scenario as plain tables, and as TOML that loads back to the same bits."""
+"""A resolved scenario as plain tables, and as TOML that loads back to the same bits.
+
+People read and edit this text, so it is not left to tomli-w. That would put each component of a
+vector on its own line, and leave invisible characters in a name unescaped.
+"""
 
 import re
 from datetime import datetime
@@ -9,15 +13,15 @@ from sim.scenario import forms, keys
 from sim.scenario.model import Scenario
 
 
-def _plain(value: Any) -> Any:
+def _as_tables(value: Any) -> Any:
     if isinstance(value, Table):
-        return {key: _plain(item) for key, item in vars(value).items() if item is not None}
-    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+        return {key: _as_tables(item) for key, item in vars(value).items() if item is not None}
+    return [_as_tables(item) for item in value] if isinstance(value, tuple) else value
 
 
 def to_tables(scenario: Scenario) -> dict[str, Any]:
     """Every key that applies to the scenario, in SI units."""
-    tables = _plain(scenario)
+    tables = _as_tables(scenario)
     forms.prune(tables)
     return tables
 
@@ -27,8 +31,8 @@ def _literal(value: Any) -> str:
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, str):
         escaped = re.sub(r'["\\]', r"\\\g<0>", value)
-        unseen = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"
-        return '"' + re.sub(unseen, lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
+        invisible = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"
+        return '"' + re.sub(invisible, lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
     return value.isoformat() if isinstance(value, datetime) else repr(value)
 
 
@@ -37,9 +41,10 @@ def _assignment(model: type[Table], table: str, field: str, value: Any) -> str:
     usual = keys.usual_key(table, field)
     if usual != field:
         factor = keys.spellings(model)[usual].factor
-        for short in (float(f"{value / factor:.12g}"), value / factor):
-            if short * factor == value:
-                return f"{usual} = {short!r}"
+        # Twelve digits hide the rounding of the unit conversion, so that 50° is written as 50.0.
+        for rounded in (float(f"{value / factor:.12g}"), value / factor):
+            if rounded * factor == value:
+                return f"{usual} = {rounded!r}"
     return f"{field} = {_literal(value)}"
 
 

@@ -7,12 +7,18 @@ from pathlib import Path
 
 from sim.scenario.epochs import Instant
 from sim.scenario.errors import brief, nearest
-from sim.scenario.orbits import ccsds, tidy, tle
+from sim.scenario.orbits import ccsds, ccsds_text, tle
 from sim.scenario.orbits.source import Entry, FileError, Orbit
 from sim.scenario.text import read_text
 
+_MAX_LISTED = 6
+"""How many of a file's objects a message names, so that it stays short."""
+_COVER_TOLERANCE_S = 1e-6
+"""The scenario's epoch is rounded to a microsecond, which can put it just outside a segment."""
 MAX_BYTES = 64 << 20
+"""Room for a whole catalogue of TLEs or a long ephemeris, while bounding the memory taken."""
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+"""The letters that stand for 10 to 33 at the head of a catalogue number. I and O are left out."""
 
 
 def _folded(name: str) -> str:
@@ -35,9 +41,9 @@ def locate(name: str, folder: Path) -> Path | None:
 def read_entries(path: Path) -> list[Entry]:
     text = read_text(path, MAX_BYTES).replace("\xa0", " ").replace("\u2212", "-")
     if text.lstrip().startswith("<"):
-        entries = ccsds.entries(tidy.from_xml(text))
+        entries = ccsds.entries(ccsds_text.from_xml(text))
     elif re.search(r"CCSDS_\w{3}_VERS", text, re.I):
-        entries = ccsds.entries(tidy.from_kvn(text))
+        entries = ccsds.entries(ccsds_text.from_kvn(text))
     else:
         entries = tle.entries(text)
     if not entries:
@@ -61,8 +67,9 @@ def _identity(entry: Entry) -> tuple[str, ...]:
 
 def _listed(entries: list[Entry]) -> str:
     objects = list({_identity(entry): entry for entry in entries}.values())
-    names = [f"{each.number or each.designator} {each.name}".strip()[:60] for each in objects[:6]]
-    return f"{len(objects)}: {', '.join(names)}{', ...' if len(objects) > 6 else ''}"
+    shown = objects[:_MAX_LISTED]
+    names = [f"{each.number or each.designator} {each.name}".strip()[:60] for each in shown]
+    return f"{len(objects)}: {', '.join(names)}{', ...' if len(objects) > _MAX_LISTED else ''}"
 
 
 def pick(entries: list[Entry], wanted: str | None) -> list[Orbit]:
@@ -71,15 +78,17 @@ def pick(entries: list[Entry], wanted: str | None) -> list[Orbit]:
     if wanted is not None:
         name = _canonical(wanted)
         chosen = [each for each in entries if name in map(_canonical, filter(None, each[:3]))]
-        # "ISS (ZARYA)" also answers to either of its parts.
+        # "ISS (ZARYA)" can also be picked by either of its parts.
         chosen = chosen or [
             each
             for each in entries
             if name and name in map(_canonical, re.split("[()]", each.name))
         ]
     if not chosen:
-        slip = nearest(str(wanted), {each.name.lower() for each in entries}, 0.8)
-        hint = f"did you mean {slip.upper()}?" if slip else f"it holds {_listed(entries)}"
+        suggestion = nearest(str(wanted), {each.name.lower() for each in entries}, 0.8)
+        hint = (
+            f"did you mean {suggestion.upper()}?" if suggestion else f"it holds {_listed(entries)}"
+        )
         raise FileError(f"there is no object {brief(wanted)} in it; {hint}")
     if len(set(map(_identity, chosen))) > 1:
         which = "it holds" if wanted is None else f"the name {brief(wanted)} fits"
@@ -98,7 +107,8 @@ def best_at(orbits: list[Orbit], when: Instant) -> Orbit:
     covering = [
         orbit
         for orbit in orbits
-        if orbit.stop is None or min(when.since(orbit.start), orbit.stop.since(when)) > -1e-6
+        if orbit.stop is None
+        or min(when.since(orbit.start), orbit.stop.since(when)) > -_COVER_TOLERANCE_S
     ]
     if not covering:
         start, stop = orbits[0].start, orbits[-1].stop or orbits[-1].start

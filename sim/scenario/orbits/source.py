@@ -19,7 +19,7 @@ class FileError(Exception):
 
 
 class Setting(NamedTuple):
-    """What the scenario says about carrying a state to another time."""
+    """What the scenario says about propagating a state to another time."""
 
     body: Body
     with_j2: bool

@@ -13,6 +13,8 @@ from sim.scenario.orbits.frames import gcrf_from
 from sim.scenario.orbits.source import Entry, FileError, Orbit, Setting
 
 _STALE_DAYS = 14
+"""SGP4's error grows with the elements' age. Beyond two weeks, a rule of thumb, there is a
+warning."""
 _FIRST_COLUMNS = re.compile(r"[12] +[A-Z]?\d{1,5}[A-Z]? .{30}", re.A)
 _ANGLE, _POWER = r" *\d+\.\d{4} ", r"[-+ ][ \d]{5}[-+ ][ \d] "
 # sgp4 reads whatever stands in a field's columns, so they are checked first.
@@ -80,6 +82,7 @@ def _read(first: tuple[int, str], second: tuple[int, str]) -> Orbit:
         raise FileError(f"lines 1 and 2 are of two objects, {one[2:7]} and {two[2:7]}", second[0])
     if one[62] == "4":
         raise FileError("these elements are for SGP4-XP, which SGP4 cannot evaluate", first[0])
+    # Two-digit years run from 1957 to 2056.
     year = 1957 + (int(one[18:20]) - 57) % 100
     minutes, seconds = divmod(float(one[23:32]) * 86400, 60)
     day = one[20:23].replace(" ", "0")

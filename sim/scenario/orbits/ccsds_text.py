@@ -1,4 +1,4 @@
-"""CCSDS messages as users have them, in KVN or XML, tidied into the strict KVN of the parser.
+"""CCSDS messages as users have them, in KVN or XML, rewritten as the strict KVN of the parser.
 
 Only what gives the orbit is kept, so a blank header field or an odd covariance does no harm.
 Numbers, units and dates are checked here, where their lines are still known.
@@ -14,6 +14,7 @@ from sim.scenario.errors import brief
 from sim.scenario.orbits.source import FileError
 
 MAX_DEPTH = 32
+"""Far deeper than any CCSDS message nests. It bounds the work on a file that is not one."""
 STATE = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 _NAMES = ("OBJECT_NAME", "OBJECT_ID")
@@ -32,7 +33,8 @@ _DATES = ("EPOCH", "REF_FRAME_EPOCH", *_SPAN)
 _UNITS = {key: "KM/S" if "DOT" in key else "KM" for key in STATE} | dict.fromkeys(_ANGLES, "DEG")
 _UNITS |= {"MEAN_MOTION": "REV/DAY", "MASS": "KG", "DRAG_AREA": "M**2"}
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([ED][-+]?\d+)?", re.A)
-_PLAIN_ROW = re.compile(
+# A row that needs no repair. Matching it first spares a long ephemeris the checks on each field.
+_STRICT_ROW = re.compile(
     r"\d{4}-(\d\d-\d\d|\d{3})T\d\d:\d\d:\d\d(\.\d+)?Z?"
     r"( +[-+]?\d{1,15}\.\d{1,20}(E[-+]0?\d)?){6}(( +\S+){3})?",
     re.A,
@@ -150,6 +152,7 @@ def number(found: Field) -> float:
     """A field's number, which must be in the standard's unit."""
     key, line = found.key, found.line
     value, _, unit = (part.strip(" ]") for part in found.value.partition("["))
+    # No real value comes near 1e30, and below it the squares and cubes taken later stay finite.
     if not _NUMBER.fullmatch(value) or abs(float(value.replace("D", "E"))) > 1e30:
         hint = "; write a decimal point, and no comma" if "," in value else ""
         raise FileError(f"{key} must be a finite number, not {brief(value)}{hint}", line)
@@ -170,7 +173,7 @@ def _value(found: Field) -> str:
 
 
 def _row(line: int, text: str) -> str:
-    if _PLAIN_ROW.fullmatch(text):
+    if _STRICT_ROW.fullmatch(text):
         return " ".join(text.split()[:7])
     parts = re.sub(r"^([-\d]+) (?=\d\d:)", r"\1T", text).split()
     if len(parts) not in (7, 10):
