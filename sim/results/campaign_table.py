@@ -40,5 +40,5 @@ class Table:
         return np.fromiter((math.nan if v is None else v for v in self._values(name)), float)
 
     def outcomes(self) -> np.ndarray:
-        """Each case's index in `OUTCOMES`."""
+        """Each case's place in `OUTCOMES`."""
         return np.fromiter(map(OUTCOMES.index, self._values("outcome")), np.int8)
