@@ -16,7 +16,8 @@ from hil.computer.core import Computer, flight_code
 from hil.errors import SettingError
 from hil.ground.connect import Notify, connect
 from hil.wire.key import read_key
-from hil.wire.messages import fields, tick_of
+from hil.wire.layout import fields
+from hil.wire.messages import tick_of
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
 from sim.execution.wiring import WiredLoop, Wiring
 from sim.runner import fly_case

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.parameters import UPLOAD, parameter_fault
+from gnc.records import OUTPUT, SENSORS
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,6 @@ class FlightCode:
 def flight_code() -> FlightCode:
     """The real flight code. This imports Numba."""
     from gnc import flight
-    from gnc.parameters import parameter_fault
     from gnc.state import STATE
 
     return FlightCode(STATE, flight.init, flight.step, parameter_fault)
@@ -31,7 +31,7 @@ def flight_code() -> FlightCode:
 
 def _warm_up_parameters() -> bytes:
     """Parameters to warm up on: a coast, a kilometre behind a target in a circular orbit."""
-    p = np.zeros(1, PARAMETERS)
+    p = np.zeros(1, UPLOAD)
     radius, rate = 7e6, 1e-3
     p["mu_m3_s2"], p["radius_m"] = rate**2 * radius**3, 0.9 * radius
     p["a_m"], p["mean_motion_rad_s"] = radius, rate
@@ -48,7 +48,7 @@ class Computer:
     def __init__(self, code: FlightCode) -> None:
         self._code = code
         self._step = code.step
-        self._parameters = np.zeros(1, PARAMETERS)
+        self._parameters = np.zeros(1, UPLOAD)
         self._state = np.zeros(1, code.state)
         self._sensors = np.zeros(1, SENSORS)
         self._output = np.zeros(1, OUTPUT)
@@ -59,10 +59,8 @@ class Computer:
         self.step(bytes(SENSORS.itemsize))
 
     def start(self, parameters: bytes) -> str | None:
-        """Begin a run, or say why these parameters are not acceptable."""
-        if len(parameters) != PARAMETERS.itemsize:
-            return f"they take {len(parameters)} bytes, not {PARAMETERS.itemsize}"
-        record = np.frombuffer(parameters, PARAMETERS).copy()
+        """Begin a run from an UPLOAD record, or say why it is not acceptable."""
+        record = np.frombuffer(parameters, UPLOAD).copy()
         fault = self._code.parameter_fault(record)
         if fault is None:
             self._parameters = record
@@ -72,7 +70,7 @@ class Computer:
         return fault
 
     def step(self, sensors: bytes) -> tuple[bytes, int]:
-        """The output record for a sensor record, and the nanoseconds that the step took_ns."""
+        """The output record for a sensor record, and the nanoseconds that the step took."""
         self._sensor_bytes[:] = sensors
         began = perf_counter_ns()
         self._step(self._parameters, self._state, self._sensors, self._output)

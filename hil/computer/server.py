@@ -13,7 +13,8 @@ from gnc import __version__, records
 from hil.computer.core import Computer
 from hil.transports.transport import Transport
 from hil.wire import messages, packet
-from hil.wire.messages import HISTORY_TICKS, LAYOUT_HASH, PROTOCOL_VERSION, Refusal
+from hil.wire.layout import FIRST, LAYOUTS, lengthen
+from hil.wire.messages import HISTORY_TICKS, PROTOCOL_VERSION, Refusal
 from hil.wire.packet import Codec
 
 _POLL_S = 0.1
@@ -105,7 +106,7 @@ class Server:
         elif kind == packet.PING:
             reply = self._ping(run, body) if run else _refusal(Refusal.UNKNOWN_RUN)
         elif kind == packet.HELLO:
-            welcome = messages.WELCOME.pack(PROTOCOL_VERSION, LAYOUT_HASH, self._ticket)
+            welcome = messages.WELCOME.pack(PROTOCOL_VERSION, FIRST.hash, self._ticket)
             reply = packet.WELCOME, welcome + self._description
         elif kind == packet.START:
             reply = (packet.STARTED, b"") if run else self._start(run_id, peer, body)
@@ -130,11 +131,16 @@ class Server:
         if len(body) < messages.START.size:
             return _refusal(Refusal.VERSION)
         version, layout, ticket, watchdog_ms = messages.START.unpack_from(body)
-        if (version, layout) != (PROTOCOL_VERSION, LAYOUT_HASH):
+        if version != PROTOCOL_VERSION or layout not in LAYOUTS:
             return _refusal(Refusal.VERSION)
         if ticket != self._ticket:
             return _refusal(Refusal.STALE_TICKET)
-        fault = self._computer.start(body[messages.START.size :])
+        parameters, size = body[messages.START.size :], LAYOUTS[layout].parameters_size
+        if len(parameters) != size:
+            return _refusal(
+                Refusal.BAD_PARAMETERS, f"they take {len(parameters)} bytes, not {size}"
+            )
+        fault = self._computer.start(lengthen(parameters))
         if fault is not None:
             return _refusal(Refusal.BAD_PARAMETERS, fault)
         # A ticket opens one run, so that a recording of this one can never open another.

@@ -17,7 +17,7 @@ from gnc.parameters import GOALS, MAX_HORIZON_ORBITS, UPLOAD, field_range
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
 from hil.export.header import INTERFACE_ID, Result
-from hil.wire.messages import fields
+from hil.wire.layout import fields
 
 _POINTER, _INT, _DOUBLE = ir.PointerType(), ir.IntType(32), ir.DoubleType()
 _NUMBA_RETURNED_NONE = -2

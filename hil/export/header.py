@@ -18,7 +18,7 @@ from gnc.parameters import UPLOAD
 from gnc.planning import table
 from gnc.state import STATE
 from gnc.status import Event, Phase, Status
-from hil.wire.messages import LAYOUT_HASH, fields
+from hil.wire.layout import WHOLE, fields
 
 
 class Result(IntEnum):
@@ -29,7 +29,7 @@ class Result(IntEnum):
     FAULT = 2
 
 
-INTERFACE_ID = int.from_bytes(hashlib.sha256(LAYOUT_HASH + str(STATE).encode()).digest()[:7])
+INTERFACE_ID = int.from_bytes(hashlib.sha256(WHOLE.hash + str(STATE).encode()).digest()[:7])
 """Changes with the layout of any record, the state's included."""
 
 _RECORDS: dict[str, Any] = {"PARAMETERS": UPLOAD} | {
@@ -127,7 +127,7 @@ def header(target: str, stack_bytes: Mapping[str, int]) -> str:
         version=__version__,
         target=target,
         interface_id=f"{INTERFACE_ID:#018x}",
-        record_layout=f"{int.from_bytes(LAYOUT_HASH, 'little'):#018x}",
+        record_layout=f"{int.from_bytes(WHOLE.hash, 'little'):#018x}",
         init_stack=stack_bytes["gnc_init"],
         step_stack=stack_bytes["gnc_step"],
         state_bytes=STATE.itemsize,
@@ -148,7 +148,7 @@ def parameters_header(parameters: np.ndarray, scenario_name: str) -> str:
         "",
         '#include "gnc.h"',
         "",
-        f"#if GNC_RECORD_LAYOUT != {int.from_bytes(LAYOUT_HASH, 'little'):#018x}u",
+        f"#if GNC_RECORD_LAYOUT != {int.from_bytes(WHOLE.hash, 'little'):#018x}u",
         '#error "gnc.h and gnc_parameters.h come from different exports"',
         "#endif",
         "",

@@ -17,7 +17,8 @@ from hil.transports.transport import Transport
 from hil.transports.url import SerialUrl
 from hil.wire import messages, packet
 from hil.wire.key import KEY_VARIABLE
-from hil.wire.messages import LAYOUT_HASH, PROTOCOL_VERSION, Refusal, text_of
+from hil.wire.layout import FIRST, LAYOUTS, layout_for
+from hil.wire.messages import PROTOCOL_VERSION, Refusal, text_of
 from hil.wire.packet import SEQUENCE_COUNTS, Codec
 
 LINK_TIMEOUT_S = 3.0
@@ -100,7 +101,7 @@ class Link:
         """The newest tick that has been answered."""
         self._round_trips, self._step_times = Durations(), Durations()
         self._retransmissions = self._damaged_packets = self._stale_answers = 0
-        self._description = ""
+        self._description, self._offered = "", FIRST
         self.on_output: Callable[[bytes, int], None] | None = None
         """Gets each new output record, in time or late, and the mask of ticks that ran."""
         self.exit_report: Callable[[], str | None] = lambda: None
@@ -139,14 +140,17 @@ class Link:
             raise LinkError(self._mismatch_message(f"protocol version {version}", PROTOCOL_VERSION))
         _, layout, ticket = messages.WELCOME.unpack_from(body)
         self._description = text_of(body[messages.WELCOME.size :])
-        if layout != LAYOUT_HASH:
+        if layout not in LAYOUTS:
             theirs = f"record layout {layout.hex()} ({self._description})"
-            raise LinkError(self._mismatch_message(theirs, LAYOUT_HASH.hex()))
+            raise LinkError(self._mismatch_message(theirs, FIRST.hash.hex()))
+        self._offered = LAYOUTS[layout]
         return bytes(ticket)
 
     def start(self, parameters: bytes, faults: Faults | None = None) -> None:
         """Upload the parameters. The watchdog runs from here on, so compile beforehand."""
         ticket = self.greet()
+        layout = layout_for(parameters, self._offered)
+        parameters = parameters[: layout.parameters_size]
         if faults is not None:
             self._transport = self._faulty = FaultyTransport(self._transport, faults)
             # The injected delay applies each way. The link timeout gains four such round trips, to
@@ -161,7 +165,7 @@ class Link:
         # trying for a second longer than that.
         give_up = perf_counter() + watchdog_s + 1
         while True:
-            head = messages.START.pack(PROTOCOL_VERSION, LAYOUT_HASH, ticket, watchdog_ms)
+            head = messages.START.pack(PROTOCOL_VERSION, layout.hash, ticket, watchdog_ms)
             kind, body = self._request(packet.START, head + parameters, packet.STARTED, wait_s)
             if kind == packet.STARTED:
                 break
@@ -357,7 +361,10 @@ _RUN_ENDING_REFUSALS = (Refusal.UNKNOWN_RUN, Refusal.STOPPING)
 _KEY_REFUSALS = (Refusal.KEY_NEEDED, Refusal.KEY_UNEXPECTED)
 _REASONS: dict[int, str] = {
     Refusal.BUSY: "is busy with another ground's run. Wait for that to end, or stop it",
-    Refusal.VERSION: f"is of another version. Install coelliptic {__version__} on both ends",
+    Refusal.VERSION: (
+        "does not know this scenario's strategy or parameters. Install the same coelliptic on "
+        "both ends"
+    ),
     Refusal.STALE_TICKET: "keeps being taken by another ground. Wait for that one to finish",
     Refusal.BAD_PARAMETERS: "refuses the parameters",
     Refusal.UNKNOWN_RUN: "has restarted, or its watchdog has dropped this run. Its log says which",

@@ -1,14 +1,7 @@
-"""The bodies of packets. All are little-endian; the records' layouts follow from their dtypes."""
+"""The bodies of packets, all little-endian. `hil.wire.layout` describes the records in them."""
 
-import hashlib
 import struct
-from collections.abc import Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple
-
-import numpy as np
-
-from gnc import records
 
 PROTOCOL_VERSION = 1
 
@@ -38,35 +31,6 @@ class Refusal(IntEnum):
     STOPPING = 6
     KEY_NEEDED = 7
     KEY_UNEXPECTED = 8
-
-
-class Field(NamedTuple):
-    """One number, or array of numbers, in a record."""
-
-    name: str
-    offset: int
-    type: str
-    length: int
-
-
-def fields(dtype: np.dtype[Any], prefix: str = "", offset: int = 0) -> Iterator[Field]:
-    """A record's fields in order, with nested records flattened into dotted names."""
-    for name, (member, start, *_) in (dtype.fields or {}).items():
-        if member.names:
-            yield from fields(member, f"{prefix}{name}.", offset + start)
-        else:
-            length = member.itemsize // member.base.itemsize
-            yield Field(prefix + name, offset + start, member.base.str, length)
-
-
-LAYOUT = "".join(
-    f"{record} {field.name} {field.offset} {field.type} {field.length}\n"
-    for record in ("PARAMETERS", "SENSORS", "OUTPUT")
-    for field in fields(getattr(records, record))
-)
-"""Every field that crosses the wire. Types name their byte order, so that is compared too."""
-
-LAYOUT_HASH = hashlib.sha256(LAYOUT.encode()).digest()[:8]
 
 
 def tick_of(record: bytes) -> int:

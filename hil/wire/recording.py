@@ -10,9 +10,10 @@ from typing import BinaryIO
 import numpy as np
 
 from gnc import __version__
-from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.records import OUTPUT, SENSORS
 from hil.errors import SettingError
-from hil.wire.messages import HISTORY_TICKS, LAYOUT, LAYOUT_HASH, text_of, tick_of
+from hil.wire.layout import LAYOUTS, WHOLE, lengthen
+from hil.wire.messages import HISTORY_TICKS, text_of, tick_of
 
 RECORDING_NAME = "packets.bin"
 PARTIAL_NAME = "packets.partial"
@@ -45,12 +46,12 @@ class Recorder:
     """Streams a run to a file. Steps that never reached the flight code are left out."""
 
     def __init__(self, path: Path, parameters: bytes) -> None:
-        layout = LAYOUT.encode()
+        text = WHOLE.text.encode()
         # Padding keeps the records that follow aligned to 8 bytes.
-        layout += b"\n" * (-len(layout) % 8)
-        sizes = (len(layout), PARAMETERS.itemsize, SENSORS.itemsize, OUTPUT.itemsize)
-        header = _HEADER.pack(_MAGIC, FORMAT_VERSION, *sizes, LAYOUT_HASH, __version__.encode())
-        self._path, self._head = path, header + layout + parameters
+        text += b"\n" * (-len(text) % 8)
+        sizes = (len(text), len(parameters), SENSORS.itemsize, OUTPUT.itemsize)
+        header = _HEADER.pack(_MAGIC, FORMAT_VERSION, *sizes, WHOLE.hash, __version__.encode())
+        self._path, self._head = path, header + text + parameters
         self._file: BinaryIO | None = None
         self._pending: deque[bytes] = deque()
         self.failure: str | None = None
@@ -118,13 +119,13 @@ class Recording:
                         f"{path} has format version {version}, and this coelliptic reads "
                         f"{FORMAT_VERSION}. Replay it with the release that recorded it"
                     )
-                if layout != LAYOUT_HASH:
+                if layout not in LAYOUTS:
                     raise SettingError(
                         f"{path} holds the record layouts of coelliptic {self.release}, which "
                         "differ from these. Replay it with that release, or record the run again"
                     )
                 file.seek(_HEADER.size + layout_size)
-                self.parameters = file.read(PARAMETERS.itemsize)
+                self.parameters = lengthen(file.read(LAYOUTS[layout].parameters_size))
                 self._first = file.tell()
                 self.steps, rest = divmod(file.seek(0, 2) - self._first, _ENTRY_SIZE)
         except OSError as error:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gnc import __version__
-from gnc.records import PARAMETERS
+from gnc.parameters import UPLOAD
 from gnc.state import STATE
 from gnc.status import Phase
 from sim.bench.flights import FIVE_BURNS, FLIGHTS, FRAME_S, FlightTape, record
@@ -82,7 +82,7 @@ def measure(replays: int) -> dict[str, Any]:
         "clock_step_s": clock_step_s(),
         "frame_s": FRAME_S,
         "state_bytes": STATE.itemsize,
-        "parameter_bytes": PARAMETERS.itemsize,
+        "parameter_bytes": UPLOAD.itemsize,
         "start_s": start_s,
         "worst_step_s": worst.max_s,
         "worst_step_flight": worst.name,

@@ -12,8 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import sim
-from hil.errors import SettingError
-from hil.wire.messages import LAYOUT_HASH, tick_of
+from hil.wire.messages import tick_of
 from hil.wire.recording import Recording
 
 STORED = Path(__file__).with_name("format1")
@@ -63,11 +62,7 @@ def test_later_code_recognises_a_stored_campaign_and_leaves_it(tmp_path, monkeyp
         assert (folder / path.name).read_bytes() == path.read_bytes()
 
 
-def test_a_stored_recording_opens_or_names_the_release_for_its_layouts():
-    path = STORED / "run" / "packets.bin"
-    if LAYOUT_HASH in path.read_bytes():
-        ticks = [(tick_of(sensors), tick_of(output)) for sensors, output, _ in Recording(path)]
-        assert ticks == [(k, k) for k in range(8)]
-    else:
-        with pytest.raises(SettingError, match=r"layouts of coelliptic 0\.1\.0"):
-            Recording(path)
+def test_a_stored_recording_opens():
+    recording = Recording(STORED / "run" / "packets.bin")
+    ticks = [(tick_of(sensors), tick_of(output)) for sensors, output, _ in recording]
+    assert ticks == [(k, k) for k in range(8)]

@@ -19,6 +19,7 @@ from hil.transports.faults import Faults
 from hil.transports.url import parse_url
 from hil.wire import packet
 from hil.wire.key import KEY_VARIABLE
+from hil.wire.layout import FIRST
 from tests.hil import standin
 from tests.hil.rig import Cable, flight_computer, wired
 
@@ -187,7 +188,10 @@ def test_keys_must_match(url):
 
 @pytest.mark.parametrize(
     ("name", "value", "message"),
-    [("PROTOCOL_VERSION", 9, "protocol version 9"), ("LAYOUT_HASH", bytes(8), "record layout 00")],
+    [
+        ("PROTOCOL_VERSION", 9, "protocol version 9"),
+        ("FIRST", FIRST._replace(hash=bytes(8)), "record layout 00"),
+    ],
 )
 def test_a_version_mismatch_says_what_to_do(monkeypatch, name, value, message):
     monkeypatch.setattr(server, name, value)

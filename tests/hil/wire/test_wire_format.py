@@ -1,6 +1,6 @@
 """docs/wire-format.md against the code.
 
-After a record changes, `python -m tests.hil.test_wire_format` brings the page's tables up to date.
+After a record changes, `python -m tests.hil.wire.test_wire_format` brings the page's tables up to date.
 """
 
 import hashlib
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gnc import records, status
 from hil.transports.serial_line import frame
-from hil.wire import messages, packet
+from hil.wire import layout, messages, packet
 
 PAGE = Path(__file__).resolve().parents[3] / "docs" / "wire-format.md"
 
@@ -26,7 +26,7 @@ def rows(table):
 def record_table(dtype, old):
     meanings = {row[1]: row[3] for row in rows(old)}
     lines = ["| offset | field | type | meaning |", "|---|---|---|---|"]
-    for name, offset, code, length in messages.fields(dtype):
+    for name, offset, code, length in layout.fields(dtype):
         kind = f"{code[1]}{8 * int(code[2:])}" + (f"[{length}]" if length > 1 else "")
         lines.append(f"| {offset} | `{name}` | {kind} | {meanings.get(name, '')} |")
     return "\n".join([*lines, f"| {dtype.itemsize} | | | the record's size |", ""])
@@ -41,12 +41,12 @@ def up_to_date(text):
         for kind in (status.Strategy, status.Phase, status.Status, status.Event)
     )
     text = text.replace(section(text, "Codes"), codes)
-    return re.sub(r"(?<=layout hash is `)[^`]*", messages.LAYOUT_HASH.hex(), text)
+    return re.sub(r"(?<=layout hash is `)[^`]*", layout.FIRST.hash.hex(), text)
 
 
 def test_the_tables_are_those_of_the_records():
     text = PAGE.read_text()
-    assert text == up_to_date(text), "run: python -m tests.hil.test_wire_format"
+    assert text == up_to_date(text), "run: python -m tests.hil.wire.test_wire_format"
 
 
 def test_the_layout_hash_follows_from_the_page_alone():
@@ -61,12 +61,12 @@ def test_the_layout_hash_follows_from_the_page_alone():
             end += int(bits) // 8 * int(length)
             lines.append(f"{title.upper()} {name} {offset} <{letter}{int(bits) // 8} {length}\n")
         assert end == int(size)
-    assert hashlib.sha256("".join(lines).encode()).digest()[:8] == messages.LAYOUT_HASH
+    assert hashlib.sha256("".join(lines).encode()).digest()[:8] == layout.FIRST.hash
 
 
 def test_the_tick_leads_the_records_that_are_matched_by_it():
     for dtype in (records.SENSORS, records.OUTPUT):
-        first = next(messages.fields(dtype))
+        first = next(layout.fields(dtype))
         assert (first.name.rpartition(".")[2], first.type) == ("tick", "<u4")
 
 
