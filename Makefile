@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary -c constraints.txt
 
-.PHONY: demo test lint bench test-install test-arm
+.PHONY: demo test lint bench test-install test-arm test-released
 
 demo: $(VENV)/.product
 	$(BIN)/coelliptic run
@@ -26,6 +26,9 @@ test-install: $(VENV)/.dev
 
 test-arm: $(VENV)/.dev
 	$(BIN)/python -m pytest -q tests/arm
+
+test-released: $(VENV)/.dev
+	$(BIN)/python -m pytest -q tests/released/protocol1
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "coelliptic needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -68,7 +68,8 @@ def _callees(text: str) -> dict[str, set[str]]:
 def stack_use(text: str, remarks: str, call_bytes: int) -> dict[str, StackUse]:
     """Each function's deepest chain, from the optimised IR and LLVM's remarks on frame sizes.
 
-    A call itself takes `call_bytes`. The C library's frames are not counted.
+    A call itself takes `call_bytes`, and the last function of a chain may still call the C library.
+    That library's own frames are not counted.
     """
     graph = _callees(text)
     frames = {name: int(size) for size, name in _FRAME.findall(remarks)}
@@ -80,6 +81,6 @@ def stack_use(text: str, remarks: str, call_bytes: int) -> dict[str, StackUse]:
         raise ExportError(f"the stack has no bound: {error.args[1][0]} is recursive") from None
     use: dict[str, StackUse] = {}
     for name in order:
-        below = max((use[callee] for callee in graph[name]), default=StackUse(0, []))
+        below = max((use[callee] for callee in graph[name]), default=StackUse(call_bytes, []))
         use[name] = StackUse(call_bytes + frames[name] + below.size_bytes, [name, *below.chain])
     return use

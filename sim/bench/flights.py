@@ -72,7 +72,7 @@ TICK = np.dtype(
         ("sensors", SENSORS),
         ("output", OUTPUT),
         # The state after the step.
-        ("mode", "i1"),
+        ("mode_after", "i1"),
         ("proving", "?"),
         ("hurried", "?"),
     ],
@@ -98,7 +98,7 @@ def _record(
         call_at(step, (parameters, state, sensors, output, False))
         tick = tape[flown]
         tick.sensors, tick.output = sensors[0], output[0]
-        tick.mode, tick.proving = s.executive.machine.mode, s.monitor.proving
+        tick.mode_after, tick.proving = s.executive.machine.mode, s.monitor.proving
         tick.hurried = s.executive.work_per_tick == MAX_WORK_PER_TICK
         call_at(truth, (world, log, sensors, output, rows, True, True))
         flown += 1
@@ -154,7 +154,7 @@ class FlightTape:
     def paths(self) -> dict[str, np.ndarray]:
         """For each kind of long work, which steps did some. A step can do several kinds."""
         tape, events = self.tape, self.tape["output"]["telemetry"]["events"]
-        modes = np.append(self.started["executive"]["machine"]["mode"], tape["mode"])
+        modes = np.append(self.started["executive"]["machine"]["mode"], tape["mode_after"])
 
         def doing(mode: Mode, shown_by: int) -> np.ndarray:
             return (modes[:-1] == mode) | (modes[1:] == mode) | (events & shown_by != 0)

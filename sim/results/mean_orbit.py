@@ -107,7 +107,7 @@ def _without_short_periods(
 
 
 def precessed(scenario: Scenario, state: np.ndarray, t_s: np.ndarray) -> MeanOrbit:
-    """The mean orbit of one state, as J2 has _turned its periapsis and its node by each time."""
+    """The mean orbit of one state, as J2 has turned its periapsis and its node by each time."""
     body, (a, eccentricity, normal, latus) = scenario.body, mean_orbit(scenario, state)
     mean_motion = np.sqrt(body.mu_m3_s2 * ((1.0 - _dot(eccentricity, eccentricity)) / latus) ** 3)
     angle = 0.75 * scenario.acting_j2 * (body.radius_m / latus) ** 2 * mean_motion * t_s

@@ -89,7 +89,7 @@ def test_arbitrary_packets_give_finite_commands(name):
 
 @pytest.mark.parametrize("name", STRATEGIES)
 def test_any_accepted_parameters_are_safe_to_run(name):
-    rng = np.random.default_rng(2)
+    rng = np.random.default_rng(2 + STRATEGIES.index(name))
     nominal, accepted = flight_parameters(sim.load(name)), 0
     packets = np.zeros(30, SENSORS)
     packets["tick"] = np.arange(30) * 50

@@ -9,7 +9,8 @@ import zlib
 
 import numpy as np
 
-from gnc.records import PARAMETERS, SENSORS
+from gnc.parameters import UPLOAD
+from gnc.records import SENSORS
 from hil.cli import main
 from hil.computer.core import Computer, FlightCode
 
@@ -35,7 +36,7 @@ def computer():
 
 
 def parameters(step_s=1.0, nap_s=0.0):
-    record = np.zeros(1, PARAMETERS)
+    record = np.zeros(1, UPLOAD)
     record["step_s"], record["first_burn_s"] = step_s, nap_s
     return record.tobytes()
 

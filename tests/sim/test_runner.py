@@ -10,7 +10,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from sim import runner
-from sim.execution import ground
 from sim.execution.in_process import in_process
 from sim.results import folder as outputs
 from sim.runner import fly_case, run
@@ -30,14 +29,14 @@ def saved(tmp_path_factory):
 
 def test_neither_the_rows_kept_nor_the_batches_change_a_run(case, saved, monkeypatch):
     assert fly_case(case, rows=0) == saved
-    monkeypatch.setattr(ground, "_BATCH_STEPS", 997)
+    monkeypatch.setattr("sim.execution.in_process._BATCH_STEPS", 997)
     assert fly_case(case, rows=64) == saved
     assert run("dispersed", seed=4, case=18).command_sha256 != saved.command_sha256
 
 
-def test_the_halves_give_the_packets_of_the_compiled_loop(case, saved):
+def test_stepping_from_python_gives_the_packets_of_the_compiled_loop(case, saved):
     batches = []
-    fly_case(case, driver=lambda g: in_process(g, lambda tape: batches.append(tape.copy())))
+    fly_case(case, loop=lambda g: in_process(g, lambda tape: batches.append(tape.copy())))
     tape = np.concatenate(batches)
     commands = tape["output"]["command"]
     assert len(tape) == saved.steps
@@ -45,15 +44,15 @@ def test_the_halves_give_the_packets_of_the_compiled_loop(case, saved):
     assert hashlib.sha256(sent).hexdigest() == saved.command_sha256
 
     def from_tape(g):
+        g.sense()
         for k in range(len(tape)):
             assert not g.over
-            g.sense()
             assert g.sensors.tobytes() == tape["sensors"][k].tobytes()
             g.output[0] = tape["output"][k]
-            g.advance()
+            g.step()
         assert g.over
 
-    assert fly_case(case, driver=from_tape) == saved
+    assert fly_case(case, loop=from_tape) == saved
 
 
 def test_an_infeasible_plan_aborts_with_its_remedy():

@@ -7,7 +7,7 @@ import pytest
 
 from gnc.orbit.oblate import mean_axis, mean_state
 from gnc.relative.exact import c_from_states
-from sim.setup.start import c_of, chaser_of, reference_of
+from sim.setup.start import c_of, chaser_start, reference_of
 from tests.gnc.twobody import chaser_from_c, floats, integrals, rotation
 from tests.missions.flying import ORBITS, integrate, orbit, period, variant
 
@@ -47,7 +47,7 @@ def test_exact_elements_match_the_independent_construction(tmp_path, name):
         chaser_from_c(t.a_m, t.e, axes, t.true_anomaly_rad, C, reference.body.mu)
     )
     assert c_of(reference, floats(built)) == pytest.approx(C, abs=1e-5)
-    assert chaser_of(scenario, reference) == pytest.approx(built, abs=1e-5)
+    assert chaser_start(scenario, reference) == pytest.approx(built, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ORBITS)
@@ -57,7 +57,7 @@ def test_a_mean_start_drifts_at_its_mean_rate(tmp_path, name):
     scenario = variant(tmp_path, target=target, chaser=chaser, truth=J2)
     reference = reference_of(scenario)
     body, ellipse = reference[:2]
-    start, span = chaser_of(scenario, reference), math.tau / ellipse.n
+    start, span = chaser_start(scenario, reference), math.tau / ellipse.n
     end = integrate(scenario, reference.target, start, span)(span)
     before = c_of(reference, start)
     after = c_from_states(

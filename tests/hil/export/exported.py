@@ -75,4 +75,4 @@ def check_stack(folder, recordings, target=HOST):
         found.append(json.loads(probe(folder / "probe.bin").stdout))
     for call in ("init", "step"):
         bound = found[0][f"{call}_bound"]
-        assert 0.6 * bound < max(each[call] for each in found) <= bound
+        assert 0.6 * bound < max(each[call] for each in found) <= bound, found

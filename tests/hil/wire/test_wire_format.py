@@ -1,6 +1,6 @@
 """docs/wire-format.md against the code.
 
-After a record changes, `python -m tests.hil.wire.test_wire_format` brings the page's tables up to date.
+After a change, `python -m tests.hil.wire.test_wire_format` brings the page's tables up to date.
 """
 
 import hashlib

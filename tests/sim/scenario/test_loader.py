@@ -161,6 +161,8 @@ def test_a_file_comes_before_a_builtin_but_a_folder_does_not(tmp_path, monkeypat
 
 
 def test_loading_imports_nothing_heavy():
-    code = "import sys, sim.scenario as s; s.load('dispersed'); print('numpy' in sys.modules)"
+    """NumPy apart, in which the strategies, forces and sensors declare their records."""
+    heavy = "{'numba', 'llvmlite', 'scipy', 'pyarrow', 'plotly'} & sys.modules.keys()"
+    code = f"import sys, sim.scenario as s; s.load('dispersed'); print(bool({heavy}))"
     root = Path(__file__).parents[3]
     assert subprocess.check_output([sys.executable, "-c", code], cwd=root).strip() == b"False"

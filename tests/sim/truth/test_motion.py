@@ -70,7 +70,7 @@ def test_the_states_on_arrival_are_taken_at_the_latest_time_given(step_s):
     start = rig.states
     rig.telemetry["arrival_s"] = 700.25
     rig.fly_to(1200).telemetry["arrival_s"] = 2345.678
-    mark = rig.fly_to(3000).world[0]["marks"][0]
+    mark = rig.fly_to(3000).log[0]["marks"][0]
     assert mark["t_s"] == 2345.678
     assert mark["r"] == pytest.approx(kepler(start, 2345.678)[:, :3].ravel(), abs=1e-5)
     assert mark["v"] == pytest.approx(kepler(start, 2345.678)[:, 3:].ravel(), abs=1e-8)
@@ -81,7 +81,7 @@ def test_an_arrival_announced_after_the_fact_is_still_taken():
     rig = Rig()
     start = rig.states
     rig.fly_to(100).telemetry["arrival_s"] = 97.5
-    mark = rig.fly_to(101).world[0]["marks"][0]
+    mark = rig.fly_to(101).log[0]["marks"][0]
     assert mark["r"] == pytest.approx(kepler(start, 97.5)[:, :3].ravel(), abs=1e-6)
 
 
@@ -91,7 +91,7 @@ def test_an_impulse_at_the_moment_of_arrival_comes_first():
     rig.telemetry["arrival_s"] = 10.5
     rig.fire("M1", 10.5, (0.0, 0.0, 1.0))
     coasting = kepler(start, 10.5)[1, 3:].astype(float)
-    assert rig.world[0]["marks"][0]["v"][3:] - coasting == pytest.approx([0, 0, 1], abs=1e-9)
+    assert rig.log[0]["marks"][0]["v"][3:] - coasting == pytest.approx([0, 0, 1], abs=1e-9)
 
 
 def test_hitting_the_surface_ends_the_run():
@@ -108,8 +108,7 @@ def test_a_coast_from_any_moment_is_the_truth_itself():
     rig.telemetry["phase"] = Phase.COAST
     middle = rig.fly_to(4e5).states
     path, least = coast(rig.case.scenario, 4e5, *middle, 200.0, 2e4, 512)
-    assert gap(np.stack([path.target_eci[-1], path.chaser_eci[-1]])) == pytest.approx(
-        rig.fly_to(4.2e5).separation, abs=1e-2
-    )
+    apart = path["r"][:, 3:] - path["r"][:, :3]
+    assert apart[-1] == pytest.approx(rig.fly_to(4.2e5).separation, abs=1e-2)
     assert 256 <= len(path) <= 513
-    assert least == pytest.approx(path.range_m.min(), rel=1e-3)
+    assert least == pytest.approx(np.linalg.norm(apart, axis=1).min(), rel=1e-3)

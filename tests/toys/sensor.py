@@ -1,0 +1,32 @@
+"""A toy model of the range finder, which estimates the scale error as a state of the filter."""
+
+import dataclasses
+from typing import Annotated
+
+from gnc.jit import inlined
+from gnc.jit.aliases import Record
+from gnc.navigation.sensor import MeanSample, Packet, Prediction, position_row
+from gnc.navigation.sensors.range import RANGE
+from gnc.vector import ZERO, add_scaled
+
+
+@inlined
+def _residual(packet: Packet, predicted: Prediction):
+    excess = packet.range_m - predicted.range_m * (1.0 + predicted.bias[0])
+    return add_scaled(ZERO, -excess, predicted.toward), packet.range_m > 0.0
+
+
+@inlined
+def _linearise(sample: MeanSample, row: int):
+    residual, motion, _ = position_row(sample, sample.sight[0])
+    return residual, motion, (sample.range_m, 0.0, 0.0)
+
+
+@inlined
+def _bias_sigma(p: Annotated[Record, "range_bias"]):
+    return p.range_bias, 0.0, 0.0
+
+
+SCALED_RANGE = dataclasses.replace(
+    RANGE, residual=_residual, linearise=_linearise, bias_states=1, bias_sigma=_bias_sigma
+)
