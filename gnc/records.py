@@ -5,7 +5,11 @@ means the chaser less the target. No record has padding. A record may grow only 
 that what a released program sends or expects stays a prefix of it.
 """
 
+from typing import Annotated
+
 import numpy as np
+
+from gnc.jit.aliases import Record
 
 MAX_FORBIDDEN = 8
 """Intervals in which no burn may lie."""
@@ -80,6 +84,9 @@ PARAMETERS = np.dtype(
     ],
     align=True,
 )
+
+Upload = Annotated[Record, PARAMETERS]
+"""The record as the ground fills it. `gnc.parameters.UPLOAD` has what strategies add at its end."""
 
 HAS_GNSS, HAS_BEARING, HAS_RANGE, HAS_RELATIVE_VELOCITY, FIRING = (1 << bit for bit in range(5))
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from gnc.guidance.plan import Plan, Problem
 from gnc.jit import compiled
-from gnc.jit.aliases import EMPTY, Record, Unused
+from gnc.jit.aliases import EMPTY, Unused
+from gnc.records import Upload
 from gnc.status import Status
 
 SOLVE_WORK = 30.0
@@ -128,7 +129,7 @@ class StrategySpec:
     # On the ground.
     keys: tuple[Key, ...] = ()
     parameters: tuple[Parameter, ...] = ()
-    fill: Callable[[Record, Any], None] = lambda p, guidance: None
+    fill: Callable[[Upload, Any], None] = lambda p, guidance: None
     """(p, guidance): set its parameters from its keys."""
     arrival: Arrival = Arrival.FIXED
     least_orbits: Callable[[Any], int] = lambda guidance: 0

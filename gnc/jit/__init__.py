@@ -70,6 +70,20 @@ class _OneOf(digest.Node):
         return switched_call({name: part.callee for name, part in self._parts.items()})
 
 
+class _Unrolled(digest.Node):
+    def __init__(self, function: Callable[..., Any], count: int) -> None:
+        self._function, self._count = cast(_Compiled, function), count
+
+    def ingredients(self) -> Iterator[object]:
+        yield from (self._function, self._count)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from gnc.jit.calls import unrolled_calls
+
+        return unrolled_calls(self._function.callee, self._count)
+
+
 class _Clear(digest.Node):
     @functools.cached_property
     def _numba_type_(self) -> Any:
@@ -96,6 +110,18 @@ def one_of(parts: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
     worked out. An index that is out of range takes the last part.
     """
     return cast(Callable[..., Any], _OneOf(parts))
+
+
+def unrolled(function: Callable[..., int], count: int) -> Callable[..., int]:
+    """`call(total, *arguments)`, which is this loop written out. Not for Python.
+
+        for k in range(count):
+            total = function(k, total, *arguments)
+        return total
+
+    Each k is then a constant, so that a `one_of` in an inlined `function` costs nothing.
+    """
+    return cast(Callable[..., int], _Unrolled(function, count))
 
 
 clear = cast(Callable[[Any], None], _Clear())

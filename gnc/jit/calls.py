@@ -1,4 +1,4 @@
-"""How compiled code calls compiled code: directly, or by a switch among parts."""
+"""How compiled code calls compiled code: directly, by a switch among parts, or for each part."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -74,6 +74,19 @@ def switched_call(parts: Mapping[str, Callee]) -> Any:
         return builder.load(result)
 
     return _function_type(returns, emit)
+
+
+def unrolled_calls(callee: Callee, count: int) -> Any:
+    """See `gnc.jit.unrolled`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total, kinds = values[0], (types.intp, *signature.args)
+        for k in range(count):
+            index = context.get_constant(types.intp, k)
+            total = callee.emit_call(context, builder, kinds, (index, total, *values[1:]))
+        return total
+
+    return _function_type(lambda kinds: callee.return_type((types.intp, *kinds)), emit)
 
 
 def clearing_call() -> Any:

@@ -21,6 +21,18 @@ from gnc.jit.cache import FunctionCache
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """Rare enough to cost little time, and often enough that garbage adds little to the peak memory."""
 
+_IDLE_PASSES = {
+    "with_lifting",
+    "inline_closure_likes",
+    "inline_inlinables",
+    "inline_overloads",
+    "find_literally",
+    "nopython_rewrites",
+    "dump_parfor_diagnostics",
+}
+"""Numba's passes for what flight code does not have, such as array expressions, and for inlining,
+which is left to LLVM. They would take a tenth of the first run."""
+
 
 class _CalleeLibrary(codegen.JITCodeLibrary):
     """One function's IR, with a list of what it calls."""
@@ -37,8 +49,8 @@ class _EntryLibrary(_CalleeLibrary):
 
     def finalize(self) -> None:
         _link(self._final_module, self)
-        passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
-        passes.run(self._final_module, builder)
+        builder = self._codegen._pass_builder(opt=2, loop_vectorize=False)
+        builder.getModulePassManager().run(self._final_module, builder)
         self._finalize_final_module()
 
 
@@ -75,6 +87,13 @@ def _collecting_rarely() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+class _CalleeCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
+        return [pipeline]
 
 
 class _EntryCompiler(compiler.Compiler):
@@ -138,9 +157,8 @@ class Callee:
             typing, target = cpu_target.typing_context, cpu_target.target_context
             library = _CalleeLibrary(target.codegen(), name)
             try:
-                self._results[kinds] = compiler.compile_extra(
-                    typing, target, self._function, kinds, None, flags, {}, library=library
-                )
+                pipeline = _CalleeCompiler(typing, target, library, kinds, None, flags, {})
+                self._results[kinds] = pipeline.compile_extra(self._function)
             except KeyError as error:  # Numba's whole message for a field that is not there.
                 raise TypeError(f"{name} uses the field {error}, which it is not handed") from error
         return self._results[kinds]

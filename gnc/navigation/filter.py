@@ -30,6 +30,7 @@ from gnc.status import Event
 from gnc.vector import (
     ZERO,
     Six,
+    Vec,
     add_scaled6,
     dot,
     join,
@@ -124,18 +125,23 @@ def _follow_firing(p: NavigationParameters, nav: Navigation, packet: Packet, t: 
 
 
 @inlined
+def _is_in_orbit(p: NavigationParameters, r: Vec, v: Vec) -> bool:
+    """Above half the body's radius, and under escape speed: r v² < 2μ, squared. A NaN fails."""
+    radius2 = dot(r, r)
+    return radius2 > 0.25 * p.radius_m**2 and radius2 * dot(v, v) ** 2 < 4.0 * p.mu_m3_s2**2
+
+
+@inlined
 def _accept_exact(p: NavigationParameters, nav: Navigation, packet: Packet, t: float) -> bool:
     """Take perfect sensors at their word, if it describes two spacecraft in orbit."""
     (r, v), seen = split(load6(packet.own_state)), load(packet.bearing)
     offset, closing = scale(-packet.range_m, seen), load(packet.relative_velocity_m_s)
     rt, vt = sub(r, offset), sub(v, closing)
-    # Each must be above half the body's radius, and under escape speed: r < 2μ / v², squared.
-    escape2, lowest2 = 4.0 * p.mu_m3_s2 * p.mu_m3_s2, 0.25 * p.radius_m * p.radius_m
     if not (
         packet.flags & _EXACT_STATE == _EXACT_STATE
         and packet.range_m >= 0.0
-        and lowest2 < dot(r, r) < escape2 / dot(v, v) ** 2
-        and lowest2 < dot(rt, rt) < escape2 / dot(vt, vt) ** 2
+        and _is_in_orbit(p, r, v)
+        and _is_in_orbit(p, rt, vt)
     ):
         return False
     place(nav.pair, t, (rt, vt), (r, v))

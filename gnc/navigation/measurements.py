@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from gnc.jit import compiled, inlined, one_of
+from gnc.jit import compiled, inlined, one_of, unrolled
 from gnc.jit.aliases import Record, needed_by
 from gnc.matrix import variance
 from gnc.model import chaser_of, separation
@@ -77,19 +77,34 @@ def set_gates(p: SensorParameters, nav: Navigation, range2: float, wait: float) 
 
 
 @inlined
-def _screen_one(nav: Navigation, k: int, packet: Packet, distance: float, toward: Vec) -> bool:
-    """Whether the packet's sample of sensor `k` is accepted into its channel."""
-    sensor, channel, (r, v) = _SENSORS[k], nav.channels[k], chaser_of(nav.pair)
+def _bias_of(nav: Navigation, sensor: _Entry) -> Vec:
     constants, first = _partition_of(nav, sensor).constants, sensor.first_bias
-    bias = (
+    return (
         constants[first] if sensor.bias_states > 0 else 0.0,
         constants[first + 1] if sensor.bias_states > 1 else 0.0,
         constants[first + 2] if sensor.bias_states > 2 else 0.0,
     )
-    residual, plausible = _residual(
-        k, packet, Prediction(r, v, distance, toward, bias, channel.gate)
-    )
-    return plausible and admit(channel, nav.pair.t_s, residual)
+
+
+@inlined
+def _screen_one(
+    k: int, rejected: int, nav: Navigation, packet: Packet, distance: float, toward: Vec
+) -> int:
+    """Offer the packet's sample to channel `k`. `rejected` gathers the flags of those that fail."""
+    sensor, channel, (r, v) = _SENSORS[k], nav.channels[k], chaser_of(nav.pair)
+    usable = distance > _TOUCHING_M or sensor.partition != RELATIVE
+    if not (packet.flags & sensor.flag and usable):
+        return rejected
+    predicted = Prediction(r, v, distance, toward, _bias_of(nav, sensor), channel.gate)
+    residual, plausible = _residual(k, packet, predicted)
+    if plausible and admit(channel, nav.pair.t_s, residual):
+        return rejected
+    # Channels that share a flag share a sample, which counts once.
+    nav.rejected += not rejected & sensor.flag
+    return rejected | sensor.flag
+
+
+_screen_all = unrolled(_screen_one, _COUNT)
 
 
 @inlined
@@ -97,18 +112,7 @@ def screen(nav: Navigation, packet: Packet) -> None:
     """Sort a packet's samples into the channels, and count those that are rejected."""
     offset = separation(nav.pair)[0]
     distance = norm(offset)
-    toward, rejected = add_scaled(ZERO, -1.0 / distance, offset), 0
-    for k in range(_COUNT):
-        sensor = _SENSORS[k]
-        usable = distance > _TOUCHING_M or sensor.partition != RELATIVE
-        if (
-            packet.flags & sensor.flag
-            and usable
-            and not _screen_one(nav, k, packet, distance, toward)
-        ):
-            # Channels that share a flag share a sample, which counts once.
-            nav.rejected += not rejected & sensor.flag
-            rejected |= sensor.flag
+    _screen_all(0, nav, packet, distance, add_scaled(ZERO, -1.0 / distance, offset))
 
 
 @compiled

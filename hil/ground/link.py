@@ -11,7 +11,7 @@ from time import perf_counter, sleep
 
 from gnc import __version__, records
 from hil.errors import LinkError, SettingError
-from hil.ground.timing import Durations, RetransmissionTimer, Spread
+from hil.ground.timing import Durations, DurationStatistics, RetransmissionTimer
 from hil.transports.faults import Faults, FaultyTransport
 from hil.transports.transport import Transport
 from hil.transports.url import SerialUrl
@@ -69,9 +69,9 @@ class LinkStatistics:
     url: str
     flight_computer: str
     authenticated: bool
-    round_trip_s: Spread | None
+    round_trip_s: DurationStatistics | None
     jitter_s: float | None
-    step_time_s: Spread | None
+    step_time_s: DurationStatistics | None
     packets_sent: int
     retransmissions: int
     damaged_packets: int
@@ -240,14 +240,14 @@ class Link:
         self._transport.close()
 
     def statistics(self) -> LinkStatistics:
-        round_trip = self._round_trips.spread()
+        round_trip = self._round_trips.statistics()
         return LinkStatistics(
             url=str(self._transport.url),
             flight_computer=self._description,
             authenticated=self._codec.key is not None,
             round_trip_s=round_trip,
             jitter_s=round_trip.sigma if round_trip else None,
-            step_time_s=self._step_times.spread(),
+            step_time_s=self._step_times.statistics(),
             packets_sent=sum(self._sent.values()),
             retransmissions=self._retransmissions,
             damaged_packets=self._damaged_packets,

@@ -13,7 +13,7 @@ any duration in it."""
 
 
 @dataclass(frozen=True)
-class Spread:
+class DurationStatistics:
     """Statistics of a duration in seconds. The percentiles are good to 0.6%."""
 
     count: int
@@ -51,7 +51,7 @@ class Durations:
             self._min = min(self._min, float(values.min()))
             self._max = max(self._max, float(values.max()))
 
-    def spread(self) -> Spread | None:
+    def statistics(self) -> DurationStatistics | None:
         """The statistics so far, or None without a sample."""
         self._bin_batch()
         cumulative = np.cumsum(self._histogram)
@@ -63,7 +63,7 @@ class Durations:
         p50, p99 = np.clip(middles, self._min, self._max).tolist()
         mean = self._sum / count
         sigma = math.sqrt(max(0.0, self._squares / count - mean * mean))
-        return Spread(count, self._min, mean, p50, p99, self._max, sigma)
+        return DurationStatistics(count, self._min, mean, p50, p99, self._max, sigma)
 
 
 class RetransmissionTimer:

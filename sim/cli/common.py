@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from sim.results.plain import plain
+from sim.results.jsonable import jsonable
 
 if TYPE_CHECKING:
     from sim.scenario import Scenario
@@ -67,7 +67,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def say_json(value: Any) -> None:
     """Print one line of strict JSON. A number that is not finite becomes null."""
-    print(json.dumps(plain(value), allow_nan=False), flush=True)
+    print(json.dumps(jsonable(value), allow_nan=False), flush=True)
 
 
 def load_scenario(source: str | None, overrides: list[str] | None) -> "Scenario":

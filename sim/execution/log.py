@@ -11,7 +11,7 @@ import numpy as np
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.records import COMMAND, TELEMETRY
-from gnc.status import Event
+from gnc.status import Event, Phase
 from gnc.vector import dot, load, load6, store, store6
 from sim.truth.motion import apart, look_ahead, lowest_m2, radian_s
 from sim.truth.thrusters import FIRING, chaser_mass
@@ -101,6 +101,14 @@ LOG = np.dtype(
     align=True,
 )
 Log = Annotated[Record, LOG]
+
+
+PHASE_NAMES = np.array([*(phase.name for phase in Phase), "UNKNOWN"])
+"""By number. The last is for any other that a flight computer may send."""
+
+
+def phase_name(number: int) -> str:
+    return str(PHASE_NAMES[min(number, len(Phase))])
 
 
 def new_log(world: np.ndarray, max_steps: int) -> np.ndarray:

@@ -16,11 +16,11 @@ from gnc.state import STATE
 from hil.computer.core import Computer, flight_code
 from hil.errors import LinkError
 from hil.ground.link import FRAME_SHARE, Link
-from hil.ground.timing import Durations, Spread
+from hil.ground.timing import Durations, DurationStatistics
 from hil.transports.faults import Faults
 from hil.wire.recording import Recorder
 from sim.execution.ground import Ground
-from sim.results.trajectory import phase_name
+from sim.execution.log import phase_name
 from sim.setup.case import Case, entropy
 
 _PROGRESS_S = 0.2
@@ -50,9 +50,9 @@ def link_faults(case: Case) -> Faults | None:
     return Faults(*sizes, given.delay_s, given.jitter_s, seed)
 
 
-def _spread(name: str, spread: Spread | None) -> dict[str, float | None]:
+def _as_keys(name: str, statistics: DurationStatistics | None) -> dict[str, float | None]:
     kinds = ("min", "mean", "p50", "p99", "max")
-    return {f"{name}_{kind}_s": getattr(spread, kind, None) for kind in kinds}
+    return {f"{name}_{kind}_s": getattr(statistics, kind, None) for kind in kinds}
 
 
 class SteppedLoop:
@@ -227,15 +227,15 @@ class SteppedLoop:
             found["late_starts"] = self._late_starts
             found["outage_steps"] = self._outage_steps
         if self._link is None:
-            return found | _spread("step_time", self._step_times.spread())
+            return found | _as_keys("step_time", self._step_times.statistics())
         measured = self._link.statistics()
         return found | {
             "url": measured.url,
             "flight_computer": measured.flight_computer,
             "authenticated": measured.authenticated,
-            **_spread("round_trip", measured.round_trip_s),
+            **_as_keys("round_trip", measured.round_trip_s),
             "jitter_s": measured.jitter_s,
-            **_spread("step_time", measured.step_time_s),
+            **_as_keys("step_time", measured.step_time_s),
             "packets_sent": measured.packets_sent,
             "retransmissions": measured.retransmissions,
             "damaged_packets": measured.damaged_packets,

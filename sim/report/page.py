@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from gnc import __version__
-from sim.results.plain import plain
+from sim.results.jsonable import jsonable
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ef"
 BLUE, ORANGE, GREEN, RED = "#1f63b4", "#e07b00", "#12876a", "#cc2f3c"
@@ -135,7 +135,7 @@ def _plotly_json(value: Any) -> Any:
         return {key: _plotly_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plotly_json(item) for item in value]
-    return plain(value)
+    return jsonable(value)
 
 
 def _script_json(value: Any) -> str:

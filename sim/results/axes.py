@@ -2,21 +2,28 @@
 
 import numpy as np
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Over the last axis. On the few vectors of one run, `np.cross` takes four times as long."""
+    return a.take(_NEXT, -1) * b.take(_LAST, -1) - a.take(_LAST, -1) * b.take(_NEXT, -1)
+
+
 def tan_axes(states: np.ndarray) -> np.ndarray:
     """The TAN axes of inertial states (..., 6), as the rows of matrices (..., 3, 3)."""
-    forward, south = states[..., 3:], np.cross(states[..., 3:], states[..., :3])
-    return unit(np.stack([forward, south, np.cross(forward, south)], axis=-2))
+    forward, south = states[..., 3:], cross(states[..., 3:], states[..., :3])
+    return unit(np.stack([forward, south, cross(forward, south)], axis=-2))
 
 
 def local_axes(frame: str, states: np.ndarray) -> np.ndarray:
     """The same for "tan", "lvlh" or "rtn"."""
     if frame == "tan":
         return tan_axes(states)
-    out, normal = states[..., :3], np.cross(states[..., :3], states[..., 3:])
-    level = np.cross(normal, out)
+    out, normal = states[..., :3], cross(states[..., :3], states[..., 3:])
+    level = cross(normal, out)
     return unit(np.stack([level, -normal, -out] if frame == "lvlh" else [out, level, normal], -2))

@@ -5,12 +5,20 @@ import numpy as np
 from gnc.planning.table import burn_label, burn_name
 from gnc.status import Event
 from sim.execution.ground import MAX_LISTED_BURNS, Ground
-from sim.execution.log import CHASER_DOWN, MAX_SPELLS, OUT_OF_STEPS, ROW, TARGET_DOWN, last_row
+from sim.execution.log import (
+    CHASER_DOWN,
+    MAX_SPELLS,
+    OUT_OF_STEPS,
+    ROW,
+    TARGET_DOWN,
+    last_row,
+    phase_name,
+)
 from sim.results.plan import read_plan, why_infeasible
 from sim.results.reasons import explain
 from sim.results.run import Burn, EventSpell, HeldOrbit, PhaseChange, Run, UnfiredBurn
 from sim.results.scoring import judge, score, states_of
-from sim.results.trajectory import Trajectory, phase_name
+from sim.results.trajectory import Trajectory
 from sim.truth import thrusters
 
 _CAUSES = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.results.axes import unit
+from sim.results.axes import cross, unit
 from sim.scenario import Scenario
 
 _POLE = np.array([0.0, 0.0, 1.0])
@@ -31,7 +31,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _turned(vectors: np.ndarray, axis: np.ndarray, angle: np.ndarray | float) -> np.ndarray:
     """Rodrigues' rotation about a unit `axis`."""
     along = _dot(axis, vectors) * axis
-    return along + np.cos(angle) * (vectors - along) + np.sin(angle) * np.cross(axis, vectors)
+    return along + np.cos(angle) * (vectors - along) + np.sin(angle) * cross(axis, vectors)
 
 
 def state_from_elements(
@@ -41,7 +41,7 @@ def state_from_elements(
     node = np.array([np.cos(raan), np.sin(raan), 0.0])
     normal = _turned(_POLE, node, i)
     periapsis, out = _turned(node, normal, argp), _turned(node, normal, argp + anomaly)
-    velocity = np.sqrt(scenario.body.mu_m3_s2 / latus) * np.cross(normal, out + e * periapsis)
+    velocity = np.sqrt(scenario.body.mu_m3_s2 / latus) * cross(normal, out + e * periapsis)
     return np.concatenate([latus / (1.0 + e * np.cos(anomaly)) * out, velocity])
 
 
@@ -49,17 +49,17 @@ def mean_orbit(scenario: Scenario, states: np.ndarray) -> MeanOrbit:
     """Of inertial states (..., 6). Without J2 it is the osculating orbit."""
     mu, bulge = scenario.body.mu_m3_s2, scenario.acting_j2 * scenario.body.radius_m**2
     r, v = states[..., :3], states[..., 3:]
-    radius, out, normal = np.sqrt(_dot(r, r)), unit(r), unit(np.cross(r, v))
+    radius, out, normal = np.sqrt(_dot(r, r)), unit(r), unit(cross(r, v))
     # The size comes from the energy, which J2 conserves.
     potential = mu / radius * (1.0 + 0.5 * bulge / radius**2 * (1.0 - 3.0 * out[..., 2:] ** 2))
     a = mu / (2.0 * potential - _dot(v, v))
-    climb, momentum = _dot(out, v), _dot(np.cross(r, v), normal)
+    climb, momentum = _dot(out, v), _dot(cross(r, v), normal)
     if bulge:
         radius, climb, momentum, out, normal = _without_short_periods(
             mu, bulge, radius, climb, momentum, out, normal
         )
     e_cos, e_sin = momentum**2 / (mu * radius) - 1.0, momentum * climb / mu
-    return MeanOrbit(a, e_cos * out - e_sin * np.cross(normal, out), normal, momentum**2 / mu)
+    return MeanOrbit(a, e_cos * out - e_sin * cross(normal, out), normal, momentum**2 / mu)
 
 
 def _without_short_periods(
@@ -79,7 +79,7 @@ def _without_short_periods(
     centre = 2.0 * np.arctan2(e_sin, eta + rho) + eta * e_sin / rho  # true less mean anomaly
     cos_i = normal[..., 2:]
     sin2_i = 1.0 - cos_i**2
-    twice_latitude = 2.0 * np.arctan2(out[..., 2:], np.cross(normal, out)[..., 2:])
+    twice_latitude = 2.0 * np.arctan2(out[..., 2:], cross(normal, out)[..., 2:])
     c, s, zonal = np.cos(twice_latitude), np.sin(twice_latitude), 3.0 * cos_i**2 - 1.0
 
     in_radius = zonal * (1.0 + e_cos / (1.0 + eta) + 2.0 * eta / rho) - sin2_i * c
@@ -93,10 +93,8 @@ def _without_short_periods(
         - e_sin * (2.0 - 4.0 * sin2_i) * c
     )
     # The three angles make one small rotation, which stays defined at e = 0 and at i = 0.
-    turn = small * (
-        in_latitude * normal + in_node * _POLE - cos_i * in_tilt * np.cross(_POLE, normal)
-    )
-    out, normal = unit(out + np.cross(turn, out)), normal + np.cross(turn, normal)
+    turn = small * (in_latitude * normal + in_node * _POLE - cos_i * in_tilt * cross(_POLE, normal))
+    out, normal = unit(out + cross(turn, out)), normal + cross(turn, normal)
     return (
         radius + small * latus * in_radius,
         climb + small * momentum / latus * in_climb,

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sim.results.plain import plain
+from sim.results.jsonable import jsonable
 from sim.results.plan import Plan
 from sim.results.scoring import Outcome
 from sim.results.trajectory import Trajectory
@@ -131,4 +131,4 @@ class Run:
         summary["burns"] = [{key: getattr(b, key) for key in _BURN_KEYS} for b in self.burns]
         for key in ("held_orbits", "unfired_burns", "phases", "events"):
             summary[key] = [asdict(item) for item in getattr(self, key)]
-        return plain(summary)
+        return jsonable(summary)

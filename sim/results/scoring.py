@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sim.results.axes import local_axes, tan_axes, unit
+from sim.results.axes import cross, local_axes, tan_axes, unit
 from sim.results.mean_orbit import mean_orbit, precessed, state_from_elements
 from sim.scenario import Scenario
 from sim.scenario.model import ELEMENTS, Goal
@@ -54,7 +54,7 @@ def orbit_errors(scenario: Scenario, t_s: np.ndarray, chaser: np.ndarray) -> np.
     shape = {name: getattr(scenario.goal, name) for name in ELEMENTS if name != "true_anomaly_rad"}
     goal = precessed(scenario, _first_state(scenario, **shape), t_s[:, None])
     found = mean_orbit(scenario, chaser)
-    in_plane = np.cross(goal.normal, found.eccentricity - goal.eccentricity)
+    in_plane = cross(goal.normal, found.eccentricity - goal.eccentricity)
     angles = np.linalg.norm([in_plane, found.normal - goal.normal], axis=-1).T
     return np.hstack([found.a_m - goal.a_m, goal.a_m * angles])
 
@@ -65,7 +65,7 @@ def _target_orbit(scenario: Scenario) -> tuple[float, float]:
     e = float(np.linalg.norm(orbit.eccentricity))
     if not scenario.has_definite_periapsis:
         stated = _first_state(scenario, true_anomaly_rad=0.0)[:3]
-        toward = np.cross(unit(np.cross(orbit.normal, stated)), orbit.normal)
+        toward = cross(unit(cross(orbit.normal, stated)), orbit.normal)
         e = max(0.0, float(orbit.eccentricity @ toward))
     return e, math.sqrt(scenario.body.mu_m3_s2 / orbit.a_m[0] ** 3)
 

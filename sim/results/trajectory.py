@@ -5,14 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnc.status import Phase
+from sim.execution.log import PHASE_NAMES
 from sim.results.axes import tan_axes
 from sim.results.scoring import states_of
-
-_PHASE_NAMES = np.array([*(phase.name for phase in Phase), "UNKNOWN"])
-
-
-def phase_name(number: int) -> str:
-    return str(_PHASE_NAMES[min(number, len(Phase))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +42,7 @@ class Trajectory:
             target_eci=target,
             chaser_eci=chaser,
             mass_kg=rows["mass_kg"],
-            phase=_PHASE_NAMES[np.clip(rows["phase"], -1, len(Phase))],
+            phase=PHASE_NAMES[np.clip(rows["phase"], -1, len(Phase))],
             clearance_m=rows["clearance_m"],
             error_eci_m=rows["error_m"],
             sigma_tan_m=rows["sigma_tan_m"].astype(float),

@@ -7,10 +7,10 @@ import numpy as np
 from gnc import records
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Arrival
-from gnc.jit.aliases import Record
 from gnc.orbit.elements import perifocal_axes
 from gnc.orbit.kepler import time_at
 from gnc.parameters import UPLOAD, parameter_fault
+from gnc.records import Upload
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.model import Goal
 from sim.setup.goal import goal_anomaly, goal_elements, goal_orbit_state
@@ -67,7 +67,7 @@ def flight_parameters(scenario: Scenario) -> np.ndarray:
     return parameters
 
 
-def _world(p: Record, scenario: Scenario, reference: Reference) -> None:
+def _world(p: Upload, scenario: Scenario, reference: Reference) -> None:
     chaser = chaser_start(scenario, reference)
     p["mu_m3_s2"], p["radius_m"] = scenario.body.mu_m3_s2, scenario.body.radius_m
     p["a_m"], p["e"], p["mean_motion_rad_s"], p["mean_anomaly_rad"] = reference.orbit
@@ -81,7 +81,7 @@ def _world(p: Record, scenario: Scenario, reference: Reference) -> None:
             force.tell(p, scenario)
 
 
-def _guidance(p: Record, scenario: Scenario) -> None:
+def _guidance(p: Upload, scenario: Scenario) -> None:
     guidance, safety = scenario.guidance, scenario.safety
     p["strategy"], p["refine"] = STRATEGIES.index(scenario.strategy), 1
     p["step_s"], p["first_burn_s"] = guidance.step_s, guidance.first_burn_s
@@ -96,7 +96,7 @@ def _guidance(p: Record, scenario: Scenario) -> None:
             strategy.fill(p, guidance)
 
 
-def _hardware(p: Record, scenario: Scenario) -> None:
+def _hardware(p: Upload, scenario: Scenario) -> None:
     if thrusters := scenario.thrusters:
         p["acceleration_m_s2"] = (thrusters.thrust_n or 0.0) / scenario.chaser.mass_kg
         p["exhaust_speed_m_s"] = thrusters.exhaust_speed_m_s
@@ -108,7 +108,7 @@ def _hardware(p: Record, scenario: Scenario) -> None:
         instrument.tell(p, scenario.sensors)
 
 
-def _start_sigmas(p: Record, scenario: Scenario) -> None:
+def _start_sigmas(p: Upload, scenario: Scenario) -> None:
     """A filter is not told the true start, so it needs an uncertainty even without dispersions."""
     p["c_sigma_m"] = scenario.dispersions.c_sigma_m
     if scenario.has_perfect_sensors:
@@ -120,7 +120,7 @@ def _start_sigmas(p: Record, scenario: Scenario) -> None:
     p["c_sigma_m"] = np.maximum(p["c_sigma_m"], share * floor)
 
 
-def _goal(p: Record, scenario: Scenario, goal: Goal, reference: Reference) -> None:
+def _goal(p: Upload, scenario: Scenario, goal: Goal, reference: Reference) -> None:
     anomaly = goal_anomaly(scenario, goal, reference)
     p["goal_anomaly_rad"], p["hold_orbits"] = anomaly, goal.hold_orbits
     p["goal_c_m"] = goal_elements(scenario, goal, reference, anomaly)
@@ -132,7 +132,7 @@ def _goal(p: Record, scenario: Scenario, goal: Goal, reference: Reference) -> No
         p["goal"], p["goal_state"] = records.GOAL_ORBIT, goal_orbit_state(scenario, goal)
 
 
-def _dead_band_m(p: Record, scenario: Scenario, goal: Goal) -> float:
+def _dead_band_m(p: Upload, scenario: Scenario, goal: Goal) -> float:
     if scenario.guidance.dead_band_m is not None:
         return scenario.guidance.dead_band_m
     noisy = not p["perfect_sensors"] or p["magnitude_sigma"] or p["pointing_sigma_rad"]
@@ -144,7 +144,7 @@ def _dead_band_m(p: Record, scenario: Scenario, goal: Goal) -> float:
     return _DEAD_BAND_PERTURBED_M if scenario.truth.forces else _DEAD_BAND_IDEAL_M
 
 
-def _earliest_arrival_s(p: Record, scenario: Scenario, reference: Reference) -> float:
+def _earliest_arrival_s(p: Upload, scenario: Scenario, reference: Reference) -> float:
     """The plan gives the real time. This much is certain before there is one."""
     guidance, strategy, period = scenario.guidance, scenario.strategy, period_s(scenario)
     if scenario.flown_goal is None:

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnc.jit.aliases import Record
 from gnc.planning.table import burn_label
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
 from sim.setup.case import Case, entropy
+from sim.truth.schedule import Schedule
 from sim.truth.sensors import INSTRUMENTS
-from sim.truth.thrusters import LOSE, OVERBURN, SKIP
+from sim.truth.thrusters import LOSE, OVERBURN, SKIP, Drive
 from sim.truth.world import SMALL_FORCES, WORLD
 
 _SHORT_STEP_RAD = 0.00125
@@ -27,7 +27,7 @@ def _stream(case: Case, source: str) -> np.ndarray:
     return np.frombuffer(entropy(case.seed, case.number, source), "<u8")
 
 
-def _set_thrusters(drive: Record, case: Case) -> None:
+def _set_thrusters(drive: Drive, case: Case) -> None:
     given = case.scenario.thrusters or _PERFECT_THRUSTERS
     thrust, exhaust = given.thrust_n or 0.0, given.exhaust_speed_m_s
     drive["thrust_n"], drive["exhaust_speed_m_s"] = thrust, exhaust
@@ -46,7 +46,7 @@ def _set_thrusters(drive: Record, case: Case) -> None:
             drive["lost_s"] = min(drive["lost_s"], fault.t_s)
 
 
-def _set_schedule(schedule: Record, name: str, sensors: Sensors, case: Case) -> None:
+def _set_schedule(schedule: Schedule, name: str, sensors: Sensors, case: Case) -> None:
     outages, outliers = [(0, *window) for window in getattr(sensors, f"{name}_outages_s")], []
     for fault in case.faults:
         burn = 0 if fault.burn is None else burn_label(fault.burn)

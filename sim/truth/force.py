@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc.jit.aliases import EMPTY, Record
+from gnc.records import Upload
 from gnc.vector import Vec
 from sim.fields import Table
 
@@ -38,7 +39,7 @@ class ForceSpec:
     fill: Callable[[Record, Scenario], None] = lambda record, scenario: None
     force: Callable[[Any, float, Craft, Craft], tuple[Vec, Vec]] | None = None
     """Compiled: (record, t, target, chaser) gives the inertial force on each, in newtons."""
-    tell: Callable[[Record, Scenario], None] = lambda p, scenario: None
+    tell: Callable[[Upload, Scenario], None] = lambda p, scenario: None
     """Add to the upload what the flight code is told of it. If that is nothing, the monitor's
     guarantee does not cover this force."""
 

@@ -35,6 +35,9 @@ _SHORTEST_SUBSTEP_S = 1e-4
 _BISECTIONS = 40
 """They find a closest approach to 10⁻¹² of a substep."""
 
+_Start = tuple[Six, Six, Six]
+"""The pairs of positions, of velocities and of gravity at the start of a substep."""
+
 
 @inlined
 def apart(pair: Six) -> Vec:
@@ -83,9 +86,10 @@ def _times(k: float, a: Six) -> Six:
 
 
 @inlined
-def _accelerations(w: World, perturbed: bool, t: float, r: Six, v: Six, lead: float) -> Six:
-    """Drag is taken at the velocity `v` plus `lead` seconds of the gravity at `r`."""
-    pull = gravity(w, r)
+def _accelerations(
+    w: World, perturbed: bool, t: float, r: Six, v: Six, pull: Six, lead: float
+) -> Six:
+    """`pull` is the gravity at `r`. Drag is taken at the velocity `v` plus `lead` seconds of it."""
     return (
         add_scaled6(pull, 1.0, perturbations(w, t, r, add_scaled6(v, lead, pull)))
         if perturbed
@@ -94,16 +98,16 @@ def _accelerations(w: World, perturbed: bool, t: float, r: Six, v: Six, lead: fl
 
 
 @inlined
-def _nystrom(w: World, perturbed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+def _nystrom(w: World, perturbed: bool, t: float, h: float, start: _Start) -> tuple[Six, Six]:
     """The changes in position and velocity over `h`, by Nyström's fourth-order rule."""
-    half = 0.5 * h
-    first = _accelerations(w, perturbed, t, r, v, 0.0)
+    (r, v, pull), half = start, 0.5 * h
+    first = _accelerations(w, perturbed, t, r, v, pull, 0.0)
     place = add_scaled6(add_scaled6(r, half, v), 0.125 * h * h, first)
-    middle = _accelerations(
-        w, perturbed, t + half, place, add_scaled6(v, 0.25 * h, first), 0.25 * h
-    )
+    speed = add_scaled6(v, 0.25 * h, first)
+    middle = _accelerations(w, perturbed, t + half, place, speed, gravity(w, place), 0.25 * h)
     place = add_scaled6(add_scaled6(r, h, v), half * h, middle)
-    last = _accelerations(w, perturbed, t + h, place, add_scaled6(v, h, middle), 0.0)
+    speed = add_scaled6(v, h, middle)
+    last = _accelerations(w, perturbed, t + h, place, speed, gravity(w, place), 0.0)
     early = add_scaled6(first, 2.0, middle)
     sixth = h * (1.0 / 6.0)
     return (
@@ -123,9 +127,9 @@ def _mix(p: float, a: Six, q: float, b: Six, s: float, c: Six) -> Six:
 
 
 @compiled
-def _albrecht(w: World, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+def _albrecht(w: World, h: float, start: _Start) -> tuple[Six, Six]:
     """The changes under gravity alone, by Albrecht's sixth-order rule of Nyström's kind."""
-    k1, h2 = gravity(w, r), h * h
+    (r, v, k1), h2 = start, h * h
     k2 = _pull_at(w, r, 0.25 * h, v, h2 / 32.0, k1)
     k3 = _pull_at(w, r, 0.5 * h, v, h2 / 24.0, add_scaled6(_times(4.0, k2), -1.0, k1))
     k4 = _pull_at(w, r, 0.75 * h, v, h2 / 32.0, _mix(3.0, k1, 4.0, k2, 2.0, k3))
@@ -136,17 +140,17 @@ def _albrecht(w: World, h: float, r: Six, v: Six) -> tuple[Six, Six]:
 
 
 @compiled
-def _fourth_order(w: World, perturbed: bool, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
-    return _nystrom(w, perturbed, t, h, r, v)
+def _fourth_order(w: World, perturbed: bool, t: float, h: float, start: _Start) -> tuple[Six, Six]:
+    return _nystrom(w, perturbed, t, h, start)
 
 
 @compiled
-def _changes(w: World, t: float, h: float, r: Six, v: Six) -> tuple[Six, Six]:
+def _changes(w: World, t: float, h: float, start: _Start) -> tuple[Six, Six]:
     """The changes over any substep: gravity's to sixth order, and the small rest to fourth."""
-    dr, dv = _albrecht(w, h, r, v)
+    dr, dv = _albrecht(w, h, start)
     if is_perturbed(w):
         for sign in (-1.0, 1.0):
-            more_r, more_v = _fourth_order(w, sign > 0.0, t, h, r, v)
+            more_r, more_v = _fourth_order(w, sign > 0.0, t, h, start)
             dr, dv = add_scaled6(dr, sign, more_r), add_scaled6(dv, sign, more_v)
     return dr, dv
 
@@ -157,7 +161,7 @@ def look_ahead(w: World, t: float, dt: float) -> tuple[Six, Six]:
     r, v = load6(w.r), load6(w.v)
     count = max(math.ceil(abs(dt) / (_SUBSTEP_RAD * radian_s(w, lowest_m2(r)))), 1)
     for k in range(count):
-        dr, dv = _changes(w, t + k * dt / count, dt / count, r, v)
+        dr, dv = _changes(w, t + k * dt / count, dt / count, (r, v, gravity(w, r)))
         r, v = add_scaled6(r, 1.0, dr), add_scaled6(v, 1.0, dv)
     return r, v
 
@@ -195,13 +199,19 @@ def move(w: World, t: float, h: float) -> tuple[float, float, float]:
     """Take one substep. Returns the least squared range in it, its time, and that at the end."""
     r, v = load6(w.r), load6(w.v)
     p0, u0 = apart(r), apart(v)
+    start = r, v, load6(w.pull) if w.has_moved else gravity(w, r)
     if not w.short_steps:
-        dr, dv = _changes(w, t, h, r, v)
+        dr, dv = _changes(w, t, h, start)
     elif is_perturbed(w):
-        dr, dv = _fourth_order(w, True, t, h, r, v)
+        dr, dv = _fourth_order(w, True, t, h, start)
     else:
-        dr, dv = _nystrom(w, False, t, h, r, v)
-    p1, u1 = apart(_accumulate(w.r, w.r_low, dr)), apart(_accumulate(w.v, w.v_low, dv))
+        dr, dv = _nystrom(w, False, t, h, start)
+    r, v = _accumulate(w.r, w.r_low, dr), _accumulate(w.v, w.v_low, dv)
+    # The next substep's first gravity is begun now, so that the processor can work on its roots
+    # and divisions while the sensors and the flight code run.
+    store6(w.pull, gravity(w, r))
+    w.has_moved = True
+    p1, u1 = apart(r), apart(v)
     square, share = dot(p1, p1), 1.0
     if dot(p0, u0) < 0.0 and dot(p1, u1) > 0.0:
         square, share = _closest(p0, scale(h, u0), p1, scale(h, u1))

@@ -1,6 +1,6 @@
 """The sensor packet: each sensor's sample, and the thruster drive's count."""
 
-from gnc.jit import clear, inlined, one_of
+from gnc.jit import clear, inlined, one_of, unrolled
 from gnc.records import FIRING, HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_VELOCITY
 from gnc.vector import join, load, load6, norm, scale, split, store, store6
 from sim.truth.motion import relative
@@ -10,10 +10,17 @@ from sim.truth.thrusters import IDLE
 from sim.truth.world import World
 
 _sample = one_of({instrument.name: instrument.sample for instrument in INSTRUMENTS})
-_COUNT = len(INSTRUMENTS)
 
 _ROUNDING_S = 1e-7
 """Keeps the rounding of tick × step from putting off a sample or a window by a whole step."""
+
+
+@inlined
+def _sample_one(k: int, flags: int, w: World, scene: Scene, packet: Packet) -> int:
+    return flags | _sample(k, w.instruments, w.schedules[k], scene, packet)
+
+
+_sample_all = unrolled(_sample_one, len(INSTRUMENTS))
 
 
 @inlined
@@ -33,7 +40,6 @@ def measure(w: World, packet: Packet) -> None:
     else:
         clear(packet)
         scene = Scene(w.tick * w.step_s + _ROUNDING_S, r, v, distance, sight)
-        for k in range(_COUNT):
-            flags |= _sample(k, w.instruments, w.schedules[k], scene, packet)
+        flags = _sample_all(flags, w, scene, packet)
     packet.tick, packet.flags, packet.fired_at_s = w.tick, flags, w.thrusters.fired_at_s
     store(packet.fired_m_s, load(w.thrusters.fired_m_s))

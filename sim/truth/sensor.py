@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from gnc.jit.aliases import Record
-from gnc.records import SENSORS
+from gnc.records import SENSORS, Upload
 from gnc.vector import Vec
 from sim.fields import Table
 from sim.truth.schedule import Schedule
@@ -39,5 +39,5 @@ class InstrumentSpec:
     """(record, sensors): set them from that table."""
     sample: Callable[[Any, Schedule, Scene, Packet], int]
     """Compiled: if its schedule has a sample, write that to the packet and return its flag."""
-    tell: Callable[[Record, Any], None]
+    tell: Callable[[Upload, Any], None]
     """(p, sensors): add to the upload what the flight code is told of it."""

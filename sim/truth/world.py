@@ -29,6 +29,8 @@ WORLD = np.dtype(
         ("v", "f8", 6),
         ("r_low", "f8", 6),
         ("v_low", "f8", 6),
+        ("pull", "f8", 6),  # the gravity at `r`, once the spacecraft have moved
+        ("has_moved", "i8"),
         ("target_mass_kg", "f8"),
         # The body.
         ("mu_m3_s2", "f8"),

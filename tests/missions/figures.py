@@ -1,12 +1,13 @@
-"""Print the table of closed-loop accuracy in docs/verification.md."""
+"""Print the tables of closed-loop accuracy in docs/verification.md."""
 
+import itertools
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import sim
-from tests.missions.flying import ORBITS, far_approach, fly, variant
+from tests.missions.flying import ORBITS, distant_start, far_approach, fly, variant
 
 
 def rows(folder):
@@ -34,8 +35,25 @@ def rows(folder):
     yield "Its least range with the thrusters lost, at 200 times", f"{least:.1f} m", "30 m"
 
 
+def distant_rows(folder):
+    """How many of 500 drawn missions arrive, and their worst miss."""
+    for strategy in ("drift", "optimal", "out_of_plane"):
+        cells = []
+        for e_range, distance_km in itertools.product([(0, 0.3), (0.3, 0.75)], [500, 2000]):
+            runs = [
+                fly(distant_start(folder, k, strategy, distance_km, e_range)) for k in range(500)
+            ]
+            misses = [run.miss_m for run in runs if run.outcome == "arrived"]
+            cells.append(f"{len(misses)}, {max(misses):.2g} m")
+        yield f'"{strategy}"', *cells
+
+
 if __name__ == "__main__":
     print("| figure | measured | required |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for row in rows(Path(scratch)):
             print("| {} | {} | {} |".format(*row))
+        print("\n| strategy | e ≤ 0.3, 500 km | 2,000 km | e to 0.75, 500 km | 2,000 km |")
+        print("|---|---|---|---|---|")
+        for row in distant_rows(Path(scratch)):
+            print(f"| {' | '.join(row)} |")

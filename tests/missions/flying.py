@@ -60,6 +60,25 @@ def far_approach(folder, name, side, forces):
     )
 
 
+def distant_start(folder, seed, strategy, distance_km, e_range):
+    """A drawn orbit, with the chaser behind and below or ahead and above. Odd seeds have J2."""
+    rng = np.random.default_rng([seed, distance_km])
+    e = e_range[0] if seed % 5 == 0 else rng.uniform(*e_range)
+    a_km, angles = rng.uniform(6800, 12000) / (1 - e), rng.uniform(0, [180, 360, 360, 360])
+    target = dict(zip(("i_deg", "raan_deg", "argp_deg", "true_anomaly_deg"), angles, strict=True))
+    # The distance along the track is C4 times this, which follows the orbital speed.
+    stretch = math.sqrt(1 + 2 * e * math.cos(math.radians(angles[3])) + e * e)
+    c4_m = rng.choice([-1e3, 1e3]) * distance_km / stretch
+    return variant(
+        folder,
+        target={"a_km": a_km, "e": e, **target},
+        chaser={"delta_a_m": rng.uniform(0.005, 0.02) * c4_m, "along_track_m": c4_m},
+        goal={"true_anomaly_deg": rng.uniform(0, 360), "revolution": rng.integers(6, 13)},
+        guidance={"strategy": strategy, "drift_orbits": None, "step_s": round(a_km / 500)},
+        truth={"forces": ["j2"] * (seed % 2)},
+    )
+
+
 def period(scenario):
     return math.tau * math.sqrt(scenario.target.a_m**3 / scenario.body.mu_m3_s2)
 

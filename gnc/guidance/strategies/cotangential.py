@@ -12,9 +12,10 @@ from gnc.guidance.goal import mean_states
 from gnc.guidance.plan import Plan, Problem
 from gnc.guidance.strategy import Arrival, Key, Parameter, StrategySpec, Traits
 from gnc.jit import compiled
-from gnc.jit.aliases import Record, Unused
+from gnc.jit.aliases import Unused
 from gnc.model import ModelParameters
 from gnc.planning.far_transfer import plan_far_transfer
+from gnc.records import Upload
 from gnc.status import Status
 from gnc.trig import TAU
 from gnc.vector import load, norm
@@ -66,7 +67,7 @@ def _begin(p: _Parameters, work: Unused, problem: Problem, plan: Plan) -> tuple[
     return status, MAX_WORK_PER_TICK
 
 
-def _fill(p: Record, guidance: Any) -> None:
+def _fill(p: Upload, guidance: Any) -> None:
     p["start_rule"] = _START_RULES[guidance.start]
     if guidance.start_rad is not None:
         p["start_rule"], p["start_anomaly_rad"] = records.START_GIVEN, guidance.start_rad % TAU

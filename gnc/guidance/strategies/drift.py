@@ -19,6 +19,7 @@ from gnc.guidance.strategy import (
 from gnc.jit import compiled
 from gnc.jit.aliases import Record, Unused
 from gnc.planning.drift import DESIGN, MAX_DRIFT_ORBITS, Design, DriftParameters, plan_drift
+from gnc.records import Upload
 from gnc.status import Status
 from gnc.vector import load6
 
@@ -67,7 +68,7 @@ def _report(p: Unused, design: Design, plan: Plan) -> None:
     figures[8], figures[9] = design.side, design.shortfall_m
 
 
-def _fill(p: Record, guidance: Any) -> None:
+def _fill(p: Upload, guidance: Any) -> None:
     p["drift_orbits"] = guidance.drift_orbits or 0
 
 

@@ -14,6 +14,7 @@ from gnc.model import ModelParameters
 from gnc.planning.n_impulse import advance_revolution, begin_revolution
 from gnc.planning.optimal import OPTIMAL
 from gnc.planning.table import MAIN, TABLE, add_burn, label
+from gnc.records import Upload
 from gnc.status import Status
 from gnc.vector import load
 
@@ -53,7 +54,7 @@ def _advance(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple
     return Status.OK, MAX_WORK_PER_TICK
 
 
-def _fill(p: Record, guidance: Any) -> None:
+def _fill(p: Upload, guidance: Any) -> None:
     p["impulses"], p["revolutions"] = guidance.impulses, guidance.revolutions
 
 

@@ -74,16 +74,16 @@ def resolve(draft: Draft, roles: list[str], folder: Path) -> None:
     if "epoch" not in tables:
         tables["epoch"] = catalogue.own_epoch(opened[roles[0]][1]).as_datetime()
     when = epochs.from_datetime(tables["epoch"])
-    doubts: list[str] = []
+    cautions: list[str] = []
     for role, (path, orbits) in opened.items():
         said: list[str] = []
         with _blamed(role, path):
             orbit = catalogue.best_at(orbits, when)
             tables[role] |= _elements(orbit, when, Setting(body, "j2" in truth.forces, said.append))
-        doubts += [f"{path}: {doubt}" for doubt in said]
+        cautions += [f"{path}: {caution}" for caution in said]
         thrusters = tables.get("thrusters") if role == "chaser" else None
         for key, value in orbit.spacecraft.items():
             if not (isinstance(thrusters, dict) and key in thrusters):
                 tables[role].setdefault(key, value)
-    for doubt in dict.fromkeys(doubts):
-        warnings.warn(doubt, ScenarioWarning, stacklevel=4)
+    for caution in dict.fromkeys(cautions):
+        warnings.warn(caution, ScenarioWarning, stacklevel=4)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
+from gnc.records import Upload
 from gnc.vector import ZERO, Vec, norm, scale
 from sim.fields import Distance, Number, Table
 from sim.truth.force import Craft, ForceSpec, Need, Scenario, ballistic_difference, needed_off_earth
@@ -112,14 +113,14 @@ def _needs(scenario: Scenario) -> list[Need]:
     ]
 
 
-def _fill(drag: Record, scenario: Scenario) -> None:
+def _fill(drag: _Drag, scenario: Scenario) -> None:
     layers, crafts = _layers(scenario), (scenario.target, scenario.chaser)
     drag["radius_m"], drag["rotation_rad_s"] = scenario.body.radius_m, scenario.body.rotation_rad_s
     drag["area_m2"] = [craft.drag_coefficient * craft.area_m2 for craft in crafts]
     drag["layer_count"], drag["layers"][: len(layers)] = len(layers), layers
 
 
-def _tell(p: Record, scenario: Scenario) -> None:
+def _tell(p: Upload, scenario: Scenario) -> None:
     """The difference in drag, with ½ρv² averaged over the time of the target's orbit."""
     a, e, layers = scenario.target.a_m, scenario.target.e, _layers(scenario)
     # r / a at even steps of the eccentric anomaly, which is also each step's share of the time.

@@ -4,11 +4,11 @@ It is a thousand times any other force, and shares its square root with the poin
 no function here: `sim.truth.motion` integrates it with that, to sixth order.
 """
 
-from gnc.jit.aliases import Record
+from gnc.records import Upload
 from sim.truth.force import ForceSpec, Scenario, needed_off_earth
 
 
-def _tell(p: Record, scenario: Scenario) -> None:
+def _tell(p: Upload, scenario: Scenario) -> None:
     p["j2"] = scenario.body.j2
 
 

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
+from gnc.records import Upload
 from gnc.vector import ZERO, Vec, dot, load, norm, scale
 from sim.fields import Number, Table
 from sim.truth.force import Craft, ForceSpec, Scenario, ballistic_difference, needed_off_earth
@@ -96,7 +97,7 @@ def _force(light: _Light, t: float, target: Craft, chaser: Craft) -> tuple[Vec, 
     )
 
 
-def _fill(light: Record, scenario: Scenario) -> None:
+def _fill(light: _Light, scenario: Scenario) -> None:
     truth, crafts = scenario.truth, (scenario.target, scenario.chaser)
     light["radius_m"] = scenario.body.radius_m
     light["force_n"] = [truth.solar_pressure_n_m2 * c.reflectivity * c.area_m2 for c in crafts]
@@ -105,7 +106,7 @@ def _fill(light: Record, scenario: Scenario) -> None:
         light["sun"] = np.divide(truth.sun_direction, math.hypot(*truth.sun_direction))
 
 
-def _tell(p: Record, scenario: Scenario) -> None:
+def _tell(p: Upload, scenario: Scenario) -> None:
     difference = ballistic_difference(scenario, "reflectivity")
     p["solar_m_s2"] += difference * scenario.truth.solar_pressure_n_m2
 

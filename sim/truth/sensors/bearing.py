@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.records import HAS_BEARING
+from gnc.records import HAS_BEARING, Upload
 from gnc.vector import Vec, add, add_scaled, cross, dot, scale, store, unit
 from sim.fields import AngleSigma, Frequency, Number, Table, Windows
 from sim.truth.directions import across, tilt
@@ -68,11 +68,11 @@ def _sample(camera: _Camera, schedule: Schedule, scene: Scene, packet: Packet) -
     return HAS_BEARING
 
 
-def _fill(camera: Record, sensors: Any) -> None:
+def _fill(camera: _Camera, sensors: Any) -> None:
     camera["sigma_rad"], camera["bias_rad"] = sensors.bearing_sigma_rad, sensors.bearing_bias_rad
 
 
-def _tell(p: Record, sensors: Any) -> None:
+def _tell(p: Upload, sensors: Any) -> None:
     p["bearing_sigma_rad"] = sensors.bearing_sigma_rad
     p["bearing_bias_rad"] = abs(sensors.bearing_bias_rad)
 

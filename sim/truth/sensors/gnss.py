@@ -7,7 +7,7 @@ import numpy as np
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.records import HAS_GNSS
+from gnc.records import HAS_GNSS, Upload
 from gnc.vector import Six, add_scaled, add_scaled6, join, load6, scale, split, store6, unit
 from sim.fields import Distance, Frequency, Position, Speed, Table, Velocity, Windows
 from sim.truth.noise import normal3
@@ -64,13 +64,13 @@ def _sample(receiver: _Receiver, schedule: Schedule, scene: Scene, packet: Packe
     return HAS_GNSS
 
 
-def _fill(receiver: Record, sensors: Any) -> None:
+def _fill(receiver: _Receiver, sensors: Any) -> None:
     receiver["sigma_m"] = sensors.gnss_position_sigma_m
     receiver["sigma_m_s"] = sensors.gnss_velocity_sigma_m_s
     receiver["bias"] = sensors.gnss_position_bias_m + sensors.gnss_velocity_bias_m_s
 
 
-def _tell(p: Record, sensors: Any) -> None:
+def _tell(p: Upload, sensors: Any) -> None:
     # A GNSS bias barely touches the relative state, so it only widens the filter's gate.
     position, velocity = sensors.gnss_position_bias_m, sensors.gnss_velocity_bias_m_s
     p["gnss_position_sigma_m"] = math.hypot(sensors.gnss_position_sigma_m, *position)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.records import HAS_RANGE
+from gnc.records import HAS_RANGE, Upload
 from sim.fields import Distance, Fraction, Frequency, Number, Table, Windows
 from sim.truth.noise import normal, normal3
 from sim.truth.schedule import Schedule, outlier_of, takes_sample
@@ -52,12 +52,12 @@ def _sample(finder: _Finder, schedule: Schedule, scene: Scene, packet: Packet) -
     return HAS_RANGE
 
 
-def _fill(finder: Record, sensors: Any) -> None:
+def _fill(finder: _Finder, sensors: Any) -> None:
     finder["sigma"], finder["bias"] = sensors.range_sigma, sensors.range_bias
     finder["max_m"] = math.inf if sensors.range_max_m is None else sensors.range_max_m
 
 
-def _tell(p: Record, sensors: Any) -> None:
+def _tell(p: Upload, sensors: Any) -> None:
     p["range_sigma"], p["range_bias"] = sensors.range_sigma, abs(sensors.range_bias)
 
 

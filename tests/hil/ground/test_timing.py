@@ -7,10 +7,10 @@ from hil.ground.timing import Durations, RetransmissionTimer
 def test_statistics_agree_with_numpy():
     samples = np.random.default_rng(1).lognormal(-9, 1, 20001)
     durations = Durations()
-    assert durations.spread() is None
+    assert durations.statistics() is None
     for sample in samples:
         durations.add(sample)
-    found = durations.spread()
+    found = durations.statistics()
     assert (found.count, found.min, found.max) == (len(samples), samples.min(), samples.max())
     assert (found.mean, found.sigma) == pytest.approx((samples.mean(), samples.std()))
     assert [found.p50, found.p99] == pytest.approx(np.quantile(samples, [0.5, 0.99]), rel=0.006)
