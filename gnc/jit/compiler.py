@@ -42,6 +42,10 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            # The same bits, without the test after each root for whether errno must be set.
+            if function.name == "sqrt":
+                function.name = "llvm.sqrt.f64"
 
 
 class _EntryLibrary(_CalleeLibrary):

@@ -28,8 +28,6 @@ _REWRITES = (
     # Numba's own helpers were optimised for this processor.
     (r'"(target-cpu|target-features|tune-cpu)"="[^"]*"', ""),
     (r"^target (triple|datalayout) .*\n", ""),
-    # The instruction, without a call that sets errno.
-    (r"(call double) @sqrt\(", r"\1 @llvm.sqrt.f64("),
 )
 
 
