@@ -12,7 +12,7 @@ _force = one_of({force.name: force.force for force in SMALL_FORCES if force.forc
 
 
 @inlined
-def _gravity_at(mu: float, oblateness: float, r: Vec) -> Vec:
+def gravity_at(mu: float, oblateness: float, r: Vec) -> Vec:
     """The pull of a body whose pole is the z axis. `oblateness` is 3/2 J2 R²."""
     square = dot(r, r)
     inverse = 1.0 / square
@@ -32,7 +32,7 @@ def _gravity_at(mu: float, oblateness: float, r: Vec) -> Vec:
 def gravity(w: World, r: Six) -> Six:
     target, chaser = split(r)
     mu, oblateness = w.mu_m3_s2, w.oblateness
-    return join(_gravity_at(mu, oblateness, target), _gravity_at(mu, oblateness, chaser))
+    return join(gravity_at(mu, oblateness, target), gravity_at(mu, oblateness, chaser))
 
 
 @inlined

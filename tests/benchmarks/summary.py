@@ -1,4 +1,4 @@
-"""The table of ratios and targets, in the Markdown that docs/performance.md holds."""
+"""The table that ends `make bench`: each figure, and the limit that it should keep to."""
 
 import operator
 
