@@ -1,7 +1,7 @@
 """The kinds of value that a scenario holds, with their ranges. All are in SI units."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, create_model
@@ -27,6 +27,19 @@ class ExtensibleTable(Table):
 _Extensible = TypeVar("_Extensible", bound=type[ExtensibleTable])
 
 
+def make_table(name: str, base: type[Table], fields: Mapping[str, Any]) -> type[Table]:
+    """`base` with more fields, each a type and a `Field` that already holds its description."""
+    return create_model(
+        name,
+        __base__=base,
+        __doc__=base.__doc__,
+        __module__=base.__module__,
+        # The class has no source, and searching for that would slow every command by 0.1 s.
+        __cls_kwargs__={"use_attribute_docstrings": False},
+        **fields,
+    )
+
+
 def with_keys(parts: Iterable[tuple[str, type[Table]]]) -> Callable[[_Extensible], _Extensible]:
     """A class decorator, which adds the keys of each named part after the table's own."""
 
@@ -37,8 +50,7 @@ def with_keys(parts: Iterable[tuple[str, type[Table]]]) -> Callable[[_Extensible
                 if key in added or key in table.model_fields:
                     raise TypeError(f'"{name}" adds the key {key}, which {table.__name__} has')
                 added[key] = field.annotation, field
-        about = {"__base__": table, "__doc__": table.__doc__, "__module__": table.__module__}
-        return create_model(table.__name__, **about, **added)
+        return make_table(table.__name__, table, added)
 
     return extend
 

@@ -93,6 +93,12 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
+class _ArgumentTypes(tuple[Any, ...]):
+    def __repr__(self) -> str:
+        """Numba prints these for an event at every pass, which is slow for large records."""
+        return f"({len(self)} arguments)"
+
+
 class _CalleeCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
@@ -148,7 +154,7 @@ class Callee:
         name = self._function.__name__
         if len(given) != len(self._arguments):
             raise TypeError(f"{name} takes {len(self._arguments)} arguments, not {len(given)}")
-        kinds = tuple(
+        kinds = _ArgumentTypes(
             _narrowed(kind, allowed, f"the argument {argument} of {name}")
             for kind, (argument, allowed) in zip(given, self._arguments.items(), strict=True)
         )

@@ -31,16 +31,21 @@ class Node:
 
 
 @functools.cache
+def _file_of(module: bytes) -> Path | None:
+    """A dotted name's source file, if it names a module or a package."""
+    stem = _ROOT.joinpath(*module.decode().split("."))
+    return next(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")), None)
+
+
+@functools.cache
 def _scan(path: Path) -> tuple[bytes, tuple[Path, ...]]:
     """A file's hash, and the project's files that it imports."""
-    source = path.read_bytes()
-    found = []
+    source, found = path.read_bytes(), []
     for module, names in _IMPORT.findall(source):
-        base = _ROOT.joinpath(*module.decode().split("."))
-        inside = [base / name.decode() for name in re.findall(rb"\w+", names)]
-        for stem in (base, *inside) if base.is_dir() else (base,):
-            found += [stem.with_suffix(".py"), stem / "__init__.py"]
-    return hashlib.sha256(source).digest(), tuple(p for p in found if p.is_file())
+        found.append(file := _file_of(module))
+        if file is not None and file.name == "__init__.py":  # The names may be modules too.
+            found += [_file_of(module + b"." + name) for name in re.findall(rb"\w+", names)]
+    return hashlib.sha256(source).digest(), tuple(filter(None, found))
 
 
 @functools.cache

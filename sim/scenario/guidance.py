@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, create_model
+from pydantic import Field
 
 from gnc.guidance.strategies import DEFAULT_STRATEGY, STRATEGIES
 from gnc.guidance.strategy import Key, StrategySpec
@@ -27,8 +27,7 @@ def _field(key: Key) -> tuple[Any, Any]:
 
 
 def _keys_of(strategy: StrategySpec) -> type[f.Table]:
-    fields: dict[str, Any] = {key.name: _field(key) for key in strategy.keys}
-    return create_model(strategy.name, __base__=f.Table, **fields)
+    return f.make_table(strategy.name, f.Table, {key.name: _field(key) for key in strategy.keys})
 
 
 @f.with_keys((strategy.name, _keys_of(strategy)) for strategy in STRATEGIES)

@@ -12,27 +12,27 @@ from tests.missions.flying import ORBITS, distant_start, far_approach, fly, vari
 
 def rows(folder):
     examples = [fly(sim.load(f"pn_e0{k}")).miss_m for k in range(6)]
-    yield "Worst miss of the paper's six examples", f"{1e3 * max(examples):.2g} mm", "50 mm"
-    for label, forces, limit in (("two-body", [], 50), ("with J2", ["j2"], 500)):
+    yield "Worst miss of the paper's six examples", f"{1e3 * max(examples):.2g} mm"
+    for label, forces in (("two-body", []), ("with J2", ["j2"])):
         flights = [far_approach(folder, name, side, forces) for name in ORBITS for side in (-1, 1)]
         worst = max(fly(scenario).miss_m for scenario in flights)
-        yield f"Worst miss in those orbits, {label}", f"{1e3 * worst:.2g} mm", f"{limit} mm"
+        yield f"Worst miss in those orbits, {label}", f"{1e3 * worst:.2g} mm"
 
     dispersed = sim.load("dispersed")
     runs = [fly(dispersed, case) for case in range(1000)]
     fuel = np.percentile([1e3 * run.total_dv_m_s for run in runs], [50, 99])
     miss = np.percentile([np.inf if run.miss_m is None else run.miss_m for run in runs], 99)
-    yield "`dispersed`, 1,000 cases: arrived", sum(r.outcome == "arrived" for r in runs), "995"
-    yield "Its miss, 99th percentile", f"{miss:.3f} m", "1 m"
-    yield "Its fuel, median and 99th percentile", "{:.1f}, {:.1f} mm/s".format(*fuel), "46, 61 mm/s"
-    yield "Its least range", f"{min(run.min_range_m for run in runs):.1f} m", "30 m"
+    yield "`dispersed`, 1,000 cases: arrived", sum(r.outcome == "arrived" for r in runs)
+    yield "Its miss, 99th percentile", f"{miss:.3f} m"
+    yield "Its fuel, median and 99th percentile", "{:.1f}, {:.1f} mm/s".format(*fuel)
+    yield "Its least range", f"{min(run.min_range_m for run in runs):.1f} m"
 
     losses = [{"kind": "thrusters_lost", "t_s": t} for t in range(0, 50000, 250)]
     least = min(
         fly(variant(folder, "dispersed", faults=[loss]), case).min_range_m
         for case, loss in enumerate(losses)
     )
-    yield "Its least range with the thrusters lost, at 200 times", f"{least:.1f} m", "30 m"
+    yield "Its least range with the thrusters lost, at 200 times", f"{least:.1f} m"
 
 
 def distant_rows(folder):
@@ -44,16 +44,16 @@ def distant_rows(folder):
                 fly(distant_start(folder, k, strategy, distance_km, e_range)) for k in range(500)
             ]
             misses = [run.miss_m for run in runs if run.outcome == "arrived"]
-            cells.append(f"{len(misses)}, {max(misses):.2g} m")
+            cells.append(f"{len(misses)}, {1e3 * max(misses):.0f} mm")
         yield f'"{strategy}"', *cells
 
 
 if __name__ == "__main__":
-    print("| figure | measured | required |\n|---|---|---|")
+    print("| figure | measured |\n|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         for row in rows(Path(scratch)):
-            print("| {} | {} | {} |".format(*row))
-        print("\n| strategy | e ≤ 0.3, 500 km | 2,000 km | e to 0.75, 500 km | 2,000 km |")
-        print("|---|---|---|---|---|")
+            print("| {} | {} |".format(*row))
+        print("\n| strategy | e up to 0.3, from 500 km | from 2,000 km ", end="")
+        print("| e from 0.3 to 0.75, from 500 km | from 2,000 km |\n|---|---|---|---|---|")
         for row in distant_rows(Path(scratch)):
             print(f"| {' | '.join(row)} |")
