@@ -3,14 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary -c constraints.txt
 
-.PHONY: demo test lint bench test-install test-arm test-released
+.PHONY: demo test lint bench test-slow test-released test-install test-arm
 
 demo: $(VENV)/.product
 	$(BIN)/coelliptic run
 
-test: $(VENV)/.dev
+test: MARKS = not slow
+test-slow: MARKS = slow
+test test-slow: $(VENV)/.dev
 	$(BIN)/python -m tests.warm_up
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m "$(MARKS)"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

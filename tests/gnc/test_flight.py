@@ -88,6 +88,7 @@ def test_arbitrary_packets_give_finite_commands(name):
 
 
 @pytest.mark.parametrize("name", STRATEGIES)
+@pytest.mark.slow
 def test_any_accepted_parameters_are_safe_to_run(name):
     rng = np.random.default_rng(2 + STRATEGIES.index(name))
     nominal, accepted = flight_parameters(sim.load(name)), 0

@@ -11,6 +11,7 @@ from tests.missions.flying import events, fly, integrate, least_range, orbit, pe
 COLLIDING = {"delta_a_m": -10, "along_track_m": -200}
 
 
+@pytest.mark.slow
 def test_the_dispersed_reference_meets_its_targets_over_a_thousand_cases():
     scenario = sim.load("dispersed")
     runs = [fly(scenario, case) for case in range(1000)]

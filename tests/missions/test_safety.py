@@ -55,6 +55,7 @@ def test_no_clearance_is_claimed_for_a_burn_that_was_not_the_one_proved(tmp_path
     assert path.clearance_m[k] == 0 < path.clearance_m[k + 30] < least_range(coast)
 
 
+@pytest.mark.slow
 def test_a_vetoed_optimal_plan_is_replaced_by_one_with_more_room(tmp_path):
     tables = {"goal": {"revolution": 3}, "guidance": {"strategy": "optimal", "drift_orbits": None}}
     scenario = variant(tmp_path, "dispersed", **tables)

@@ -97,6 +97,7 @@ def finish(advance, work, table, public):
     assert status == public["Status"].OK
 
 
+@pytest.mark.slow
 def test_the_workspaces_keep_what_the_manual_names_but_no_example_uses(public):
     orbit, mu, r, v = (public[name] for name in ("orbit", "mu", "r", "v"))
     work, table = np.zeros(1, public["OPTIMAL"])[0], np.zeros(1, public["TABLE"])[0]

@@ -19,6 +19,8 @@ from sim.bench.machine import describe
 from sim.bench.native import address_of, call_at, now_ns
 from sim.cli import main
 
+pytestmark = pytest.mark.slow
+
 record = functools.cache(flights.record)
 
 

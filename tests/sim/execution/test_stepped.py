@@ -53,6 +53,7 @@ def url():
 
 
 @pytest.mark.parametrize("medium", ["udp", "serial"])
+@pytest.mark.slow
 def test_the_commands_are_those_of_the_run_in_process(medium, reference):
     with wired(medium, command=REAL) as process:
         for faults in ([], BAD_LINK, WORSE_LINK):

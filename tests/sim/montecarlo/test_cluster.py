@@ -69,6 +69,7 @@ def at_case(monkeypatch, number, action):
     monkeypatch.setattr(cluster._ClusterPool, "send", spy)
 
 
+@pytest.mark.slow
 def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkeypatch):
     """One story, because the processes are slow to start."""
     expected = campaign(quick(), 2 * RUNS, seed=2).table()
