@@ -30,7 +30,7 @@ test-arm: $(VENV)/.dev
 	$(BIN)/python -m pytest -q tests/arm
 
 test-released: $(VENV)/.dev
-	$(BIN)/python -m pytest -q tests/released/protocol1
+	$(BIN)/python -m pytest -q -rs tests/released/protocol1
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "coelliptic needs Python 3.11 or later: try make PYTHON=python3.11")'

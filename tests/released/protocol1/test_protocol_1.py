@@ -62,10 +62,9 @@ def release(tmp_path_factory):
     """A folder with the released code."""
     archive = subprocess.run(["git", "archive", RELEASE], cwd=TODAY, capture_output=True)
     if archive.returncode != 0:
-        pytest.fail(
+        pytest.skip(
             f"These tests need the released commit {RELEASE[:7]}, so they need a git clone with "
-            f"its history: try `git fetch --unshallow`. git says: {archive.stderr.decode()}",
-            pytrace=False,
+            f"its history: try `git fetch --unshallow`. git says: {archive.stderr.decode()}"
         )
     tree = tmp_path_factory.mktemp("release").resolve()
     subprocess.run(["tar", "-x", "-C", tree], input=archive.stdout, check=True)
