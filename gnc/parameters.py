@@ -7,6 +7,7 @@ can run whatever passes, wherever it came from.
 import numpy as np
 
 from gnc.guidance.strategies import STRATEGIES
+from gnc.guidance.strategy import Parameter
 from gnc.jit.aliases import Array
 from gnc.records import (
     GOAL_NONE,
@@ -16,9 +17,24 @@ from gnc.records import (
     MAX_FORBIDDEN,
     PARAMETERS,
 )
+from gnc.status import Strategy
 
-_OF_STRATEGIES = [parameter for strategy in STRATEGIES for parameter in strategy.parameters]
-_ADDED = [new for new in _OF_STRATEGIES if new.name not in (PARAMETERS.names or ())]
+
+def _added_parameters() -> list[Parameter]:
+    """Those of the strategies that came after protocol 1, each with a name of its own."""
+    owners, added = dict.fromkeys(PARAMETERS.names or (), "gnc.records.PARAMETERS"), []
+    for strategy in STRATEGIES[len(Strategy) :]:
+        for new in strategy.parameters:
+            if owner := owners.get(new.name):
+                raise ValueError(
+                    f'"{strategy.name}" adds the parameter {new.name}, which {owner} has'
+                )
+            owners[new.name] = f'"{strategy.name}"'
+            added.append(new)
+    return added
+
+
+_ADDED = _added_parameters()
 
 UPLOAD = np.dtype(
     [*PARAMETERS.descr, *((new.name, "i8" if new.kind is int else "f8") for new in _ADDED)],
@@ -49,7 +65,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "step_s": (1e-4, 1e5),
     "forbidden_count": (0, MAX_FORBIDDEN),
     "perfect_sensors": (0, 1),
-    **{own.name: (own.low, own.high) for own in _OF_STRATEGIES},
+    **{own.name: (own.low, own.high) for strategy in STRATEGIES for own in strategy.parameters},
     **{new.name: (min(new.low, 0), max(new.high, 0)) for new in _ADDED},
 }
 _SIGNED = {
@@ -86,6 +102,9 @@ def parameter_fault(parameters: Array) -> str | None:
         low, high = field_range(name)
         if not np.all((low <= p[name]) & (p[name] <= high)):
             return f"{name} must be from {low:g} to {high:g}, not {p[name]}"
+    for own in STRATEGIES[p["strategy"]].parameters:  # Zero will do only while another one flies.
+        if not own.low <= p[own.name] <= own.high:
+            return f"{own.name} must be from {own.low:g} to {own.high:g}, not {p[own.name]}"
     if p["goal"] not in GOALS[p["strategy"]]:
         return f"goal {p['goal']} does not suit strategy {p['strategy']}"
     if p["horizon_s"] * p["mean_motion_rad_s"] > 2.0 * np.pi * (MAX_HORIZON_ORBITS + 1):

@@ -42,11 +42,11 @@ MissionParameters = Annotated[
 _KINDS = {goal: kind for kind, leg in enumerate(LEGS) for goal in leg.goals}
 _KIND_FOR_GOAL = tuple(_KINDS[goal] for goal in range(len(_KINDS)))
 
-_enter = one_of({leg.name: leg.enter for leg in LEGS})
-_step = one_of({leg.name: leg.step for leg in LEGS})
-_vetoed = one_of({leg.name: leg.vetoed for leg in LEGS})
-_commanded = one_of({leg.name: leg.commanded for leg in LEGS})
-_ended = one_of({leg.name: leg.ended for leg in LEGS})
+_enter = one_of(LEGS, "enter")
+_step = one_of(LEGS, "step")
+_vetoed = one_of(LEGS, "vetoed")
+_commanded = one_of(LEGS, "commanded")
+_ended = one_of(LEGS, "ended")
 
 
 @inlined

@@ -30,6 +30,7 @@ from gnc.jit.aliases import Record, needed_by, union
 from gnc.model import Pair, copy_pair, elements_of, orbit_of, separation, target_of
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
+from gnc.planning.table import is_finite, number_burns
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
 from gnc.safety.proof import ProofParameters
@@ -38,10 +39,10 @@ from gnc.thrust import ThrustParameters, burn_duration
 from gnc.vector import add_scaled6, load, load6, norm, scale, split, store6
 
 _TRAITS = tuple(strategy.traits for strategy in STRATEGIES)
-_begin = one_of({s.name: s.begin for s in STRATEGIES})
-_advance = one_of({s.name: s.advance for s in STRATEGIES})
-_alternatives = one_of({s.name: s.alternatives for s in STRATEGIES})
-_report = one_of({s.name: s.report for s in STRATEGIES})
+_begin = one_of(STRATEGIES, "begin")
+_advance = one_of(STRATEGIES, "advance")
+_alternatives = one_of(STRATEGIES, "alternatives")
+_report = one_of(STRATEGIES, "report")
 
 GuidanceParameters = Annotated[
     GoalParameters,
@@ -172,6 +173,10 @@ def _refined(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
 def _solved(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
     """Go on from the strategy's answer: to its next cycle, to refining, or to the survey."""
     problem, feedback = planner.problem, traits_of(p).feedback
+    if not (is_finite(plan.table) and math.isfinite(plan.arrival_s)):
+        return Status.NOT_CONVERGED
+    if plan.table.count > 0 and plan.table.burns[0].label == 0:
+        number_burns(plan.table, problem.burns_done + 1)
     if feedback:
         if problem.round == 0 and plan.cycles_left > 0:
             planner.next_cycle_s = plan.cycle_end_s
@@ -190,6 +195,8 @@ def _solved(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
 @compiled
 def _solve(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, float]:
     if planner.stage == _BEGIN:
+        if not traits_of(p).feedback:
+            plan.table.count = 0
         status, spent = _begin(p.strategy, p, planner.strategy, planner.problem, plan)
     else:
         status, spent = _advance(p.strategy, p, planner.strategy, planner.problem, plan)

@@ -22,6 +22,9 @@ SOLVE_WORK = 30.0
 BURN_SPACING_STEPS = 3.0
 """Burns are this far apart at least: a step to fire one, to see it end, and to prepare the next."""
 
+GOAL_KINDS = ("safe_orbit", "state", "orbit", "formation")
+"""The values of a scenario's `goal.kind`."""
+
 
 class Key(NamedTuple):
     """A key of the scenario's [guidance] table. Its name ends in its SI unit, if it has one."""
@@ -38,7 +41,8 @@ class Key(NamedTuple):
 class Parameter(NamedTuple):
     """A number that is uploaded for one strategy, with the range that the flight code accepts.
 
-    If `gnc.records.PARAMETERS` has no field of this name, the upload gains one at its end.
+    The upload gains a field of this name at its end. Those of protocol 1's own strategies are
+    already in `gnc.records.PARAMETERS`.
     """
 
     name: str
@@ -114,7 +118,8 @@ class StrategySpec:
     begin: Callable[[Any, Any, Problem, Plan], tuple[Status, float]] = _solved
     """(p, work, problem, plan): fill the plan's table and arrival, or return WORKING, or fail.
 
-    It returns the work done too.
+    It returns the work done too. It is called again for each round of refining, with an empty
+    table unless the strategy is `feedback`. Burns with the label 0 are numbered for it.
     """
     advance: Callable[[Any, Any, Problem, Plan], tuple[Status, float]] = _solved
     """The same, and called for as long as the answer is WORKING."""
@@ -146,3 +151,7 @@ class StrategySpec:
     """(figures, scenario)."""
     remedy: Callable[[Status, Mapping[str, float]], str] = lambda status, figures: ""
     """(status, figures): what to add to the reason for a failure."""
+
+    def __post_init__(self) -> None:
+        if not set(self.goals) <= set(GOAL_KINDS):
+            raise ValueError(f'the goals of "{self.name}" must be among {GOAL_KINDS}')

@@ -10,7 +10,8 @@ Loading a scenario, which reads the strategies' and forces' declarations, does n
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 from gnc.jit import digest
@@ -57,8 +58,18 @@ class _Compiled(digest.Node):
 
 
 class _OneOf(digest.Node):
-    def __init__(self, parts: Mapping[str, Callable[..., Any]]) -> None:
-        self._parts = {name: cast(_Compiled, part) for name, part in parts.items()}
+    def __init__(self, parts: Sequence[Any], hook: str) -> None:
+        self._hook, self._parts = hook, dict[str, _Compiled]()
+        for part in parts:
+            name, function = part.name, getattr(part, hook)
+            # A name is also a word in a scenario, a field of a record and a constant in C.
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+                raise ValueError(f'the name "{name}" may have only small letters, digits and _')
+            if name in self._parts:
+                raise ValueError(f'the name "{name}" is in its list twice')
+            if not isinstance(function, _Compiled):
+                raise TypeError(f'the {hook} of "{name}" must be marked @compiled')
+            self._parts[name] = function
 
     def ingredients(self) -> Iterator[object]:
         yield from (*self._parts, *self._parts.values())
@@ -67,7 +78,7 @@ class _OneOf(digest.Node):
     def _numba_type_(self) -> Any:
         from gnc.jit.calls import switched_call
 
-        return switched_call({name: part.callee for name, part in self._parts.items()})
+        return switched_call({name: f.callee for name, f in self._parts.items()}, self._hook)
 
 
 class _Unrolled(digest.Node):
@@ -102,14 +113,16 @@ def inlined(function: _F) -> _F:
     return cast(_F, _Compiled(function, inline=True))
 
 
-def one_of(parts: Mapping[str, Callable[..., Any]]) -> Callable[..., Any]:
-    """`call(k, *arguments)`, which calls the k-th of these compiled functions. Not for Python.
+def one_of(parts: Sequence[Any], hook: str) -> Callable[..., Any]:
+    """`call(k, *arguments)`, which calls the function `hook` of the k-th part. Not for Python.
 
-    An argument that is a record with one field for each part is replaced by the part's own field.
+    Each part has a `name`. An argument that is a record with one field of each name is replaced by
+    the part's own field.
+
     The choice compiles to a switch among direct calls, so the stack keeps a bound that can be
     worked out. An index that is out of range takes the last part.
     """
-    return cast(Callable[..., Any], _OneOf(parts))
+    return cast(Callable[..., Any], _OneOf(parts, hook))
 
 
 def unrolled(function: Callable[..., int], count: int) -> Callable[..., int]:

@@ -8,7 +8,7 @@ from numba.core.registry import cpu_target
 from numba.core.types.misc import VarArg, unliteral
 from numba.core.typing.templates import AbstractTemplate
 
-from gnc.jit.compiler import Callee
+from gnc.jit.compiler import Callee, CompileError
 
 _Kinds = tuple[Any, ...]
 """Numba's types of a call's arguments."""
@@ -35,7 +35,7 @@ def direct_call(callee: Callee) -> Any:
     return _function_type(callee.return_type, emit)
 
 
-def switched_call(parts: Mapping[str, Callee]) -> Any:
+def switched_call(parts: Mapping[str, Callee], hook: str) -> Any:
     """See `gnc.jit.one_of`."""
 
     def is_divided(kind: Any) -> bool:
@@ -48,7 +48,8 @@ def switched_call(parts: Mapping[str, Callee]) -> Any:
         each = {name: part.return_type(kinds_for(name, kinds)) for name, part in parts.items()}
         common = cpu_target.typing_context.unify_types(*each.values())
         if common is None:
-            raise TypeError(f"these parts must all return the same types: {each}")
+            listed = "".join(f"\n  {name}: {kind}" for name, kind in each.items())
+            raise CompileError(f"the {hook} of every part must return the same types:{listed}")
         return common
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

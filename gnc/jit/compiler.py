@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler, errors, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
@@ -32,6 +32,10 @@ _IDLE_PASSES = {
 }
 """Numba's passes for what flight code does not have, such as array expressions, and for inlining,
 which is left to LLVM. They would take a tenth of the first run."""
+
+
+class CompileError(TypeError):
+    """A mistake in compiled code. Numba would wrap its own kind of error once for each caller."""
 
 
 class _CalleeLibrary(codegen.JITCodeLibrary):
@@ -113,8 +117,11 @@ class _EntryCompiler(compiler.Compiler):
         self.state.library.enable_object_caching()
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        with _collecting_rarely():
-            return super().compile_extra(function)
+        try:
+            with _collecting_rarely():
+                return super().compile_extra(function)
+        except CompileError as error:  # Hundreds of the compiler's frames would bury its message.
+            raise CompileError(*error.args) from None
 
 
 def entry_dispatcher(function: Callable[..., Any], digest: str | None) -> Any:
@@ -132,7 +139,8 @@ def _narrowed(kind: Any, allowed: frozenset[str] | None, where: str) -> Any:
         return kind
     held = kind.fields if isinstance(kind, types.Record) else {}
     if lacking := allowed - held.keys():
-        raise TypeError(f"{where} needs fields that its caller lacks: {', '.join(sorted(lacking))}")
+        names = ", ".join(sorted(lacking))
+        raise CompileError(f"{where} needs fields that its caller lacks: {names}")
     if allowed == held.keys():
         return kind
     fields: Any = [(name, field._asdict()) for name, field in held.items() if name in allowed]
@@ -151,9 +159,10 @@ class Callee:
 
     def _result(self, given: Sequence[Any]) -> Any:
         """Numba's compile result, as IR only, for arguments of these types."""
-        name = self._function.__name__
+        code = self._function.__code__
+        name = f"{code.co_name} ({code.co_filename}, line {code.co_firstlineno})"
         if len(given) != len(self._arguments):
-            raise TypeError(f"{name} takes {len(self._arguments)} arguments, not {len(given)}")
+            raise CompileError(f"{name} takes {len(self._arguments)} arguments, not {len(given)}")
         kinds = _ArgumentTypes(
             _narrowed(kind, allowed, f"the argument {argument} of {name}")
             for kind, (argument, allowed) in zip(given, self._arguments.items(), strict=True)
@@ -165,12 +174,16 @@ class Callee:
             flags.error_model = "numpy"
             flags.forceinline = self._inline
             typing, target = cpu_target.typing_context, cpu_target.target_context
-            library = _CalleeLibrary(target.codegen(), name)
+            library = _CalleeLibrary(target.codegen(), code.co_name)
             try:
                 pipeline = _CalleeCompiler(typing, target, library, kinds, None, flags, {})
                 self._results[kinds] = pipeline.compile_extra(self._function)
             except KeyError as error:  # Numba's whole message for a field that is not there.
-                raise TypeError(f"{name} uses the field {error}, which it is not handed") from error
+                raise CompileError(
+                    f"{name} uses the field {error}, which it is not handed"
+                ) from None
+            except errors.NumbaError as error:
+                raise CompileError(f"{name} does not compile. {error}") from None
         return self._results[kinds]
 
     def return_type(self, kinds: Sequence[Any]) -> Any:

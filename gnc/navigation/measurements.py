@@ -41,10 +41,10 @@ _SENSORS = tuple(
     for s in SENSOR_MODELS
 )
 _COUNT = len(_SENSORS)
-_residual = one_of({s.name: s.residual for s in SENSOR_MODELS})
-_noise = one_of({s.name: s.noise for s in SENSOR_MODELS})
-_linearise = one_of({s.name: s.linearise for s in SENSOR_MODELS})
-_bias_sigma = one_of({s.name: s.bias_sigma for s in SENSOR_MODELS})
+_residual = one_of(SENSOR_MODELS, "residual")
+_noise = one_of(SENSOR_MODELS, "noise")
+_linearise = one_of(SENSOR_MODELS, "linearise")
+_bias_sigma = one_of(SENSOR_MODELS, "bias_sigma")
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The burn table that every planner fills, kept in order of time."""
 
+import math
 import re
 from typing import Annotated
 
@@ -128,3 +129,11 @@ def total_dv(table: Table) -> float:
     for k in range(table.count):
         total += norm(load(table.burns[k].dv_m_s))
     return total
+
+
+@compiled
+def is_finite(table: Table) -> bool:
+    times = 0.0
+    for k in range(table.count):
+        times += table.burns[k].t_s
+    return math.isfinite(times + total_dv(table))

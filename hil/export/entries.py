@@ -10,6 +10,7 @@ import numpy as np
 from llvmlite import ir
 
 from gnc.flight import start, tick
+from gnc.guidance.strategies import STRATEGIES
 from gnc.jit import compiled, linked_ir
 from gnc.jit.aliases import Record
 from gnc.jit.digest import Node, digest_of
@@ -81,26 +82,30 @@ def forward(builder: ir.IRBuilder, callee: str) -> None:
 
 def _refuse_bad_parameters(builder: ir.IRBuilder) -> None:
     """The checks of `gnc.parameters.parameter_fault`, on the first argument."""
-    good, values = ir.IntType(1)(1), {}
+    good, values = ir.IntType(1)(1), dict[str, ir.Value]()
+
+    def within(name: str, low: float, high: float) -> ir.Value:
+        return builder.and_(
+            builder.fcmp_ordered(">=", values[name], _DOUBLE(float(low))),
+            builder.fcmp_ordered("<=", values[name], _DOUBLE(float(high))),
+        )
+
     for field in fields(UPLOAD):
         kind = np.dtype(field.type)
-        low, high = field_range(field.name)
         for index in range(field.length):
             offset = _INT(field.offset + index * kind.itemsize)
             address = builder.gep(builder.function.args[0], [offset], source_etype=ir.IntType(8))
             value = builder.load(address, typ={"<f8": _DOUBLE, "<i8": ir.IntType(64)}[field.type])
-            values[field.name] = value = builder.sitofp(value, _DOUBLE)
-            good = builder.and_(good, builder.fcmp_ordered(">=", value, _DOUBLE(float(low))))
-            good = builder.and_(good, builder.fcmp_ordered("<=", value, _DOUBLE(float(high))))
-
-    def equals(name: str, number: int) -> ir.Value:
-        return builder.fcmp_ordered("==", values[name], _DOUBLE(float(number)))
+            values[field.name] = builder.sitofp(value, _DOUBLE)
+            good = builder.and_(good, within(field.name, *field_range(field.name)))
 
     suited = ir.IntType(1)(0)
-    for strategy, goals in enumerate(GOALS):
-        for goal in sorted(goals):
-            pair = builder.and_(equals("strategy", strategy), equals("goal", goal))
-            suited = builder.or_(suited, pair)
+    for number, strategy in enumerate(STRATEGIES):
+        chosen = within("strategy", number, number)
+        for own in strategy.parameters:
+            chosen = builder.and_(chosen, within(own.name, own.low, own.high))
+        for goal in sorted(GOALS[number]):
+            suited = builder.or_(suited, builder.and_(chosen, within("goal", goal, goal)))
     angle = builder.fmul(values["horizon_s"], values["mean_motion_rad_s"])
     near = builder.fcmp_ordered("<=", angle, _DOUBLE(math.tau * (MAX_HORIZON_ORBITS + 1)))
     with builder.if_then(builder.not_(builder.and_(good, builder.and_(suited, near)))):

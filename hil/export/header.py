@@ -18,7 +18,7 @@ from gnc.parameters import UPLOAD
 from gnc.planning import table
 from gnc.state import STATE
 from gnc.status import Event, Phase, Status
-from hil.wire.layout import WHOLE, fields
+from hil.wire.layout import FIRST, WHOLE, fields
 
 
 class Result(IntEnum):
@@ -128,6 +128,7 @@ def header(target: str, stack_bytes: Mapping[str, int]) -> str:
         target=target,
         interface_id=f"{INTERFACE_ID:#018x}",
         record_layout=f"{int.from_bytes(WHOLE.hash, 'little'):#018x}",
+        first_layout=f"{int.from_bytes(FIRST.hash, 'little'):#018x}",
         init_stack=stack_bytes["gnc_init"],
         step_stack=stack_bytes["gnc_step"],
         state_bytes=STATE.itemsize,

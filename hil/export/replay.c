@@ -88,10 +88,12 @@ static int replay(const char *path, FILE *file) {
     recording_header header;
     if (fread(&header, sizeof header, 1, file) != 1 || memcmp(header.magic, "COELLREC", 8) != 0)
         return refuse(path, "is not the packets.bin of `coelliptic run --record`");
-    if (header.format_version != 1 || header.layout != GNC_RECORD_LAYOUT)
+    int known = header.layout == GNC_RECORD_LAYOUT || header.layout == GNC_FIRST_LAYOUT;
+    if (header.format_version != 1 || !known || header.parameters_size > sizeof parameters)
         return refuse(path, "was recorded by a release with other layouts than " GNC_VERSION);
+    // Parameters that the recording lacks stay zero.
     if (fseek(file, (long)header.text_size, SEEK_CUR) != 0 ||
-        fread(&parameters, sizeof parameters, 1, file) != 1)
+        fread(&parameters, header.parameters_size, 1, file) != 1)
         return refuse(path, "ends before its parameters");
     if (gnc_init(&parameters, &state) != GNC_OK)
         return refuse(path, "holds parameters that the flight code refuses");

@@ -11,6 +11,7 @@ from gnc.orbit.elements import perifocal_axes
 from gnc.orbit.kepler import time_at
 from gnc.parameters import UPLOAD, parameter_fault
 from gnc.records import Upload
+from gnc.status import Strategy
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.model import Goal
 from sim.setup.goal import goal_anomaly, goal_elements, goal_orbit_state
@@ -35,8 +36,6 @@ _DEAD_BAND_IDEAL_SHARE, _DEAD_BAND_REAL_SHARE = 0.002, 0.3
 """For an orbit, as shares of the tolerance. Mean elements and GNSS are good only to metres."""
 _SHORTEST_FLIGHT_ORBITS = 0.1
 """A transfer is taken to last at least this long, to refuse tiny steps before planning in them."""
-
-_PROTOCOL_1_FIELDS = set(records.PARAMETERS.names or ())
 
 
 def check_steps(scenario: Scenario, arrival_s: float) -> None:
@@ -89,11 +88,9 @@ def _guidance(p: Upload, scenario: Scenario) -> None:
     p["forbidden_s"][: 2 * len(guidance.forbidden_s)] = np.ravel(guidance.forbidden_s)
     p["keep_out_m"], p["sigma_multiple"] = safety.keep_out_m, safety.sigma_multiple
     p["horizon_s"] = safety.horizon_orbits * period_s(scenario)
-    for strategy in STRATEGIES:
-        # Protocol 1 checks all its fields, whichever strategy flies. Added ones stay zero.
-        in_protocol_1 = all(own.name in _PROTOCOL_1_FIELDS for own in strategy.parameters)
-        if in_protocol_1 or strategy is scenario.strategy:
-            strategy.fill(p, guidance)
+    # Protocol 1 checks all its fields, whichever strategy flies. Other added ones stay zero.
+    for strategy in (*STRATEGIES[: len(Strategy)], scenario.strategy):
+        strategy.fill(p, guidance)
 
 
 def _hardware(p: Upload, scenario: Scenario) -> None:

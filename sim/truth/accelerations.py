@@ -8,7 +8,7 @@ from sim.truth.force import Craft
 from sim.truth.thrusters import OPEN, chaser_mass
 from sim.truth.world import SMALL_FORCES, World
 
-_force = one_of({force.name: force.force for force in SMALL_FORCES if force.force})
+_force = one_of(SMALL_FORCES, "force")
 
 
 @inlined

@@ -41,7 +41,11 @@ class ForceSpec:
     """Compiled: (record, t, target, chaser) gives the inertial force on each, in newtons."""
     tell: Callable[[Upload, Scenario], None] = lambda p, scenario: None
     """Add to the upload what the flight code is told of it. If that is nothing, the monitor's
-    guarantee does not cover this force."""
+    guarantee does not cover this force.
+
+    The flight code allows for two kinds of acceleration between the spacecraft. Add the mean size
+    to `drag_m_s2` if it acts along the track, and to `solar_m_s2` if it is fixed in space.
+    """
 
 
 def needed_off_earth(scenario: Scenario, force: str, table: str, *keys: str) -> list[Need]:

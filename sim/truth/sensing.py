@@ -9,7 +9,7 @@ from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import IDLE
 from sim.truth.world import World
 
-_sample = one_of({instrument.name: instrument.sample for instrument in INSTRUMENTS})
+_sample = one_of(INSTRUMENTS, "sample")
 
 _ROUNDING_S = 1e-7
 """Keeps the rounding of tick × step from putting off a sample or a window by a whole step."""

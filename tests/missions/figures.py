@@ -36,16 +36,17 @@ def rows(folder):
 
 
 def distant_rows(folder):
-    """How many of 500 drawn missions arrive, and their worst miss."""
-    for strategy in ("drift", "optimal", "out_of_plane"):
+    """How many of 500 drawn missions arrive, from each distance."""
+    worst = 0.0
+    for strategy, km in itertools.product(("drift", "optimal", "out_of_plane"), (500, 2000)):
         cells = []
-        for e_range, distance_km in itertools.product([(0, 0.3), (0.3, 0.75)], [500, 2000]):
-            runs = [
-                fly(distant_start(folder, k, strategy, distance_km, e_range)) for k in range(500)
-            ]
+        for e_range in ((0, 0.3), (0.3, 0.6), (0.6, 0.9)):
+            runs = [fly(distant_start(folder, k, strategy, km, e_range)) for k in range(500)]
             misses = [run.miss_m for run in runs if run.outcome == "arrived"]
-            cells.append(f"{len(misses)}, {1e3 * max(misses):.0f} mm")
-        yield f'"{strategy}"', *cells
+            cells.append(len(misses))
+            worst = max(worst, *misses) if e_range[0] == 0 else worst
+        yield f'| "{strategy}" | {km:,} km | {" | ".join(map(str, cells))} |'
+    yield f"\nUp to e = 0.3, the worst miss among those that arrive is {1e3 * worst:.0f} mm."
 
 
 if __name__ == "__main__":
@@ -53,7 +54,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for row in rows(Path(scratch)):
             print("| {} | {} |".format(*row))
-        print("\n| strategy | e up to 0.3, from 500 km | from 2,000 km ", end="")
-        print("| e from 0.3 to 0.75, from 500 km | from 2,000 km |\n|---|---|---|---|---|")
-        for row in distant_rows(Path(scratch)):
-            print(f"| {' | '.join(row)} |")
+        print(
+            "\n| strategy | from | e up to 0.3 | 0.3 to 0.6 | 0.6 to 0.9 |\n|---|---|---|---|---|"
+        )
+        print(*distant_rows(Path(scratch)), sep="\n")

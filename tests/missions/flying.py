@@ -63,7 +63,7 @@ def far_approach(folder, name, side, forces):
 def distant_start(folder, seed, strategy, distance_km, e_range):
     """A drawn orbit, with the chaser behind and below or ahead and above. Odd seeds have J2."""
     rng = np.random.default_rng([seed, distance_km])
-    e = e_range[0] if seed % 5 == 0 else rng.uniform(*e_range)
+    e = 0.0 if e_range[0] == 0 and seed % 5 == 0 else rng.uniform(*e_range)
     a_km, angles = rng.uniform(6800, 12000) / (1 - e), rng.uniform(0, [180, 360, 360, 360])
     target = dict(zip(("i_deg", "raan_deg", "argp_deg", "true_anomaly_deg"), angles, strict=True))
     # The distance along the track is C4 times this, which follows the orbital speed.

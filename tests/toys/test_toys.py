@@ -7,21 +7,25 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import sim
+from gnc import parameters
+from gnc.guidance.strategies import STRATEGIES
+from gnc.guidance.strategy import Parameter, StrategySpec
 from gnc.jit import cache
 from gnc.navigation.record import FIRST_STATE
 from gnc.state import STATE
+from gnc.status import Status
 from hil.computer.server import Server
 from hil.ground.connect import connect, open_transport
 from hil.transports.url import parse_url
 from hil.wire.recording import Recording
 from sim.execution.ground import Ground
-from sim.execution.loop import TAPE, fly
+from sim.execution.loop import TAPE, fly, start_flight
 from sim.setup.case import draw_case
 from sim.setup.upload import flight_parameters
 from tests.gnc.twobody import axes_of
 from tests.hil import standin
 from tests.hil.rig import ANY_PORT, ROOT, flight_computer
-from tests.toys import leg
+from tests.toys import leg, strategy
 from tests.toys.workshop import workshop
 
 MU = 398600.61e9  # that of pn_e03
@@ -93,6 +97,34 @@ def test_the_monitor_vetoes_the_strategy_like_any_other(with_toys):
 def test_their_keys_are_checked(with_toys, override, message):
     with pytest.raises(sim.ScenarioError, match=message):
         with_toys(summary, "pn_e03", [*TWO_BURNS, override])
+
+
+def fault_and_status(transfer_s):
+    """What becomes of an upload with this value, by the check and without it."""
+    upload = flight_parameters(sim.load("pn_e03", TWO_BURNS))
+    upload["transfer_s"] = transfer_s
+    return parameters.parameter_fault(upload), start_flight(upload)["first_plan"]["status"][0]
+
+
+def test_its_parameter_is_held_to_its_range_and_a_nan_burn_is_no_plan(with_toys):
+    fault, _ = with_toys(fault_and_status, 0.0)
+    assert fault.startswith("transfer_s must be from 1 ")
+    assert with_toys(fault_and_status, np.nan)[1] == Status.NOT_CONVERGED
+
+
+@pytest.mark.parametrize(
+    ("taken", "owner"), [("horizon_s", "PARAMETERS"), ("transfer_s", '"two_burns"')]
+)
+def test_a_parameter_cannot_take_anothers_name(monkeypatch, taken, owner):
+    other = StrategySpec(name="other", goals=(), parameters=(Parameter(taken, float, 0, 1),))
+    monkeypatch.setattr(parameters, "STRATEGIES", [*STRATEGIES, strategy.TWO_BURNS, other])
+    with pytest.raises(ValueError, match=f'"other" adds the parameter {taken}, which .*{owner}'):
+        parameters._added_parameters()
+
+
+def test_a_strategy_cannot_take_an_unknown_goal():
+    with pytest.raises(ValueError, match='goals of "other"'):
+        StrategySpec(name="other", goals=("safe-orbit",))
 
 
 @pytest.mark.parametrize("name", ["pn_e03", "dispersed", "optimal_safe", "n_impulse_1"])

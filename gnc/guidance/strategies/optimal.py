@@ -33,7 +33,7 @@ _WIDER_ATTEMPTS = 2
 @compiled
 def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[Status, float]:
     orbit = orbit_of(p)
-    plan.arrival_s, plan.table.count = time_at(orbit, p.goal_anomaly_rad), 0
+    plan.arrival_s = time_at(orbit, p.goal_anomaly_rad)
     if not problem.earliest_s <= plan.arrival_s:
         return Status.UNREACHABLE, SOLVE_WORK
     begin_optimal(

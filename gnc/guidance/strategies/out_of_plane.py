@@ -18,7 +18,7 @@ _Parameters = Annotated[ModelParameters, "goal_c_m", "goal_anomaly_rad", "max_bu
 @compiled
 def _begin(p: _Parameters, work: Unused, problem: Problem, plan: Plan) -> tuple[Status, float]:
     orbit = orbit_of(p)
-    plan.arrival_s, plan.table.count = time_at(orbit, p.goal_anomaly_rad), 0
+    plan.arrival_s = time_at(orbit, p.goal_anomaly_rad)
     if not problem.earliest_s <= plan.arrival_s:
         return Status.UNREACHABLE, SOLVE_WORK
     first, last = anomaly_at(orbit, problem.earliest_s), p.goal_anomaly_rad

@@ -52,6 +52,7 @@ def test_what_a_factory_built_is_cached_by_its_values_its_parts_and_their_order(
     (tmp_path / "outside.py").write_text(part.format(1))
     program = """
 import sys
+from types import SimpleNamespace as Part
 from outside import part
 
 def build(gain, order):
@@ -59,7 +60,7 @@ def build(gain, order):
     def scaled(x):
         return gain * x
 
-    choose = one_of(dict(zip("ab", [scaled, part][::order])))
+    choose = one_of([Part(name=n, f=f) for n, f in zip("ab", [scaled, part][::order])], "f")
 
     @compiled
     def first(x):

@@ -1,5 +1,6 @@
 """What a compiled function is handed: only its alias's fields, and only its own part's record."""
 
+from types import SimpleNamespace
 from typing import Annotated
 
 import numpy as np
@@ -24,6 +25,10 @@ def read_a(part: AAndC):
     return part.a
 
 
+def parts(**functions):
+    return [SimpleNamespace(name=name, step=function) for name, function in functions.items()]
+
+
 def called(function):
     """What the function gives when compiled code hands it a whole record, and that record."""
 
@@ -45,7 +50,7 @@ def test_a_field_outside_the_alias_does_not_compile():
     def prying(part: OnlyC):
         return part.a
 
-    with pytest.raises(Exception, match="prying uses the field 'a', which it is not handed"):
+    with pytest.raises(Exception, match=r"prying \(.*test_calls.py, line \d+\) uses the field 'a'"):
         called(prying)
 
 
@@ -54,7 +59,7 @@ def test_a_function_cannot_pass_on_more_than_it_was_handed():
     def go_between(part: OnlyC):
         return read_a(part)
 
-    with pytest.raises(Exception, match="part of read_a needs fields that its caller lacks: a"):
+    with pytest.raises(Exception, match=r"part of read_a .* needs fields that its caller lacks: a"):
         called(go_between)
 
 
@@ -68,7 +73,7 @@ def test_the_chosen_part_gets_its_own_record_and_the_shared_arguments():
         own.c += step
         return own.c
 
-    choose = one_of({"idle": idle, "left": count, "right": count})
+    choose = one_of(parts(idle=idle, left=count, right=count), "step")
 
     @compiled
     def call(records, index):
@@ -80,9 +85,39 @@ def test_the_chosen_part_gets_its_own_record_and_the_shared_arguments():
 
 
 def test_parts_that_return_different_types_are_refused_by_name():
-    choose = one_of({"number": compiled(lambda: 1.0), "pair": compiled(lambda: (1.0, 2.0))})
-    with pytest.raises(Exception, match=r"same types.*number.*pair"):
+    choose = one_of(parts(number=compiled(lambda: 1.0), pair=compiled(lambda: (1.0, 2.0))), "step")
+    with pytest.raises(Exception, match=r"(?s)step of every part.*same types.*number.*pair"):
         compiled(lambda: choose(0))()
+
+
+@pytest.mark.parametrize(
+    ("listed", "message"),
+    [
+        (parts(one=read_a) + parts(one=double_c), '"one" is in its list twice'),
+        (parts(One=read_a), '"One" may have only small letters'),
+        (parts(one=lambda part: 0), 'step of "one" must be marked @compiled'),
+    ],
+)
+def test_a_bad_list_of_parts_is_refused_by_name(listed, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        one_of(listed, "step")
+
+
+def test_a_mistake_deep_down_is_reported_once_and_where_it_is():
+    @compiled
+    def undecided(part: OnlyC):
+        return (1.0, 2.0) if part.c else 1.0
+
+    @compiled
+    def middle(part: OnlyC):
+        return undecided(part)
+
+    with pytest.raises(
+        TypeError, match=r"^undecided \(.*test_calls.py.*does not compile"
+    ) as caught:
+        called(middle)
+    assert "middle" not in str(caught.value)
+    assert len(caught.traceback) < 15
 
 
 def test_a_union_is_as_large_as_its_largest_member_and_is_cleared_whole():
