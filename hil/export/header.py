@@ -18,7 +18,7 @@ from gnc.parameters import UPLOAD
 from gnc.planning import table
 from gnc.state import STATE
 from gnc.status import Event, Phase, Status
-from hil.wire.layout import FIRST, WHOLE, fields
+from hil.wire.layout import FIRST, WHOLE, Layout, fields
 
 
 class Result(IntEnum):
@@ -121,14 +121,19 @@ def _output_fields() -> Iterator[str]:
             yield f"    X({field.name}{f'[{index}]' * (field.length > 1)})"
 
 
+def _hash_in_c(layout: Layout) -> str:
+    """As C reads its eight bytes into a uint64_t."""
+    return f"{int.from_bytes(layout.hash, 'little'):#018x}"
+
+
 def header(target: str, stack_bytes: Mapping[str, int]) -> str:
     """gnc.h, given the stack that each entry point needs."""
     return Template(Path(__file__).with_name("gnc.h.in").read_text()).substitute(
         version=__version__,
         target=target,
         interface_id=f"{INTERFACE_ID:#018x}",
-        record_layout=f"{int.from_bytes(WHOLE.hash, 'little'):#018x}",
-        first_layout=f"{int.from_bytes(FIRST.hash, 'little'):#018x}",
+        record_layout=_hash_in_c(WHOLE),
+        first_layout=_hash_in_c(FIRST),
         init_stack=stack_bytes["gnc_init"],
         step_stack=stack_bytes["gnc_step"],
         state_bytes=STATE.itemsize,
@@ -149,7 +154,7 @@ def parameters_header(parameters: np.ndarray, scenario_name: str) -> str:
         "",
         '#include "gnc.h"',
         "",
-        f"#if GNC_RECORD_LAYOUT != {int.from_bytes(WHOLE.hash, 'little'):#018x}u",
+        f"#if GNC_RECORD_LAYOUT != {_hash_in_c(WHOLE)}u",
         '#error "gnc.h and gnc_parameters.h come from different exports"',
         "#endif",
         "",

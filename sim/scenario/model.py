@@ -1,11 +1,11 @@
 """A resolved scenario. Attributes are in SI units, whichever units the file used."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gnc.guidance.strategy import StrategySpec
+from gnc.guidance.strategy import GOAL_KINDS, StrategySpec
 from sim import fields as f
 from sim.scenario.campaign import Dispersions, Requirement
 from sim.scenario.guidance import STRATEGY_NAMED, Guidance
@@ -105,10 +105,13 @@ class Chaser(Spacecraft):
         return "coelliptic" if self.a_m is None else "elements"
 
 
+_GoalKind: Any = f.name_among(GOAL_KINDS)
+
+
 class Goal(f.Table):
     """Where the chaser is to arrive. Keys of the other kinds keep their defaults."""
 
-    kind: Annotated[Literal["safe_orbit", "state", "orbit", "formation"], f.ANY_CASE]
+    kind: _GoalKind
     """What sort of goal this is."""
     true_anomaly_rad: f.Angle | None = None
     """The target's true anomaly on arrival."""
