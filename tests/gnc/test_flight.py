@@ -9,14 +9,22 @@ import pytest
 
 import sim
 from gnc import flight
+from gnc.guidance.strategies import STRATEGIES
 from gnc.jit import compiled, linked_ir
-from gnc.parameters import parameter_fault
-from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.parameters import UPLOAD, parameter_fault
+from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
 from gnc.status import Phase, Status
 from sim.setup.upload import flight_parameters
 
-STRATEGIES = ["pn_e03", "dispersed", "oop_gto_1", "galileo", "n_impulse_3", "optimal_safe"]
+SCENARIOS = ["pn_e03", "dispersed", "oop_gto_1", "galileo", "n_impulse_3", "optimal_safe"]
+"""Each is flown on arbitrary packets and on extreme parameters."""
+
+
+def test_every_strategy_with_a_goal_is_put_through_these_tests():
+    flown = {sim.load(name).guidance.strategy for name in SCENARIOS}
+    missing = {strategy.name for strategy in STRATEGIES if strategy.goals} - flown
+    assert not missing, "add a scenario that flies each of these to SCENARIOS"
 
 
 def outside_calls(function, *examples):
@@ -32,7 +40,7 @@ def outside_calls(function, *examples):
 
 
 def test_the_flight_code_calls_nothing_that_could_allocate():
-    records = [np.zeros(1, dtype) for dtype in (PARAMETERS, STATE, SENSORS, OUTPUT)]
+    records = [np.zeros(1, dtype) for dtype in (UPLOAD, STATE, SENSORS, OUTPUT)]
     assert outside_calls(flight._enter, *records, True) <= {"sqrt", "floor", "ceil", "fabs"}
 
 
@@ -77,7 +85,7 @@ def _fly_on(parameters, packets):
     assert not states.view(np.uint8).reshape(3, -1)[::2].any()
 
 
-@pytest.mark.parametrize("name", STRATEGIES)
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_arbitrary_packets_give_finite_commands(name):
     rng = np.random.default_rng(1)
     packets = np.frombuffer(rng.bytes(800 * SENSORS.itemsize), SENSORS).copy()
@@ -87,16 +95,16 @@ def test_arbitrary_packets_give_finite_commands(name):
     _fly_on(flight_parameters(sim.load(name)), packets)
 
 
-@pytest.mark.parametrize("name", STRATEGIES)
+@pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.slow
 def test_any_accepted_parameters_are_safe_to_run(name):
-    rng = np.random.default_rng(2 + STRATEGIES.index(name))
+    rng = np.random.default_rng(2 + SCENARIOS.index(name))
     nominal, accepted = flight_parameters(sim.load(name)), 0
     packets = np.zeros(30, SENSORS)
     packets["tick"] = np.arange(30) * 50
-    for field in PARAMETERS.names:
+    for field in UPLOAD.names:
         parameters = nominal.copy()
-        extremes = [0, 1, -1, 10**9] if PARAMETERS[field].kind == "i" else [0, 1e-9, 0.9, 1e9, 1e29]
+        extremes = [0, 1, -1, 10**9] if UPLOAD[field].kind == "i" else [0, 1e-9, 0.9, 1e9, 1e29]
         parameters[field] = rng.choice(extremes)
         if parameter_fault(parameters) is None:
             accepted += 1

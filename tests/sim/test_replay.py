@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sim
-from gnc.records import PARAMETERS
+from gnc.parameters import UPLOAD
 from sim.cli import main
 from sim.execution.loop import TAPE
 from sim.replay import replay
@@ -119,8 +119,8 @@ def test_a_run_that_was_not_recorded_is_flown_again_and_held_to_its_summary(tmp_
 
 
 def test_recorded_parameters_are_checked_like_uploaded_ones(steps, tmp_path, cli):
-    offset = steps.offset - PARAMETERS.itemsize
-    parameters = np.memmap(steps.filename, PARAMETERS, "r+", offset, shape=1)
+    offset = steps.offset - UPLOAD.itemsize
+    parameters = np.memmap(steps.filename, UPLOAD, "r+", offset, shape=1)
     parameters["forbidden_count"] = 10**9
     parameters.flush()
     status, text = cli(tmp_path)

@@ -7,11 +7,13 @@ import numpy as np
 
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
-from gnc.vector import ZERO
+from gnc.records import Upload
+from gnc.vector import ZERO, Vec
 from sim.fields import Duration, Number, Table
-from sim.truth.force import Craft, ForceSpec
+from sim.truth.force import Craft, ForceSpec, Scenario
 
 _RECORD = np.dtype([("force_n", "f8"), ("decay_s", "f8")], align=True)
+_Leak = Annotated[Record, _RECORD]
 
 
 class _Keys(Table):
@@ -22,15 +24,15 @@ class _Keys(Table):
 
 
 @compiled
-def _force(leak: Annotated[Record, _RECORD], t: float, target: Craft, chaser: Craft):
+def _force(leak: _Leak, t: float, target: Craft, chaser: Craft) -> tuple[Vec, Vec]:
     return ZERO, (0.0, 0.0, leak.force_n * math.exp(-t / leak.decay_s))
 
 
-def _fill(leak, scenario):
+def _fill(leak: _Leak, scenario: Scenario) -> None:
     leak["force_n"], leak["decay_s"] = scenario.truth.leak_n, scenario.truth.leak_decay_s
 
 
-def _tell(p, scenario):
+def _tell(p: Upload, scenario: Scenario) -> None:
     """Like sunlight, it is a small push in a fixed direction."""
     p["solar_m_s2"] += abs(scenario.truth.leak_n) / scenario.chaser.mass_kg
 

@@ -21,13 +21,15 @@ _State = Annotated[Record, _STATE]
 
 
 @compiled
-def _enter(p: Unused, state: Unused, estimate: Unused, turn: Turn, report: Report):
+def _enter(p: Unused, state: Unused, estimate: Unused, turn: Turn, report: Report) -> Trigger:
     report.arrival_s = END_S
     return Trigger.CONTINUE
 
 
 @compiled
-def _step(p: Unused, state: _State, estimate: Estimate, turn: Turn, report: Report):
+def _step(
+    p: Unused, state: _State, estimate: Estimate, turn: Turn, report: Report
+) -> tuple[Trigger, float]:
     if turn.mode == Mode.TARGETING:
         state.asked, report.request.t_s, report.request.label = True, BURN_S, label(MAIN, 1, 0)
         store(report.request.dv_m_s, (BURN_M_S, 0.0, 0.0))

@@ -5,25 +5,25 @@ from typing import Annotated
 
 from gnc.jit import inlined
 from gnc.jit.aliases import Record
-from gnc.navigation.sensor import MeanSample, Packet, Prediction, position_row
+from gnc.navigation.sensor import MeanSample, Packet, Prediction, Row, position_row
 from gnc.navigation.sensors.range import RANGE
-from gnc.vector import ZERO, add_scaled
+from gnc.vector import ZERO, Vec, add_scaled
 
 
 @inlined
-def _residual(packet: Packet, predicted: Prediction):
+def _residual(packet: Packet, predicted: Prediction) -> tuple[Vec, bool]:
     excess = packet.range_m - predicted.range_m * (1.0 + predicted.bias[0])
     return add_scaled(ZERO, -excess, predicted.toward), packet.range_m > 0.0
 
 
 @inlined
-def _linearise(sample: MeanSample, row: int):
+def _linearise(sample: MeanSample, row: int) -> Row:
     residual, motion, _ = position_row(sample, sample.sight[0])
     return residual, motion, (sample.range_m, 0.0, 0.0)
 
 
 @inlined
-def _bias_sigma(p: Annotated[Record, "range_bias"]):
+def _bias_sigma(p: Annotated[Record, "range_bias"]) -> Vec:
     return p.range_bias, 0.0, 0.0
 
 

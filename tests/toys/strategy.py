@@ -1,6 +1,6 @@
 """A toy strategy: one burn aims at the goal's position, and one there matches its rate."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from gnc.jit.aliases import Record, Unused
 from gnc.model import ModelParameters, orbit_of
 from gnc.orbit.kepler import anomaly_at, time_at
 from gnc.planning.table import add_burn
+from gnc.records import Upload
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
 from gnc.status import Status
-from gnc.vector import add_scaled6, cross, dot, load6, scale, store6, sub
+from gnc.vector import Six, Vec, add_scaled6, cross, dot, load6, scale, store6, sub
 
 Parameters = Annotated[ModelParameters, "goal_c_m", "goal_anomaly_rad", "transfer_s"]
 
@@ -22,19 +23,19 @@ Work = Annotated[Record, _WORK]
 
 
 @compiled
-def _effect(p: Parameters, start_s, dv):
+def _effect(p: Parameters, start_s: float, dv: Vec) -> Six:
     """The change in the C elements on arrival that a burn at `start_s` makes."""
     orbit = orbit_of(p)
     return coast(orbit, c_from_burn(orbit, anomaly_at(orbit, start_s), dv), p.transfer_s)
 
 
 @compiled
-def _position_effect(p: Parameters, start_s, dv):
+def _position_effect(p: Parameters, start_s: float, dv: Vec) -> Vec:
     return tan_from_c(orbit_of(p), p.goal_anomaly_rad, _effect(p, start_s, dv))[0]
 
 
 @compiled
-def _begin(p: Parameters, work: Work, problem: Problem, plan: Plan):
+def _begin(p: Parameters, work: Work, problem: Problem, plan: Plan) -> tuple[Status, float]:
     orbit = orbit_of(p)
     plan.arrival_s = time_at(orbit, p.goal_anomaly_rad)
     work.start_s = plan.arrival_s - p.transfer_s
@@ -44,7 +45,7 @@ def _begin(p: Parameters, work: Work, problem: Problem, plan: Plan):
 
 
 @compiled
-def _advance(p: Parameters, work: Work, problem: Unused, plan: Plan):
+def _advance(p: Parameters, work: Work, problem: Unused, plan: Plan) -> tuple[Status, float]:
     """This would fit in `_begin`. It is apart to show how work is spread over ticks."""
     orbit, anomaly, start_s = orbit_of(p), p.goal_anomaly_rad, work.start_s
     position, rate = tan_from_c(orbit, anomaly, load6(work.needed_m))
@@ -61,11 +62,11 @@ def _advance(p: Parameters, work: Work, problem: Unused, plan: Plan):
 
 
 @compiled
-def _report(p: Unused, work: Work, plan: Plan):
+def _report(p: Unused, work: Work, plan: Plan) -> None:
     plan.figures[0] = work.start_s
 
 
-def _fill(p, guidance):
+def _fill(p: Upload, guidance: Any) -> None:
     p["transfer_s"] = guidance.transfer_s
 
 

@@ -7,7 +7,7 @@ import pytest
 from gnc.records import OUTPUT
 from hil.computer.server import Server
 from hil.wire import messages, packet
-from hil.wire.layout import FIRST
+from hil.wire.layout import WHOLE
 from hil.wire.messages import PROTOCOL_VERSION, Refusal
 from hil.wire.packet import Codec
 from tests.hil import standin
@@ -30,7 +30,7 @@ class Ground:
         assert (count, run) == ((len(self.sent) - 1) % 16384, self.run)
         return Refusal(body[0]) if kind == packet.REFUSAL else body
 
-    def start(self, parameters=None, version=PROTOCOL_VERSION, layout=FIRST.hash):
+    def start(self, parameters=None, version=PROTOCOL_VERSION, layout=WHOLE.hash):
         ticket = messages.WELCOME.unpack_from(self.ask(packet.HELLO, b"\1\0"))[2]
         head = messages.START.pack(version, layout, ticket, 5000)
         return self.ask(packet.START, head + (parameters or standin.parameters()))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gnc.records import PARAMETERS
+from gnc.parameters import UPLOAD
 from hil.arm import qemu
 from hil.export import TRIPLES
 from hil.wire.recording import Recorder, Recording
@@ -61,7 +61,7 @@ def split(path):
     """A recording's bytes, and writable views of its parameters and steps."""
     data, count = bytearray(path.read_bytes()), Recording(path).steps
     first = len(data) - count * STEP.itemsize
-    parameters = np.frombuffer(data, PARAMETERS, 1, first - PARAMETERS.itemsize)
+    parameters = np.frombuffer(data, UPLOAD, 1, first - UPLOAD.itemsize)
     return data, parameters, np.frombuffer(data, STEP, count, first)
 
 

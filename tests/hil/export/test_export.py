@@ -9,8 +9,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from gnc.parameters import parameter_fault
-from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.parameters import UPLOAD, parameter_fault
+from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
 from gnc.status import Event, Phase, Status
 from hil.export import FILE_NAMES
@@ -172,8 +172,8 @@ def test_c_refuses_the_parameters_that_python_does(library):
     random, verdicts = np.random.default_rng(0), []
     good = [flight_parameters(load(name)) for name in ("pn_e03", "galileo", "oop_gto_1")]
     state = np.zeros(1, STATE)
-    for name in PARAMETERS.names:
-        integer = PARAMETERS[name].base.kind == "i"
+    for name in UPLOAD.names:
+        integer = UPLOAD[name].base.kind == "i"
         for value in (
             (-1, 0, 2, 3, 9, 361, 1 << 40) if integer else (np.nan, np.inf, -1e31, -1, 1e9)
         ):
@@ -225,7 +225,7 @@ def test_nothing_is_overwritten_unasked(folder, tmp_path, capsys):
     shutil.copy(folder / "gnc_parameters.bin", tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
     assert export(*arguments, "--overwrite", "--set", "safety.keep_out_m=21") == 0
-    assert np.fromfile(tmp_path / "gnc_parameters.bin", PARAMETERS)["keep_out_m"] == 21
+    assert np.fromfile(tmp_path / "gnc_parameters.bin", UPLOAD)["keep_out_m"] == 21
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
