@@ -20,9 +20,9 @@ from gnc.model import separation
 from gnc.navigation.filter import NavigationParameters, navigate, start_navigation
 from gnc.navigation.sensor import Packet
 from gnc.records import OUTPUT, SENSORS, TELEMETRY
-from gnc.safety.monitor import follow_burns, prove_coast, watch
+from gnc.safety.monitor import distrust, follow_burns, prove_coast, watch
 from gnc.state import State
-from gnc.vector import load, store
+from gnc.vector import add, load, norm, scale, store
 
 Parameters = Annotated[NavigationParameters, ExecutiveParameters]
 
@@ -56,19 +56,26 @@ def _report(s: State, events: int, telemetry: Annotated[Record, TELEMETRY]) -> N
     telemetry.events, telemetry.rejected = events, s.navigation.rejected
     telemetry.clearance_m = s.monitor.verdict.clearance_m
     telemetry.arrival_s = s.executive.mission.report.arrival_s
-    store(telemetry.relative_position_m, separation(s.navigation.pair)[0])
-    store(telemetry.sigma_tan_m, load(s.navigation.sigma_tan_m))
+    offset, sigma = separation(s.navigation.pair)[0], load(s.navigation.sigma_tan_m)
+    if s.navigation.lost or s.navigation.behind:  # The chaser may be on any side of the target.
+        sigma = add(sigma, scale(norm(offset), (1.0, 1.0, 1.0)))
+    store(telemetry.relative_position_m, offset)
+    store(telemetry.sigma_tan_m, sigma)
 
 
 @compiled
 def tick(p: Parameters, s: State, sensors: Packet, output: Annotated[Record, OUTPUT]) -> None:
     """One step of flight: a sensor packet in, a command and telemetry out."""
     events = navigate(p, s.navigation, sensors)
-    watch(p, s.monitor, s.navigation)
-    events |= sequence(p, s.executive, s.navigation, s.monitor.verdict, output.command)
-    if events:
-        follow_burns(s.monitor, events, s.executive.burn)
+    clear(output.command)
     output.command.tick = sensors.tick
+    if s.navigation.behind:  # Nothing is decided on an estimate of the past.
+        distrust(s.monitor, s.navigation.resets)
+    else:
+        watch(p, s.monitor, s.navigation)
+        events |= sequence(p, s.executive, s.navigation, s.monitor.verdict, output.command)
+        if events:
+            follow_burns(s.monitor, s.navigation, events, s.executive.burn)
     _report(s, events, output.telemetry)
 
 

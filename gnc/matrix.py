@@ -20,7 +20,7 @@ def row(matrix: Array, i: int) -> Six:
 
 
 @compiled
-def _times(matrix: Array, x: Six) -> Six:
+def times(matrix: Array, x: Six) -> Six:
     return (
         dot6(row(matrix, 0), x),
         dot6(row(matrix, 1), x),
@@ -34,7 +34,7 @@ def _times(matrix: Array, x: Six) -> Six:
 @compiled
 def variance(covariance: Array, h: Six) -> float:
     """The variance of h · x."""
-    return max(0.0, dot6(h, _times(covariance, h)))
+    return max(0.0, dot6(h, times(covariance, h)))
 
 
 @compiled

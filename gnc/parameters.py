@@ -14,15 +14,18 @@ from gnc.records import (
     GOAL_ORBIT,
     GOAL_RELATIVE_ORBIT,
     GOAL_STATE,
+    LATER_PARAMETERS,
     MAX_FORBIDDEN,
     PARAMETERS,
 )
 from gnc.status import Strategy
 
+_SHARED = np.dtype([*PARAMETERS.descr, *LATER_PARAMETERS.descr], align=True)
+
 
 def _added_parameters() -> list[Parameter]:
     """Those of the strategies that came after protocol 1, each with a name of its own."""
-    owners, added = dict.fromkeys(PARAMETERS.names or (), "gnc.records.PARAMETERS"), []
+    owners, added = dict.fromkeys(_SHARED.names or (), "gnc.records.PARAMETERS"), []
     for strategy in STRATEGIES[len(Strategy) :]:
         for new in strategy.parameters:
             if owner := owners.get(new.name):
@@ -37,10 +40,10 @@ def _added_parameters() -> list[Parameter]:
 _ADDED = _added_parameters()
 
 UPLOAD = np.dtype(
-    [*PARAMETERS.descr, *((new.name, "i8" if new.kind is int else "f8") for new in _ADDED)],
+    [*_SHARED.descr, *((new.name, "i8" if new.kind is int else "f8") for new in _ADDED)],
     align=True,
 )
-"""PARAMETERS, and then those that strategies add. They are zero unless that strategy is flown."""
+"""The shared parameters, and then those that strategies add, which are zero unless it flies."""
 
 MAX_HORIZON_ORBITS = 50
 """Bounds the length of a proof."""
@@ -65,6 +68,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "step_s": (1e-4, 1e5),
     "forbidden_count": (0, MAX_FORBIDDEN),
     "perfect_sensors": (0, 1),
+    "cut_burns": (0, 2),
     **{own.name: (own.low, own.high) for strategy in STRATEGIES for own in strategy.parameters},
     **{new.name: (min(new.low, 0), max(new.high, 0)) for new in _ADDED},
 }

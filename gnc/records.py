@@ -85,7 +85,24 @@ PARAMETERS = np.dtype(
     align=True,
 )
 
-Upload = Annotated[Record, PARAMETERS]
+CUTS_IGNORED, CUTS_REQUIRED, CUTS_SHOWN = range(3)
+"""Burns that stop part way: not looked at, to be safe, or only proved in the first plan."""
+
+LATER_PARAMETERS = np.dtype(
+    [
+        # What counts as arrived. With zero, the goal is taken as met once all burns are flown.
+        ("tolerance_m", "f8"),
+        ("tolerance_m_s", "f8"),  # for GOAL_STATE
+        ("cut_burns", "i8"),  # CUTS_*
+    ],
+    align=True,
+)
+"""They follow the first layout's. Zero is what a ground that does not know them means."""
+
+OPTIONAL_PARAMETERS = ("tolerance_m", "tolerance_m_s")
+"""A flight computer that lacks these can still fly the run, since the truth judges it anyway."""
+
+Upload = Annotated[Record, PARAMETERS, LATER_PARAMETERS]
 """The record as the ground fills it. `gnc.parameters.UPLOAD` has what strategies add at its end."""
 
 HAS_GNSS, HAS_BEARING, HAS_RANGE, HAS_RELATIVE_VELOCITY, FIRING = (1 << bit for bit in range(5))
@@ -131,3 +148,30 @@ TELEMETRY = np.dtype(
 )
 
 OUTPUT = np.dtype([("command", COMMAND), ("telemetry", TELEMETRY)], align=True)
+
+MARGIN_CAUSES = ("navigation", "thrusters", "drag", "solar_pressure", "burn_length", "cut_burn")
+
+VETO = np.dtype(
+    [
+        ("label", "u4"),  # the burn's; a trim that was never flown has the number zero
+        ("count", "u4"),  # how often in a row it was vetoed. The rest is of the last time
+        ("t_s", "f8"),
+        ("predicted_range_m", "f8"),  # the least of the coast after it, by the estimate
+        ("margins_m", "f8", len(MARGIN_CAUSES)),  # what came off that
+    ],
+    align=True,
+)
+
+JOURNAL_ENTRIES = 64
+"""Of each kind. The last place is reused, so the latest is always there."""
+
+JOURNAL = np.dtype(
+    [
+        ("veto_count", "i8"),  # these count on when there is no more room
+        ("missed_count", "i8"),
+        ("vetoes", VETO, JOURNAL_ENTRIES),
+        ("missed", COMMAND, JOURNAL_ENTRIES),  # commands of which nothing was fired
+    ],
+    align=True,
+)
+"""What the flight code keeps for the ground to read after a run, since telemetry can be lost."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gnc.executive.sequencer import EXECUTIVE
 from gnc.guidance.plan import PLAN
-from gnc.jit.aliases import Record
+from gnc.jit.aliases import Array, Record
 from gnc.navigation.record import NAVIGATION
 from gnc.safety.monitor import MONITOR
 
@@ -15,8 +15,13 @@ STATE = np.dtype(
         ("navigation", NAVIGATION),
         ("monitor", MONITOR),
         ("executive", EXECUTIVE),
-        ("first_plan", PLAN),  # as `start` made it. The ground reads this, and nothing else here
+        ("first_plan", PLAN),  # as `start` made it. The ground reads this, and the journal
     ],
     align=True,
 )
 State = Annotated[Record, STATE]
+
+
+def journal_of(state: Array) -> bytes:
+    """The JOURNAL record in a length-1 array of STATE."""
+    return bytes(state["executive"]["journal"].tobytes())

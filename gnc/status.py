@@ -34,7 +34,7 @@ class Phase(IntEnum):
 
 
 class Status(IntEnum):
-    """Why a plan failed or a run was aborted. `sim.results.reasons` puts each into words."""
+    """Why a plan failed or a run was aborted. `sim.results.statuses` puts each into words."""
 
     OK = 0
     WORKING = 1
@@ -55,6 +55,13 @@ class Status(IntEnum):
     NO_NAVIGATION = 15
     NO_TRANSITION = 16
     """A defect: the executive was told something that cannot happen in its mode."""
+    GOAL_MISSED = 17
+    """All was flown, but by the estimate the goal was not met or not held."""
+    ARRIVAL_UNCONFIRMED = 18
+    """All was flown, but navigation cannot tell whether the goal was met."""
+    BURN_TOO_LATE = 19
+    VALVE_STUCK = 20
+    HITS_BODY = 21
 
 
 class Event(IntFlag):
@@ -73,3 +80,5 @@ class Event(IntFlag):
     FILTER_RESET = 1024
     ARRIVED = 2048
     ABORTED = 4096
+    NAVIGATION_LOST = 8192
+    BURN_STALE = 16384

@@ -12,7 +12,8 @@ from gnc import __version__
 if TYPE_CHECKING:
     from hil.errors import LinkError
     from sim.montecarlo import Campaign, CampaignError, CampaignWarning, campaign
-    from sim.results.plan import Infeasible, Plan, plan
+    from sim.rehearsal import plan
+    from sim.results.plan import Infeasible, Plan
     from sim.results.run import Run
     from sim.runner import run
     from sim.scenario import Scenario, ScenarioError, ScenarioWarning, load
@@ -37,7 +38,8 @@ __all__ = [
 
 _HOMES = {
     "sim.scenario": ("Scenario", "ScenarioError", "ScenarioWarning", "load"),
-    "sim.results.plan": ("Infeasible", "Plan", "plan"),
+    "sim.results.plan": ("Infeasible", "Plan"),
+    "sim.rehearsal": ("plan",),
     "sim.montecarlo": ("Campaign", "CampaignError", "CampaignWarning", "campaign"),
     "hil.errors": ("LinkError",),
     "sim.results.run": ("Run",),

@@ -90,7 +90,7 @@ def _record_again(folder: Path, scratch: Path) -> Recording:
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise SettingError(f"{lacking}, nor a run's summary and scenario. {remedy}") from None
     loop = WiredLoop(Wiring(record=True), scratch)
-    again = fly_case(case, rows=0, with_plan=False, loop=loop)
+    again = fly_case(case, rows=0, with_plan=False, audited=False, loop=loop)
     if (again.steps, again.command_sha256) != flown:
         raise SettingError(
             f"{lacking}, and its scenario does not give the same steps and commands again: "

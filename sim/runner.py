@@ -16,15 +16,20 @@ from sim.setup.case import Case, draw_case
 
 
 def fly_case(
-    case: Case, *, rows: int = ROWS, with_plan: bool = True, loop: Loop = in_process
+    case: Case,
+    *,
+    rows: int = ROWS,
+    with_plan: bool = True,
+    audited: bool = True,
+    loop: Loop = in_process,
 ) -> Run:
     """Fly a case, and write nothing.
 
     The trajectory has at most `rows` rows besides those at burns and at the end; with 0 it has
     only its last. Neither that nor `with_plan`, which adds the first plan and its notes, changes
-    the flight.
+    the flight. Nor does `audited`, without which the audits that need coasts are left out.
     """
-    ground = Ground(case, rows)
+    ground = Ground(case, rows, audited)
     loop(ground)
     return debrief(ground, with_plan)
 

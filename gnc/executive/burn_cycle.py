@@ -9,15 +9,17 @@ from gnc.executive.modes import Trigger
 from gnc.guidance.trims import is_slot
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
+from gnc.model import period
 from gnc.navigation.estimate import Estimate
 from gnc.planning.table import AVOID, HOLD, MAX_NUMBER, RETRY, TRIM, Entry, family_of, label
-from gnc.records import COMMAND
-from gnc.safety.proof import PROOF
-from gnc.safety.vetting import VettingParameters, begin_vetting
+from gnc.records import COMMAND, CUTS_REQUIRED, VETO
+from gnc.safety.cut import CUT, begin_cut, extend_cut
+from gnc.safety.proof import extend_proof, proof_done
+from gnc.safety.vetting import CUT_BURN, VETTING, Vetting, VettingParameters, begin_vetting, explain
 from gnc.thrust import ThrustParameters, allowed_from, burn_duration
-from gnc.vector import Vec, load, norm, scale, store, sub
+from gnc.vector import load, norm, scale, store, sub
 
-BurnParameters = Annotated[VettingParameters, ThrustParameters]
+BurnParameters = Annotated[VettingParameters, ThrustParameters, "cut_burns"]
 Command = Annotated[Record, COMMAND]
 
 BURN = np.dtype(
@@ -27,17 +29,26 @@ BURN = np.dtype(
         ("start_s", "f8"),
         ("duration_s", "f8"),
         ("dv_m_s", "f8", 3),  # inertial
-        ("proof", PROOF),  # of the coast after it
-        ("clearance_m", "f8"),  # what that proved; zero without a keep-out sphere
-        ("fired_before_m_s", "f8", 3),  # the drive's running total when it was commanded
+        ("vetting", VETTING),
+        ("cut", CUT),
+        ("proving_cut", "?"),  # the whole burn has passed, and its fractions are being proved
+        ("veto", VETO),  # what its vetting took off the predicted range
+        # What was proved of the coast after it, up to when, and from which estimate. The clearance
+        # is zero without a keep-out sphere, and once the burn is known not to be the one proved.
+        ("clearance_m", "f8"),
+        ("proved_until_s", "f8"),
+        ("resets", "i8"),
+        ("tick", "i8"),  # at which it was commanded
+        ("fired_before_m_s", "f8", 3),  # the drive's running total then
+        ("vetoed_last", "?"),  # no burn has been commanded since the last veto
         # What became of the last burn that ended.
         ("owed_m_s", "f8", 3),  # commanded less fired, inertial
         ("make_up_label", "i8"),  # for a burn that makes that up; zero if none is needed
-        ("unlike_its_proof", "?"),  # it fired, but not as it was vetted
         ("was_avoidance", "?"),
         # The numbers that have been given out, over the whole mission.
         ("trims", "i8"),
         ("hold_burns", "i8"),
+        ("avoidance_burns", "i8"),
     ],
     align=True,
 )
@@ -45,8 +56,19 @@ Burn = Annotated[Record, BURN]
 
 _UNDER_LIMIT = 1.0 - 1e-12
 """A burn that is cut down to the limit stays under it when it is turned to inertial axes."""
+_ROUNDING_S = 1e-6
+"""A burn that is later than this is not the one that was proved."""
 _GRACE_STEPS = 2.0
 """A command that the link has delayed by this much still counts as the burn that was expected."""
+_STALE_ORBITS = 1.0 / 256.0
+"""A burn that is later than that and this, 20 s in a low orbit, is no longer the one that was aimed
+and vetted: its direction alone is off by over a degree."""
+_STUCK_DURATIONS, _STUCK_ORBITS = 10.0, 1.0 / 8.0
+"""A valve that is open so many times as long as commanded, and this long too, is stuck. A shorter
+overburn can still be taken back."""
+_AS_PROVED_SHARE = 1e-6
+"""The drive counts valve time, so a burn that it reports as further off than rounding was cut or
+stuck, and its vetting says nothing of it."""
 _MISSED_SHARE = 0.5
 """With less than this fired, the burn is tried again under its own name."""
 _OFF_NOMINAL_SHARE = 0.05
@@ -62,23 +84,51 @@ def propose(p: BurnParameters, burn: Burn, estimate: Estimate, request: Entry) -
         dv, size = scale(p.max_burn_m_s * _UNDER_LIMIT / size, dv), p.max_burn_m_s
     duration = burn_duration(p, size, estimate.spent_m_s)
     start = allowed_from(p, request.t_s, 0.5 * duration) - 0.5 * duration
-    dv = begin_vetting(p, burn.proof, estimate, start + 0.5 * duration, dv, duration, 0.0)
-    load_burn(burn, request.label, start, duration, dv, 0.0)
+    begin_vetting(p, burn.vetting, estimate, start + 0.5 * duration, dv, duration, 0.0)
+    load_burn(p, burn, estimate, request.label, start, burn.vetting)
+    burn.clearance_m, burn.proving_cut = 0.0, False
 
 
 @compiled
 def load_burn(
-    burn: Burn, code: int, start: float, duration: float, dv: Vec, clearance: float
+    p: BurnParameters, burn: Burn, estimate: Estimate, code: int, start: float, vetting: Vetting
 ) -> None:
-    burn.label, burn.start_s, burn.duration_s, burn.clearance_m = code, start, duration, clearance
-    store(burn.dv_m_s, dv)
+    burn.label, burn.start_s, burn.duration_s = code, start, vetting.duration_s
+    store(burn.dv_m_s, load(vetting.dv_m_s))
+    burn.clearance_m, burn.resets = vetting.proof.claim_m, estimate.resets
+    burn.proved_until_s = vetting.proof.end_s - p.horizon_s
 
 
 @compiled
-def passes_vetting(p: BurnParameters, burn: Burn) -> bool:
-    """Take the finished proof's result."""
-    burn.clearance_m = burn.proof.bound_m
-    return burn.clearance_m >= p.keep_out_m
+def vet(p: BurnParameters, burn: Burn) -> tuple[Trigger, float]:
+    """Do one piece. Returns BURN_CLEARED, BURN_VETOED or CONTINUE, and the work done."""
+    proof, veto = burn.vetting.proof, burn.veto
+    if burn.proving_cut:
+        finished, spent = extend_cut(p, burn.cut, burn.vetting)
+        if burn.cut.bound_m < p.keep_out_m:
+            whole_m = veto.predicted_range_m
+            for k in range(len(veto.margins_m)):
+                whole_m -= veto.margins_m[k]
+            veto.margins_m[CUT_BURN] = whole_m - burn.cut.bound_m
+            return Trigger.BURN_VETOED, spent
+        return Trigger.BURN_CLEARED if finished else Trigger.CONTINUE, spent
+    if not proof_done(proof):
+        return Trigger.CONTINUE, extend_proof(p, proof)
+    burn.clearance_m, passed = proof.claim_m, proof.bound_m >= p.keep_out_m
+    if passed and p.cut_burns != CUTS_REQUIRED:
+        return Trigger.BURN_CLEARED, 1.0
+    explain(p, burn.vetting, veto)
+    if passed:
+        burn.proving_cut = True
+        begin_cut(p, burn.cut, burn.vetting, p.keep_out_m)
+    return Trigger.CONTINUE if passed else Trigger.BURN_VETOED, 1.0
+
+
+@compiled
+def is_stale(p: BurnParameters, burn: Burn, estimate: Estimate) -> bool:
+    """Whether the armed burn's time has passed, or its estimate has proved wrong."""
+    late = estimate.pair.t_s - burn.start_s > _GRACE_STEPS * p.step_s + _STALE_ORBITS * period(p)
+    return late or estimate.lost or estimate.resets != burn.resets
 
 
 @inlined
@@ -88,10 +138,13 @@ def is_finite(burn: Burn) -> bool:
 
 @compiled
 def _next_label(burn: Burn, family: int) -> int:
-    """Count one more trim or holding burn, and name it."""
+    """Count one more trim, holding burn or avoidance burn, and name it."""
     if family == HOLD:
         burn.hold_burns += 1
         count = burn.hold_burns
+    elif family == AVOID:
+        burn.avoidance_burns += 1
+        count = burn.avoidance_burns
     else:
         burn.trims += 1
         count = burn.trims
@@ -103,9 +156,12 @@ def issue(burn: Burn, estimate: Estimate, command: Command) -> None:
     """Command the armed burn. A slot gets its number only now, so that the numbers have no gaps."""
     if is_slot(burn.label):
         burn.label = _next_label(burn, family_of(burn.label))
+    if burn.start_s < estimate.pair.t_s - _ROUNDING_S:
+        burn.clearance_m = 0.0
     burn.start_s = max(burn.start_s, estimate.pair.t_s)
     store(burn.fired_before_m_s, load(estimate.fired_m_s))
     command.label, command.start_s = burn.label, burn.start_s
+    burn.tick, burn.vetoed_last = command.tick, False
     store(command.dv_m_s, load(burn.dv_m_s))
 
 
@@ -118,16 +174,23 @@ def is_over(p: BurnParameters, burn: Burn, estimate: Estimate) -> bool:
 
 
 @compiled
+def is_stuck(p: BurnParameters, burn: Burn, estimate: Estimate) -> bool:
+    limit = max(_STUCK_DURATIONS * burn.duration_s, _STUCK_ORBITS * period(p))
+    return estimate.pair.t_s > burn.start_s + limit + _GRACE_STEPS * p.step_s
+
+
+@compiled
 def check(burn: Burn, estimate: Estimate) -> Trigger:
     """Compare what was fired with what was commanded."""
     wanted, fired = load(burn.dv_m_s), sub(load(estimate.fired_m_s), load(burn.fired_before_m_s))
     owed = sub(wanted, fired)
     off_nominal = norm(owed) > _OFF_NOMINAL_SHARE * norm(wanted)
     store(burn.owed_m_s, owed)
-    burn.unlike_its_proof = off_nominal and norm(fired) > 0.0
+    if norm(owed) > _AS_PROVED_SHARE * norm(wanted):
+        burn.clearance_m = 0.0
     burn.was_avoidance = family_of(burn.label) == AVOID
     if norm(fired) < _MISSED_SHARE * norm(wanted):
         burn.make_up_label = burn.label + RETRY
         return Trigger.BURN_MISSED
-    burn.make_up_label = _next_label(burn, TRIM) if off_nominal else 0
+    burn.make_up_label = _next_label(burn, TRIM) if off_nominal and not burn.was_avoidance else 0
     return Trigger.BURN_OFF_NOMINAL if off_nominal else Trigger.BURN_ENDED

@@ -61,10 +61,12 @@ class Trigger(IntEnum):
     BURN_ENDED = 13
     BURN_OFF_NOMINAL = 14
     BURN_MISSED = 15
+    BURN_STALE = 16
+    """It was not commanded in time, or its estimate has proved wrong. The leg aims it anew."""
     # From the fault response and the mission.
-    COAST_UNSAFE = 16
-    MISSION_DONE = 17
-    FAILED = 18
+    COAST_UNSAFE = 17
+    MISSION_DONE = 18
+    FAILED = 19
 
 
 class Transition(NamedTuple):
@@ -92,9 +94,11 @@ TRANSITIONS = (
     Transition(_M.TARGETING, _T.CONTINUE, _M.TARGETING),
     Transition(_M.TARGETING, _T.BURN_DROPPED, _M.COASTING),
     Transition(_M.TARGETING, _T.BURN_READY, _M.VETTING),
+    Transition(_M.VETTING, _T.CONTINUE, _M.VETTING),
     Transition(_M.VETTING, _T.BURN_HELD, _M.COASTING, Event.BURN_HELD),
     Transition(_M.VETTING, _T.BURN_VETOED, _M.COASTING, Event.BURN_VETOED),
     Transition(_M.VETTING, _T.BURN_CLEARED, _M.ARMED),
+    Transition(_M.ARMED, _T.BURN_STALE, _M.COASTING, Event.BURN_STALE),
     Transition(_M.ARMED, _T.BURN_COMMANDED, _M.BURNING, Event.BURN_COMMANDED),
     Transition(_M.BURNING, _T.BURN_ENDED, _M.COASTING, Event.BURN_ENDED),
     Transition(
@@ -115,6 +119,7 @@ TRANSITIONS = (
         )
     ),
     Transition(_M.AVOID_SEARCH, _T.BURN_CLEARED, _M.AVOID_ARMED),
+    Transition(_M.AVOID_ARMED, _T.BURN_STALE, _M.ABORTED, Event.BURN_STALE | Event.ABORTED),
     Transition(_M.AVOID_ARMED, _T.BURN_COMMANDED, _M.AVOID_BURNING, Event.BURN_COMMANDED),
     Transition(_M.AVOID_BURNING, _T.BURN_ENDED, _M.ABORTED, Event.BURN_ENDED | Event.ABORTED),
     Transition(_M.AVOID_BURNING, _T.BURN_OFF_NOMINAL, _M.ABORTED, Event.BURN_ENDED | Event.ABORTED),
@@ -126,8 +131,10 @@ TRANSITIONS = (
             _M.PLANNING,
             _M.TARGETING,
             _M.ARMED,
+            _M.BURNING,
             _M.AVOID_SEARCH,
             _M.AVOID_ARMED,
+            _M.AVOID_BURNING,
         )
     ),
 )
@@ -175,11 +182,16 @@ def take(machine: Machine, trigger: Trigger) -> None:
     machine.wake_s = math.inf if at_rest else -math.inf
 
 
-@compiled
-def abort(machine: Machine, reason: int) -> None:
-    """Give up the mission, for a `Status`. If it was given up before, the first reason stands."""
+@inlined
+def give_reason(machine: Machine, reason: int) -> None:
+    """Say why the mission is given up, as a `Status`. The first reason stands."""
     if machine.reason == Status.OK:
         machine.reason = reason
+
+
+@compiled
+def abort(machine: Machine, reason: int) -> None:
+    give_reason(machine, reason)
     take(machine, Trigger.FAILED)
 
 

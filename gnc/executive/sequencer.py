@@ -9,10 +9,11 @@ from typing import Annotated
 
 import numpy as np
 
-from gnc.budget import work_per_tick
+from gnc.budget import MAX_WORK_PER_TICK, work_per_tick
 from gnc.executive import burn_cycle, fault_response
 from gnc.executive.burn_cycle import BURN, BurnParameters, Command
 from gnc.executive.fault_response import FAULTS
+from gnc.executive.journal import note_missed, note_veto
 from gnc.executive.leg import Turn
 from gnc.executive.mission import (
     MISSION,
@@ -24,15 +25,25 @@ from gnc.executive.mission import (
     tell_ended,
     tell_vetoed,
 )
-from gnc.executive.modes import MACHINE, Mode, Trigger, abort, accepts, is_avoiding, take
+from gnc.executive.modes import (
+    MACHINE,
+    Mode,
+    Trigger,
+    abort,
+    accepts,
+    give_reason,
+    is_avoiding,
+    take,
+)
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.navigation.estimate import Estimate
 from gnc.planning.table import AVOID, label
+from gnc.records import JOURNAL
+from gnc.safety.avoidance import begin_avoidance
 from gnc.safety.monitor import Verdict
-from gnc.safety.proof import extend_proof, proof_done
 from gnc.status import Phase, Status
-from gnc.vector import ZERO, load, store
+from gnc.vector import load, norm
 
 ExecutiveParameters = Annotated[MissionParameters, BurnParameters]
 
@@ -45,6 +56,7 @@ EXECUTIVE = np.dtype(
         ("burn", BURN),
         ("faults", FAULTS),
         ("mission", MISSION),
+        ("journal", JOURNAL),
     ],
     align=True,
 )
@@ -79,64 +91,76 @@ def _follow_leg(
     ex.work_per_tick = report.work_per_tick
 
 
+@inlined
+def _hurry_for(p: ExecutiveParameters, ex: Executive, estimate: Estimate, start: float) -> None:
+    """A proof that takes longer than was expected gets all the work of its burn's last ticks."""
+    if start < estimate.pair.t_s + 2.0 * p.step_s:
+        ex.work_per_tick = MAX_WORK_PER_TICK
+
+
 @compiled
 def _vet(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> float:
-    if not proof_done(ex.burn.proof):
-        return extend_proof(p, ex.burn.proof)
-    if burn_cycle.passes_vetting(p, ex.burn):
-        take(ex.machine, Trigger.BURN_CLEARED)
-    else:
+    _hurry_for(p, ex, estimate, ex.burn.start_s)
+    trigger, spent = burn_cycle.vet(p, ex.burn)
+    if trigger == Trigger.BURN_VETOED:
+        note_veto(ex.journal, ex.burn, estimate.pair.t_s)
+        ex.burn.vetoed_last = True
         _follow_leg(p, ex, estimate, tell_vetoed(p, ex.mission, estimate, ex.burn))
-    return 1.0
+    else:
+        take(ex.machine, trigger)
+    return spent
 
 
 @compiled
 def _seek_avoidance(
     p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict
 ) -> float:
-    faults, search = ex.faults, ex.faults.search
-    pace = ex.work_per_tick = fault_response.search_pace(
-        p, verdict, estimate.pair.t_s, ex.work_per_tick
-    )
+    faults, search, t = ex.faults, ex.faults.search, estimate.pair.t_s
+    pace = ex.work_per_tick = fault_response.search_pace(p, verdict, t, work_per_tick(p))
+    if search.proving:
+        _hurry_for(p, ex, estimate, search.start_s)
     over, spent = fault_response.advance_search(p, faults, estimate, verdict, pace)
-    if faults.gave_up:
-        abort(ex.machine, Status.UNSAFE_COAST.value)
-    elif over:  # The search has already proved it, from the burn's middle.
-        code, duration = (
-            label(AVOID, faults.avoidances, 0),
-            2.0 * (search.proof.start_s - search.start_s),
-        )
-        dv, clearance = load(search.dv_m_s), search.proof.bound_m
-        burn_cycle.load_burn(ex.burn, code, search.start_s, duration, dv, clearance)
+    if over and norm(load(search.vetting.dv_m_s)) > 0.0:  # The search has already proved it.
+        code = label(AVOID, 0, 0)
+        burn_cycle.load_burn(p, ex.burn, estimate, code, search.start_s, search.vetting)
         take(ex.machine, Trigger.BURN_CLEARED)
+    elif over or estimate.lost:
+        fault_response.retry_later(p, faults, verdict, t)
+        take(ex.machine, Trigger.FAILED)
     return spent
 
 
 @compiled
-def _end_burn(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> None:
+def _end_burn(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict) -> None:
     burn, outcome = ex.burn, burn_cycle.check(ex.burn, estimate)
-    fault_response.note_burn(ex.faults, outcome, burn.was_avoidance, burn.clearance_m)
+    if load(estimate.fired_m_s) == load(burn.fired_before_m_s):
+        note_missed(ex.journal, burn)
+    fault_response.note_burn(ex.faults, outcome)
     take(ex.machine, outcome)
-    if burn.was_avoidance:
-        ex.machine.reason = Status.UNSAFE_COAST
-    elif fault_response.thrusters_failed(ex.faults):
-        abort(ex.machine, Status.THRUSTERS_FAILED.value)
-    else:
+    if not (burn.was_avoidance or fault_response.thrusters_failed(ex.faults)):
         tell_ended(p, ex.mission, estimate, burn)
         _follow_leg(p, ex, estimate, Trigger.CONTINUE)
+    elif not burn.was_avoidance:
+        abort(ex.machine, Status.THRUSTERS_FAILED.value)
+    elif fault_response.thrusters_failed(ex.faults):
+        fault_response.retry_later(p, ex.faults, verdict, estimate.pair.t_s)
 
 
 @compiled
 def _work(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict) -> None:
     """Work until this tick's share is spent, or there is nothing to do but wait."""
     machine, t, spent = ex.machine, estimate.pair.t_s, 0.0
-    if verdict.unsafe and accepts(machine, Trigger.COAST_UNSAFE) and not ex.before_flight:  # noqa: SIM102
-        if fault_response.must_avoid(p, ex.faults, verdict, t, ex.mission.report.making_up):
+    if verdict.unsafe and accepts(machine, Trigger.COAST_UNSAFE) and not ex.before_flight:
+        making_up = ex.mission.report.making_up and machine.reason == Status.OK
+        if fault_response.must_avoid(p, ex.faults, verdict, t, making_up):
+            give_reason(machine, Status.UNSAFE_COAST.value)
             take(machine, Trigger.COAST_UNSAFE)
-            fault_response.begin_search(p, ex.faults, estimate, verdict)
-            ex.work_per_tick = work_per_tick(p)
-    if accepts(machine, Trigger.BURN_ENDED) and burn_cycle.is_over(p, ex.burn, estimate):
-        _end_burn(p, ex, estimate)
+            begin_avoidance(p, ex.faults.search, estimate, verdict.breach_s)
+    if accepts(machine, Trigger.BURN_ENDED):
+        if burn_cycle.is_over(p, ex.burn, estimate):
+            _end_burn(p, ex, estimate, verdict)
+        elif burn_cycle.is_stuck(p, ex.burn, estimate):
+            abort(machine, Status.VALVE_STUCK.value)
     for _ in range(_MAX_PIECES_PER_TICK):
         mode = machine.mode
         if spent >= ex.work_per_tick or t < machine.wake_s:
@@ -160,6 +184,8 @@ def _command_if_due(
     """Command the armed burn if it starts within the coming step."""
     if not burn_cycle.is_finite(ex.burn):
         abort(ex.machine, Status.NO_NAVIGATION.value)  # The estimate is no longer an orbit.
+    elif burn_cycle.is_stale(p, ex.burn, estimate):
+        take(ex.machine, Trigger.BURN_STALE)
     elif ex.burn.start_s < estimate.pair.t_s + p.step_s:
         burn_cycle.issue(ex.burn, estimate, command)
         take(ex.machine, Trigger.BURN_COMMANDED)
@@ -171,10 +197,8 @@ def _command_if_due(
 def sequence(
     p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict, command: Command
 ) -> int:
-    """The executive's tick. It fills the command, and returns the events since the last tick."""
+    """The executive's tick. It fills the command if one is due, and returns the new events."""
     machine = ex.machine
-    command.label, command.start_s = 0, 0.0
-    store(command.dv_m_s, ZERO)
     if estimate.pair.t_s >= machine.wake_s or verdict.unsafe:
         _work(p, ex, estimate, verdict)
         if accepts(machine, Trigger.BURN_COMMANDED):

@@ -14,7 +14,7 @@ from gnc.guidance.goal import GoalParameters
 from gnc.guidance.plan import PROBLEM, Plan
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Traits
-from gnc.guidance.survey import SURVEY, begin_survey, extend_survey
+from gnc.guidance.survey import SURVEY, SurveyParameters, begin_survey, extend_survey
 from gnc.guidance.targeting import (
     TARGETING,
     TOLERANCE_M,
@@ -33,9 +33,8 @@ from gnc.orbit.kepler import anomaly_at
 from gnc.planning.table import is_finite, number_burns
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
-from gnc.safety.proof import ProofParameters
 from gnc.status import Status
-from gnc.thrust import ThrustParameters, burn_duration
+from gnc.thrust import burn_duration
 from gnc.vector import add_scaled6, load, load6, norm, scale, split, store6
 
 _TRAITS = tuple(strategy.traits for strategy in STRATEGIES)
@@ -46,9 +45,8 @@ _report = one_of(STRATEGIES, "report")
 
 GuidanceParameters = Annotated[
     GoalParameters,
-    ProofParameters,
-    ThrustParameters,
-    ("strategy", "refine", "perfect_sensors", "magnitude_sigma", "pointing_sigma_rad"),
+    SurveyParameters,
+    ("strategy", "refine", "perfect_sensors"),
     needed_by(*(f for s in STRATEGIES for f in (s.begin, s.advance, s.alternatives, s.report))),
 ]
 
@@ -72,6 +70,9 @@ Planner = Annotated[Record, PLANNER]
 
 _MAX_ROUNDS = 6
 """Of shifting the start. Each shrinks the error by about the range over the orbit's radius."""
+_DIVERGED_M, _DIVERGED_SHARE = 1000.0, 0.01
+"""A refined plan that misses by a kilometre, and by a hundredth of the way, has not converged. A
+smaller miss is left to the corrections before each burn, which start from nearer."""
 _LINEAR_START_WORK = 10.0
 """Mean elements of both spacecraft."""
 
@@ -231,13 +232,20 @@ def _predicted(p: GuidanceParameters, planner: Planner, plan: Plan) -> None:
 
 
 @compiled
+def _has_diverged(p: GuidanceParameters, planner: Planner) -> bool:
+    """Whether refining has left the plan further from the goal than the flight can mend."""
+    limit = max(_DIVERGED_M, _DIVERGED_SHARE * norm(separation(planner.targeting.origin)[0]))
+    return p.goal != GOAL_ORBIT and not planner.targeting.left_m < limit
+
+
+@compiled
 def _surveyed(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
     """Keep a plan that is safe or has no alternative. Otherwise ask for the next."""
     count, if_none_is_safe = _alternatives(p.strategy, p, planner.strategy)
-    if plan.least_range_m >= p.keep_out_m or count == 0:
+    if plan.least_range_m >= p.keep_out_m and not plan.hits_body:
         return Status.OK
     if planner.problem.attempt == count:
-        return if_none_is_safe
+        return Status.HITS_BODY if plan.hits_body else if_none_is_safe if count else Status.OK
     planner.problem.attempt += 1
     planner.margin += _MARGIN_STEP
     _begin_attempt(p, planner, plan)
@@ -257,7 +265,8 @@ def advance_plan(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[S
     elif planner.stage == _CORRECT:
         finished, spent = correct(p, planner.targeting, plan.table, plan.arrival_s, 0.0, 0.0)
         if finished:
-            status = _refined(p, planner, plan)
+            diverged = _has_diverged(p, planner)
+            status = Status.NOT_CONVERGED if diverged else _refined(p, planner, plan)
     elif planner.stage == _SURVEY:
         finished, spent = extend_survey(p, planner.survey, plan)
         if finished:

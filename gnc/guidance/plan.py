@@ -6,7 +6,7 @@ import numpy as np
 
 from gnc.jit.aliases import Record
 from gnc.model import PAIR
-from gnc.planning.table import TABLE
+from gnc.planning.table import MAX_BURNS, TABLE
 
 PROBLEM = np.dtype(
     [
@@ -40,7 +40,9 @@ PLAN = np.dtype(
         ("cycles_left", "i8"),  # and how many follow that one
         # Guaranteed ranges, from the survey. It also gives each burn its range if missed.
         ("least_range_m", "f8"),  # over every arc, every missed burn and the final orbit
+        ("hits_body", "?"),  # on the way to one of its burns
         ("final_range_m", "f8"),  # coasting after the last burn
+        ("ranges_if_cut_m", "f8", MAX_BURNS),  # for each burn, if `cut_burns` asks for them
         # In the first plan, which the ground reads: why the mission cannot begin, if it cannot.
         ("status", "i8"),
     ],

@@ -1,4 +1,4 @@
-"""Proofs for a whole plan: each arc, the coast if each burn is missed, and the final orbit."""
+"""Proofs for a whole plan: each arc, the coast if a burn is missed or cut, and the final orbit."""
 
 import math
 from typing import Annotated
@@ -8,17 +8,25 @@ import numpy as np
 from gnc.guidance.plan import Plan
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
-from gnc.matrix import fill
-from gnc.model import PAIR, Pair, apply_burn, copy_pair
-from gnc.safety.proof import PROOF, ProofParameters, begin_proof, extend_proof, proof_done
-from gnc.vector import load
+from gnc.model import Pair, apply_burn, copy_pair
+from gnc.records import CUTS_IGNORED, CUTS_REQUIRED
+from gnc.safety.cut import CUT, begin_cut, extend_cut
+from gnc.safety.proof import begin_proof, extend_proof, proof_done
+from gnc.safety.vetting import VETTING, VettingParameters, forget_errors, set_burn
+from gnc.thrust import ThrustParameters, burn_duration
+from gnc.vector import load, norm
+
+SurveyParameters = Annotated[VettingParameters, ThrustParameters, "cut_burns"]
+
+_ARC, _IF_MISSED, _IF_CUT = range(3)
+"""What is being proved: the way to the next burn, or a coast in its place."""
 
 SURVEY = np.dtype(
     [
-        ("proof", PROOF),
+        ("stage", "i8"),
         ("next", "i8"),  # the burn that comes next
-        ("pair", PAIR),  # just before that burn
-        ("on_arc", "?"),  # the proof leads up to it; otherwise it is the coast if it is missed
+        ("vetting", VETTING),  # its origin is just before that burn
+        ("cut", CUT),
     ],
     align=True,
 )
@@ -26,26 +34,45 @@ Survey = Annotated[Record, SURVEY]
 
 
 @compiled
-def _begin_arc(p: ProofParameters, survey: Survey, plan: Plan) -> None:
-    proof, table = survey.proof, plan.table
-    survey.on_arc = True
+def _begin_arc(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
+    proof, table = survey.vetting.proof, plan.table
+    survey.stage, proof.known_s = _ARC, proof.pair.t_s
+    forget_errors(survey.vetting)
     last = survey.next == table.count
-    begin_proof(proof, p.horizon_s if last else table.burns[survey.next].t_s - proof.pair.t_s, 0.0)
+    duration = p.horizon_s if last else table.burns[survey.next].t_s - proof.pair.t_s
+    begin_proof(p, proof, duration, 0.0)
 
 
 @compiled
-def begin_survey(p: ProofParameters, survey: Survey, plan: Plan, origin: Pair) -> None:
+def begin_survey(p: SurveyParameters, survey: Survey, plan: Plan, origin: Pair) -> None:
     """The survey takes no uncertainty off: each burn's vetting does, when its time has come."""
-    copy_pair(survey.proof.pair, origin)
-    fill(survey.proof.covariance, 0.0)
-    survey.next, plan.least_range_m = 0, math.inf
+    copy_pair(survey.vetting.proof.pair, origin)
+    survey.next, plan.least_range_m, plan.hits_body = 0, math.inf, False
     _begin_arc(p, survey, plan)
 
 
 @compiled
-def extend_survey(p: ProofParameters, survey: Survey, plan: Plan) -> tuple[bool, float]:
+def _fly_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
+    pair = survey.vetting.proof.pair
+    copy_pair(pair, survey.vetting.origin)
+    apply_burn(pair, load(plan.table.burns[survey.next].dv_m_s))
+    survey.next += 1
+    _begin_arc(p, survey, plan)
+
+
+@compiled
+def extend_survey(p: SurveyParameters, survey: Survey, plan: Plan) -> tuple[bool, float]:
     """Do one piece. Returns whether the plan has all its ranges, and the work done."""
-    proof = survey.proof
+    vetting, proof = survey.vetting, survey.vetting.proof
+    if survey.stage == _IF_CUT:
+        finished, spent = extend_cut(p, survey.cut, vetting)
+        if finished:
+            bound = min(survey.cut.bound_m, plan.table.burns[survey.next].range_if_missed_m)
+            plan.ranges_if_cut_m[survey.next] = bound
+            if p.cut_burns == CUTS_REQUIRED:
+                plan.least_range_m = min(plan.least_range_m, bound)
+            _fly_burn(p, survey, plan)
+        return False, spent
     if not proof_done(proof):
         return False, extend_proof(p, proof)
     plan.least_range_m = min(plan.least_range_m, proof.bound_m)
@@ -53,14 +80,17 @@ def extend_survey(p: ProofParameters, survey: Survey, plan: Plan) -> tuple[bool,
         plan.final_range_m = proof.bound_m
         return True, 1.0
     burn = plan.table.burns[survey.next]
-    if survey.on_arc:
-        survey.on_arc = False
-        copy_pair(survey.pair, proof.pair)
-        begin_proof(proof, p.horizon_s, 0.0)
+    if survey.stage == _ARC:
+        survey.stage, proof.known_s = _IF_MISSED, proof.pair.t_s
+        plan.hits_body |= proof.hits_body
+        copy_pair(vetting.origin, proof.pair)
+        begin_proof(p, proof, p.horizon_s, 0.0)
+        return False, 2.0
+    burn.range_if_missed_m = proof.bound_m
+    if p.cut_burns == CUTS_IGNORED:
+        _fly_burn(p, survey, plan)
     else:
-        burn.range_if_missed_m = proof.bound_m
-        copy_pair(proof.pair, survey.pair)
-        apply_burn(proof.pair, load(burn.dv_m_s))
-        survey.next += 1
-        _begin_arc(p, survey, plan)
+        survey.stage, dv = _IF_CUT, load(burn.dv_m_s)
+        set_burn(vetting, dv, burn_duration(p, norm(dv), 0.0), True)
+        begin_cut(p, survey.cut, vetting, burn.range_if_missed_m)
     return False, 2.0

@@ -52,7 +52,7 @@ TARGETING = np.dtype(
         ("error_m", "f8", 6),
         ("effects", "f8", (MAX_BURNS, 3, 6)),  # on the error, for each burn and axis, per Δv / n
         ("previous_m_s", "f8", (MAX_BURNS, 3)),  # the burns before the last step
-        ("previous_error_m", "f8"),
+        ("left_m", "f8"),  # the least error that the correction has reached
         ("weights", "f8", MAX_BURNS),
         ("normal", "f8", (6, 6)),
         ("multipliers", "f8", 6),
@@ -210,7 +210,7 @@ def _adjust(p: GoalParameters, work: Targeting, table: Table) -> None:
 @compiled
 def begin_correction(work: Targeting, table: Table) -> None:
     begin_prediction(work)
-    work.steps = work.passes = 0
+    work.steps, work.passes, work.left_m = 0, 0, math.inf
     for k in range(table.count):
         work.weights[k] = 1.0 if norm(load(table.burns[k].dv_m_s)) > 0.0 else _SLOT_WEIGHT
 
@@ -236,12 +236,12 @@ def correct(
         return False, spent
     wanted = max(TOLERANCE_M, dead_band if work.steps == 0 else _DEAD_BAND_SHARE * dead_band)
     error = error_size(work)
-    if work.steps > 0 and not error < work.previous_error_m:  # The step did harm: take it back.
+    if work.steps > 0 and not error < work.left_m:  # The step did harm: take it back.
         for k in range(table.count):
             store(table.burns[k].dv_m_s, load(work.previous_m_s[k]))
         return True, spent
+    work.left_m = error
     if work.steps == _MAX_STEPS or not wanted < error < math.inf:
         return True, spent
-    work.previous_error_m = error
     work.passes = _FIRST_PASSES if work.steps == 0 else 1
     return False, spent

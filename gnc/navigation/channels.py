@@ -15,8 +15,9 @@ from gnc.vector import ZERO, Vec, add, add_scaled, dot, load, store, sub
 GATE_SIGMAS = 6.0
 """A good sample is this far off less than once in 10⁷, which is months of flight at 1 Hz."""
 
-LOCKED_OUT = 30
-"""So many rejected samples in a row that agree with each other show that the filter is wrong.
+LOST, LOCKED_OUT = 4, 30
+"""After a few rejected samples in a row that agree with each other, either the sensor or the filter
+is wrong, and nothing can be claimed. After thirty it is taken to be the filter.
 
 Outliers that are mere noise point every way, and cannot keep up such a run.
 """

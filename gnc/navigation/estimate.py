@@ -6,33 +6,58 @@ from typing import Annotated
 from gnc.jit import compiled
 from gnc.jit.aliases import Array, Record
 from gnc.matrix import add_outer, factor, fill, row, variance
-from gnc.model import ModelParameters, body_of, orbit_of, target_of
+from gnc.model import ModelParameters, body_of, chaser_of, orbit_of, target_of
 from gnc.navigation.kalman import total_variances
+from gnc.navigation.layout import OWN_AT, RELATIVE_AT
 from gnc.navigation.states import MOTION_STATES
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
 from gnc.orbit.oblate import gravity
 from gnc.relative.linear import c_from_tan, delta_a_row
-from gnc.vector import add_scaled, split
+from gnc.vector import add_scaled, dot, join, scale, split, sub
 
 Estimate = Annotated[
     Record,
-    ("pair", "own", "relative", "lag_s", "corrected", "has_seen"),
+    ("pair", "kalman", "lag_s", "sigma_tan_m", "corrected"),
+    ("has_seen", "lost", "resets", "resumed_s"),
     ("fired_m_s", "spent_m_s", "this_burn_m_s"),
 ]
 """A view of `gnc.navigation.record.NAVIGATION`, to be read only."""
 
 
 @compiled
+def _timeless_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> None:
+    """The covariance of the relative state, as it bears on the relative orbit.
+
+    If the chaser is ahead of its estimate by a time τ, and the target too, the relative orbit is
+    the same and only its clock is off. So τ times the relative state's rate is no error. Where the
+    sensors have measured the relative state itself, that much error is what is left.
+    """
+    matrix, body = estimate.kalman.covariance, body_of(p)
+    (rt, vt), (rc, vc) = target_of(estimate.pair), chaser_of(estimate.pair)
+    rate = join(sub(vc, vt), sub(gravity(body, rc, 1.0), gravity(body, rt, 1.0)))
+    lead, k = scale(1.0 / dot(vc, vc), vc), OWN_AT  # τ is `lead` times the own position's error.
+    lead2 = 0.0
+    for i in range(3):
+        lead2 += lead[i] * dot(lead, (matrix[k + i, k], matrix[k + i, k + 1], matrix[k + i, k + 2]))
+    for i in range(MOTION_STATES):
+        for j in range(MOTION_STATES):
+            out[i, j] = matrix[RELATIVE_AT + i, RELATIVE_AT + j] + lead2 * rate[i] * rate[j]
+    for i in range(MOTION_STATES):
+        shared = dot(lead, (matrix[i, k], matrix[i, k + 1], matrix[i, k + 2]))
+        for j in range(MOTION_STATES):
+            out[i, j] -= shared * rate[j]
+            out[j, i] -= shared * rate[j]
+
+
+@compiled
 def element_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> None:
     """Write the covariance of the C elements to the 6 × 6 matrix `out`."""
-    if total_variances(estimate.relative)[1] == 0.0:
+    if total_variances(estimate.kalman, RELATIVE_AT)[1] == 0.0:
         fill(out, 0.0)
         return
     # Each column of the covariance's square root is a state error, which maps to C on its own.
-    for i in range(MOTION_STATES):
-        for j in range(MOTION_STATES):
-            out[i, j] = estimate.relative.covariance[i, j]
+    _timeless_covariance(p, estimate, out)
     factor(out)
     errors = row(out, 0), row(out, 1), row(out, 2), row(out, 3), row(out, 4), row(out, 5)
     fill(out, 0.0)
@@ -53,7 +78,7 @@ def relative_sigma_m_s(p: ModelParameters, estimate: Estimate, scratch: Array) -
 
     That is n/2 for each metre. C4 is left out, because a tiny burn and some drifting will mend it.
     """
-    if not estimate.has_seen:
+    if estimate.lost or not estimate.has_seen:
         return math.inf
     element_covariance(p, estimate, scratch)
     worst = variance(scratch, delta_a_row(p.e))
@@ -65,4 +90,10 @@ def relative_sigma_m_s(p: ModelParameters, estimate: Estimate, scratch: Array) -
 @compiled
 def own_sigma_m_s(estimate: Estimate) -> float:
     """One sigma of the chaser's own velocity, on one axis."""
-    return math.sqrt(total_variances(estimate.own)[1] / 3.0)
+    return math.sqrt(total_variances(estimate.kalman, OWN_AT)[1] / 3.0)
+
+
+@compiled
+def speed_sigma_m_s(estimate: Estimate) -> float:
+    """One sigma of the relative velocity, over all three axes."""
+    return math.sqrt(total_variances(estimate.kalman, RELATIVE_AT)[1])

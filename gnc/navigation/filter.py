@@ -7,18 +7,36 @@ costly part, the update, runs every few seconds and at each firing.
 import math
 from typing import Annotated
 
-from gnc.jit import compiled, inlined
-from gnc.matrix import add_outer, basis, fill, variance
+from gnc.jit import clear, compiled, inlined
+from gnc.matrix import basis
 from gnc.model import chaser_of, orbit_of, place, separation, target_of
+from gnc.navigation.acquisition import AcquisitionParameters, acquire, is_ambiguous
 from gnc.navigation.dynamics import (
     COVARIANCE_STEP_RAD,
     DynamicsParameters,
+    advance_covariance,
     apply_firing,
-    catch_up,
     coast_to,
+    local_rate,
 )
-from gnc.navigation.kalman import take_correction
-from gnc.navigation.measurements import SensorParameters, fuse, screen, set_gates, start_biases
+from gnc.navigation.kalman import (
+    add_chaser_error,
+    add_variances,
+    follow_correction,
+    set_coupling,
+    take_corrections,
+    total_variances,
+    variance_along,
+)
+from gnc.navigation.layout import OWN_AT, RELATIVE_AT
+from gnc.navigation.measurements import (
+    SensorParameters,
+    fuse,
+    is_contradicted,
+    screen,
+    set_gates,
+    start_biases,
+)
 from gnc.navigation.record import Navigation
 from gnc.navigation.sensor import Packet
 from gnc.navigation.states import VELOCITY
@@ -27,6 +45,7 @@ from gnc.orbit.kepler import anomaly_at
 from gnc.records import FIRING, HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_VELOCITY
 from gnc.relative.linear import tan_from_c
 from gnc.status import Event
+from gnc.thrust import ThrustParameters, burn_duration
 from gnc.vector import (
     ZERO,
     Six,
@@ -47,6 +66,8 @@ from gnc.vector import (
 NavigationParameters = Annotated[
     DynamicsParameters,
     SensorParameters,
+    AcquisitionParameters,
+    ThrustParameters,
     ("own_state", "relative_state", "c_sigma_m", "perfect_sensors"),
 ]
 
@@ -55,7 +76,10 @@ _UPDATE_S = 10.0
 _ROUNDING_S = 1e-9
 """Keeps the rounding of tick × step from putting an update off by a whole step."""
 _OWN_POSITION_M2, _OWN_VELOCITY_M2_S2 = 1e6, 1.0
-"""The chaser's own start is trusted to 1 km and 1 m/s, so loosely that the first fix decides."""
+"""Against GNSS the ground's word is trusted only to 1 km and 1 m/s, so the first fix decides."""
+_COUPLING_SHARE2 = 1e-11
+"""An error in the chaser's own place turns the gravity gradient by its share of the radius. Under
+three parts in a million, or 20 m in a low orbit, the process noise covers that."""
 _EXACT_STATE = HAS_GNSS | HAS_BEARING | HAS_RANGE | HAS_RELATIVE_VELOCITY
 
 
@@ -67,61 +91,106 @@ def _set_states(nav: Navigation, own: Six, relative: Six) -> None:
 @compiled
 def _look_ahead(p: NavigationParameters, nav: Navigation) -> None:
     """After a change of the covariance: set the next update, the gates and the reported sigma."""
-    radius = norm(load(nav.pair.chaser_r))
-    nav.rate_rad_s = math.sqrt(p.mu_m3_s2 / radius) / radius
+    radius, kalman = norm(load(nav.pair.chaser_r)), nav.kalman
+    nav.rate_rad_s = local_rate(p, radius)
     wait = min(_UPDATE_S, COVARIANCE_STEP_RAD / nav.rate_rad_s)
     nav.update_s = nav.pair.t_s + wait - _ROUNDING_S
     wait = max(wait, p.step_s)
     (r, v), (offset, closing) = target_of(nav.pair), separation(nav.pair)
     range2 = dot(offset, offset) + wait * wait * dot(closing, closing)
     set_gates(p, nav, range2, wait)
-    # Averaging does not shrink a bias, so the stated ones are added to what the filter claims.
-    axes, biased = frame_axes(TAN, r, v), (p.bearing_bias_rad**2 + p.range_bias**2) * range2
+    nav.ambiguous = is_ambiguous(kalman, offset)
+    placed = nav.has_fix and total_variances(kalman, OWN_AT)[0] < _COUPLING_SHARE2 * radius * radius
+    set_coupling(kalman, nav.has_biases or not placed)
+    axes = frame_axes(TAN, r, v)
     for i in range(3):
-        claimed = variance(nav.relative.covariance, join(axes[i], ZERO))
-        nav.sigma_tan_m[i] = math.sqrt(claimed + biased)
+        nav.sigma_tan_m[i] = math.sqrt(variance_along(kalman, axes[i]))
 
 
 @compiled
 def start_navigation(p: NavigationParameters, nav: Navigation) -> None:
-    """Begin from what the ground expects."""
+    """Begin from what the ground expects. It knows the target, so the errors are the chaser's."""
     _set_states(nav, load6(p.own_state), load6(p.relative_state))
-    orbit, (r, v) = orbit_of(p), target_of(nav.pair)
+    orbit, (r, v) = orbit_of(p), chaser_of(nav.pair)
+    set_coupling(nav.kalman, True)
     for i in range(6):
         position, rate = tan_from_c(orbit, anomaly_at(orbit, 0.0), basis(i))
         dr, dv = eci_from_local(TAN, p.mu_m3_s2, r, v, position, rate)
-        add_outer(nav.relative.covariance, p.c_sigma_m[i] * p.c_sigma_m[i], join(dr, dv))
-        nav.own.covariance[i, i] = _OWN_POSITION_M2 if i < VELOCITY else _OWN_VELOCITY_M2_S2
+        add_chaser_error(nav.kalman, p.c_sigma_m[i] * p.c_sigma_m[i], join(dr, dv))
+    # A long error along the track is not quite the straight line that the linear model makes of it.
+    # J2 and the orbit's curvature turn this share of it into the other directions.
+    along_m, radius = (1.0 + p.e) * p.c_sigma_m[3], norm(r)
+    stray = along_m * (abs(p.j2) + (p.e * norm(separation(nav.pair)[0]) + 3.0 * along_m) / radius)
+    add_variances(nav.kalman, RELATIVE_AT, stray**2, (stray * local_rate(p, radius)) ** 2)
     start_biases(p, nav)
     _look_ahead(p, nav)
 
 
 @compiled
-def _update(p: NavigationParameters, nav: Navigation) -> bool:
-    """Take in the samples gathered since the last update. True if the filter had to be reset."""
-    catch_up(p, nav)
-    reset = fuse(nav)
+def _correct(p: NavigationParameters, nav: Navigation, linearised: bool) -> None:
+    """Put the filter's corrections into the states."""
     (r, v), (offset, closing) = chaser_of(nav.pair), separation(nav.pair)
-    own = add_scaled6(join(r, v), 1.0, take_correction(nav.own))
-    correction = take_correction(nav.relative)
-    _set_states(nav, own, add_scaled6(join(offset, closing), 1.0, correction))
-    store6(nav.corrected, add_scaled6(load6(nav.corrected), 1.0, correction))
+    relative, own = take_corrections(nav.kalman)
+    if linearised and norm(split(relative)[0]) < norm(offset):
+        follow_correction(nav.kalman, offset, relative)
+    own = add_scaled6(join(r, v), 1.0, own)
+    _set_states(nav, own, add_scaled6(join(offset, closing), 1.0, relative))
+    store6(nav.corrected, add_scaled6(load6(nav.corrected), 1.0, relative))
     _look_ahead(p, nav)
-    return reset
 
 
 @compiled
-def _follow_firing(p: NavigationParameters, nav: Navigation, packet: Packet, t: float) -> None:
-    """Fly the estimate through what the thrusters fired since the last packet."""
+def _update(p: NavigationParameters, nav: Navigation) -> int:
+    """Take in the samples gathered since the last update. Returns events."""
+    advance_covariance(p, nav)
+    reset = fuse(nav)
+    _correct(p, nav, not reset)
+    nav.lost = is_contradicted(nav)
+    return Event.FILTER_RESET.value if reset else 0
+
+
+@compiled
+def _follow_firing(p: NavigationParameters, nav: Navigation, packet: Packet, t: float) -> int:
+    """Fly the estimate through what the thrusters fired since the last packet. Returns events."""
     dv = sub(load(packet.fired_m_s), load(nav.fired_m_s))
     if not norm(dv) < norm(load(nav.pair.chaser_v)):  # No burn is as large as the orbital speed.
         nav.rejected += 1
-        return
-    coast_to(p, nav, packet.fired_at_s if packet.fired_at_s < t else t)
-    _update(p, nav)  # Samples from before the firing must not be averaged with those after it.
-    apply_firing(p, nav, dv)
+        return 0
+    middle, lasted = min(t, packet.fired_at_s), burn_duration(p, norm(dv), nav.spent_m_s)
+    if nav.resumed_s > nav.pair.t_s and lasted > 0.0:
+        # The packet gives the middle of the last step's firing only, which is near the burn's end.
+        middle -= max(0.0, 0.5 * lasted - 0.25 * p.step_s)
+    else:
+        lasted = 0.0
+    nav.behind = not coast_to(p, nav, middle)
+    if nav.behind:
+        return 0
+    events = _update(p, nav)  # Samples from before the firing must not be averaged with later ones.
+    apply_firing(p, nav, dv, lasted)
     store(nav.fired_m_s, load(packet.fired_m_s))
     _look_ahead(p, nav)
+    return events
+
+
+@compiled
+def _prepare_for(p: NavigationParameters, nav: Navigation, packet: Packet) -> int:
+    """What is needed before some packets can be screened: see `_is_unusual`. Returns events."""
+    events = _update(p, nav)
+    if packet.flags & HAS_GNSS and not nav.has_fix:
+        nav.has_fix = True
+        add_variances(nav.kalman, OWN_AT, _OWN_POSITION_M2, _OWN_VELOCITY_M2_S2)
+    if nav.ambiguous and acquire(p, nav.kalman, separation(nav.pair)[0], packet):
+        nav.has_seen, nav.seen_s = True, nav.pair.t_s
+    _correct(p, nav, False)
+    return events
+
+
+@inlined
+def _is_unusual(nav: Navigation, packet: Packet, t: float) -> bool:
+    """The first packet after a gap, the first fix, or a bearing while the side is in doubt."""
+    if packet.flags & HAS_GNSS and not nav.has_fix:
+        return True
+    return nav.resumed_s == t or (nav.ambiguous and packet.flags & HAS_BEARING != 0)
 
 
 @inlined
@@ -145,28 +214,41 @@ def _accept_exact(p: NavigationParameters, nav: Navigation, packet: Packet, t: f
     ):
         return False
     place(nav.pair, t, (rt, vt), (r, v))
-    if nav.relative.covariance[VELOCITY, VELOCITY] != 0.0:
-        fill(nav.relative.covariance, 0.0)
+    if nav.kalman.covariance[VELOCITY, VELOCITY] != 0.0:
+        clear(nav.kalman)
         store(nav.sigma_tan_m, ZERO)
     return True
 
 
 @inlined
 def navigate(p: NavigationParameters, nav: Navigation, packet: Packet) -> int:
-    """Bring the estimate to the packet's time. Returns events."""
-    t, before, events = packet.tick * p.step_s, nav.rejected, 0
+    """Bring the estimate to the packet's time, or toward it after a long gap. Returns events."""
+    t, before, was_lost, events = packet.tick * p.step_s, nav.rejected, nav.lost, 0
     if t < nav.pair.t_s:
         return 0
-    if load(packet.fired_m_s) != load(nav.fired_m_s):
-        _follow_firing(p, nav, packet, t)
-    if not packet.flags & FIRING:
+    if t > nav.pair.t_s + 1.5 * p.step_s:
+        nav.resumed_s = t
+    nav.behind, fired = False, load(packet.fired_m_s) != load(nav.fired_m_s)
+    if fired:
+        events = _follow_firing(p, nav, packet, t)
+    # A valve that is said to be open but gives nothing is taken as shut.
+    if not (fired and packet.flags & FIRING):
         nav.this_burn_m_s = 0.0
-    if not p.perfect_sensors:
-        coast_to(p, nav, t)
+    if nav.behind:
+        return events
+    if p.perfect_sensors:
+        if not _accept_exact(p, nav, packet, t):
+            nav.behind = not coast_to(p, nav, t)
+            nav.rejected += 1
+    elif coast_to(p, nav, t):
+        if _is_unusual(nav, packet, t):
+            events |= _prepare_for(p, nav, packet)
         screen(nav, packet)
-        if t >= nav.update_s and _update(p, nav):
-            events = Event.FILTER_RESET.value
-    elif not _accept_exact(p, nav, packet, t):
-        coast_to(p, nav, t)
-        nav.rejected += 1
-    return events | (Event.MEASUREMENT_REJECTED.value if nav.rejected != before else 0)
+        if t >= nav.update_s:
+            events |= _update(p, nav)
+    else:
+        nav.behind = True
+    if nav.rejected != before:
+        nav.lost = is_contradicted(nav)
+        events |= Event.MEASUREMENT_REJECTED.value
+    return events | (Event.NAVIGATION_LOST.value if nav.lost and not was_lost else 0)

@@ -1,115 +1,230 @@
-"""The Kalman equations for one partition of the filter, of any size.
+"""The Kalman equations.
 
-The states after position and velocity are constants: time leaves them as they are.
+With the chaser's own orbit well known and no bias to estimate, the two partitions' motions have
+nothing to do with each other, and the filter works on their two 6 × 6 covariances alone. Otherwise
+it is *coupled*, and works on the whole, at about three times the cost.
 """
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
-from gnc.jit import compiled
+from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
-from gnc.matrix import add_outer, basis
+from gnc.navigation.layout import OWN_AT, RELATIVE_AT, STATES
 from gnc.navigation.states import MOTION_STATES, VELOCITY
 from gnc.orbit.oblate import Body, gravity
-from gnc.vector import ZERO, Six, Vec, add, along, join, load6, sub, unit
+from gnc.vector import Axes, Six, Vec, add, along, dot, sub, unit
 
+KALMAN = np.dtype(
+    [
+        ("covariance", "f8", (STATES, STATES)),
+        ("constants", "f8", STATES),  # the estimates of the states that are not motion
+        ("correction", "f8", STATES),  # from this update's measurements, not yet in the state
+        ("sensitivity", "f8", STATES),  # H, the row of the measurement in hand
+        ("gain", "f8", STATES),  # P Hᵀ for that row
+        ("coupled", "?"),
+    ],
+    align=True,
+)
+Kalman = Annotated[Record, KALMAN]
 
-def partition_record(size: int) -> np.dtype[Any]:
-    return np.dtype(
-        [
-            ("covariance", "f8", (size, size)),
-            ("constants", "f8", size),  # the estimates of the states that follow the motion's
-            ("correction", "f8", size),  # from this update's measurements, not yet in the state
-            ("sensitivity", "f8", size),  # H, the row of the measurement in hand
-            ("gain", "f8", size),  # P Hᵀ for that row
-        ],
-        align=True,
-    )
-
-
-Partition = Annotated[Record, partition_record(MOTION_STATES)]
-
-
-@compiled
-def _transition(matrix: Array, gradient: tuple[Vec, Vec, Vec], dt: float) -> None:
-    """Apply one leapfrog step, Φ, and transpose. Twice over, that makes Φ P Φᵀ."""
-    half = 0.5 * dt
-    for j in range(len(matrix)):
-        for i in range(3):
-            matrix[i, j] += half * matrix[VELOCITY + i, j]
-        pull = along(gradient, (matrix[0, j], matrix[1, j], matrix[2, j]))
-        for i in range(3):
-            matrix[VELOCITY + i, j] += dt * pull[i]
-            matrix[i, j] += half * matrix[VELOCITY + i, j]
-    for i in range(len(matrix)):
-        for j in range(i):
-            matrix[i, j], matrix[j, i] = matrix[j, i], matrix[i, j]
+_Span = tuple[int, int]
+"""The states from the first up to the second."""
 
 
 @compiled
-def propagate_covariance(partition: Partition, body: Body, r: Vec, dt: float, noise: float) -> None:
-    """Carry the covariance over a short `dt` whose middle is at `r`; `noise` is in m²/s³."""
-    # The gravity gradient, by differences over one metre.
+def _gradient(body: Body, r: Vec) -> Axes:
+    """The gravity gradient, by differences over one metre."""
     here = gravity(body, r, 1.0)
-    gradient = (
+    return (
         sub(gravity(body, add(r, (1.0, 0.0, 0.0)), 1.0), here),
         sub(gravity(body, add(r, (0.0, 1.0, 0.0)), 1.0), here),
         sub(gravity(body, add(r, (0.0, 0.0, 1.0)), 1.0), here),
     )
-    covariance = partition.covariance
-    for _ in range(2):
-        _transition(covariance, gradient, dt)
-    for i in range(len(covariance)):  # Rounding must not leave it asymmetric.
-        for j in range(i):
-            covariance[i, j] = covariance[j, i]
-    for i in range(VELOCITY, MOTION_STATES):
-        covariance[i, i] += noise * dt
+
+
+@inlined
+def _half_drift(matrix: Array, first: int, j: int, dt: float) -> Vec:
+    """Move one column's position on by half a step, and return it."""
+    for i in range(first, first + 3):
+        matrix[i, j] += 0.5 * dt * matrix[VELOCITY + i, j]
+    return matrix[first, j], matrix[first + 1, j], matrix[first + 2, j]
+
+
+@inlined
+def _kick_and_drift(matrix: Array, first: int, j: int, dt: float, pull: Vec) -> None:
+    for i in range(3):
+        matrix[first + VELOCITY + i, j] += dt * pull[i]
+    _half_drift(matrix, first, j, dt)
+
+
+@inlined
+def _transpose(matrix: Array, span: _Span, symmetrise: bool) -> None:
+    for i in range(span[0], span[1]):
+        for j in range(span[0], i):
+            lower = matrix[i, j]
+            matrix[i, j], matrix[j, i] = lower if symmetrise else matrix[j, i], lower
 
 
 @compiled
-def observe(partition: Partition, residual: float, noise: float) -> None:
-    """Take in one measurement, whose row is `partition.sensitivity` and variance `noise`."""
-    covariance, correction = partition.covariance, partition.correction
-    h, gain = partition.sensitivity, partition.gain
+def _propagate_apart(matrix: Array, first: int, gradient: Axes, dt: float) -> None:
+    """One leapfrog step, Φ, and a transposition. Twice over, that makes Φ P Φᵀ."""
+    for second in (False, True):
+        for j in range(first, first + MOTION_STATES):
+            _kick_and_drift(
+                matrix, first, j, dt, along(gradient, _half_drift(matrix, first, j, dt))
+            )
+        _transpose(matrix, (first, first + MOTION_STATES), second)
+
+
+@compiled
+def _propagate_coupled(matrix: Array, at_target: Axes, at_chaser: Axes, dt: float) -> None:
+    """The same for all states. The target's error is the chaser's own less the relative one."""
+    for second in (False, True):
+        for j in range(STATES):
+            own = _half_drift(matrix, OWN_AT, j, dt)
+            target = sub(own, _half_drift(matrix, RELATIVE_AT, j, dt))
+            pull = along(at_chaser, own)
+            _kick_and_drift(matrix, OWN_AT, j, dt, pull)
+            _kick_and_drift(matrix, RELATIVE_AT, j, dt, sub(pull, along(at_target, target)))
+        _transpose(matrix, (0, STATES), second)
+
+
+@compiled
+def propagate_covariance(kalman: Kalman, body: Body, target: Vec, chaser: Vec, dt: float) -> None:
+    """Carry the covariance over a short `dt`, in whose middle the two are at these positions."""
+    at_target, at_chaser = _gradient(body, target), _gradient(body, chaser)
+    if kalman.coupled:
+        _propagate_coupled(kalman.covariance, at_target, at_chaser, dt)
+    else:
+        _propagate_apart(kalman.covariance, RELATIVE_AT, at_target, dt)
+        _propagate_apart(kalman.covariance, OWN_AT, at_chaser, dt)
+
+
+@compiled
+def set_coupling(kalman: Kalman, coupled: bool) -> None:
+    """Parting the two forgets how their errors were related."""
+    if kalman.coupled and not coupled:
+        for i in range(OWN_AT):
+            for j in range(OWN_AT, STATES):
+                kalman.covariance[i, j] = kalman.covariance[j, i] = 0.0
+    kalman.coupled = coupled
+
+
+@inlined
+def _observe(kalman: Kalman, first: int, count: int, residual: float, noise: float) -> None:
+    covariance, correction = kalman.covariance, kalman.correction
+    h, gain = kalman.sensitivity, kalman.gain
     expected = explained = 0.0
-    for i in range(len(h)):
+    for i in range(count):
         total = 0.0
-        for j in range(len(h)):
-            total += covariance[i, j] * h[j]
-        gain[i] = total
-        expected += h[i] * total
-        explained += h[i] * correction[i]
+        for j in range(count):
+            total += covariance[first + i, first + j] * h[first + j]
+        gain[first + i] = total
+        expected += h[first + i] * total
+        explained += h[first + i] * correction[first + i]
     weight = 1.0 / (expected + noise)
     if weight > 0.0:
         step = weight * (residual - explained)
-        for i in range(len(h)):
-            correction[i] += step * gain[i]
-            for j in range(len(h)):
-                covariance[i, j] -= weight * (gain[i] * gain[j])
+        for i in range(count):
+            correction[first + i] += step * gain[first + i]
+            for j in range(count):
+                covariance[first + i, first + j] -= weight * (gain[first + i] * gain[first + j])
 
 
 @compiled
-def take_correction(partition: Partition) -> Six:
-    """End an update: correct the constants, and return the correction of the motion."""
-    motion = load6(partition.correction)
-    for i in range(len(partition.correction)):
-        if i >= MOTION_STATES:
-            partition.constants[i] += partition.correction[i]
-        partition.correction[i] = 0.0
-    return motion
+def set_row(kalman: Kalman, first: int, motion: Six) -> None:
+    """Begin a row that sees the motion of the partition at `first`, and nothing else so far."""
+    for i in range(STATES):
+        kalman.sensitivity[i] = 0.0
+    for i in range(MOTION_STATES):
+        kalman.sensitivity[first + i] = motion[i]
 
 
 @compiled
-def add_burn_noise(partition: Partition, dv: Vec, lengthwise: float, sideways: float) -> None:
-    """Add the velocity variances of a burn along `dv`."""
-    for i in range(VELOCITY, MOTION_STATES):
-        add_outer(partition.covariance, sideways, basis(i))
-    add_outer(partition.covariance, lengthwise - sideways, join(ZERO, unit(dv)))
+def observe(kalman: Kalman, first: int, residual: float, noise: float) -> None:
+    """Take in one measurement of the partition at `first`, whose variance is `noise`."""
+    if kalman.coupled:
+        _observe(kalman, 0, STATES, residual, noise)
+    elif first == OWN_AT:  # Written out, so that the compiler knows each place.
+        _observe(kalman, OWN_AT, MOTION_STATES, residual, noise)
+    else:
+        _observe(kalman, RELATIVE_AT, MOTION_STATES, residual, noise)
+
+
+@inlined
+def _motion(vector: Array, k: int) -> Six:
+    return vector[k], vector[k + 1], vector[k + 2], vector[k + 3], vector[k + 4], vector[k + 5]
 
 
 @compiled
-def total_variances(partition: Partition) -> tuple[float, float]:
+def take_corrections(kalman: Kalman) -> tuple[Six, Six]:
+    """End an update: correct the constants, and return the relative and the own correction."""
+    relative, own = _motion(kalman.correction, RELATIVE_AT), _motion(kalman.correction, OWN_AT)
+    for i in range(STATES):
+        if not (i < RELATIVE_AT + MOTION_STATES or OWN_AT <= i < OWN_AT + MOTION_STATES):
+            kalman.constants[i] += kalman.correction[i]
+        kalman.correction[i] = 0.0
+    return relative, own
+
+
+@compiled
+def follow_correction(kalman: Kalman, offset: Vec, correction: Six) -> None:
+    """Turn the covariance with a correction to the relative state, whose position was `offset`.
+
+    A camera cannot tell a relative orbit from a larger copy of it, so the errors that remain lie
+    along the estimate itself. If the covariance kept its direction while the estimate moved, the
+    next bearings would seem to measure the range. This is P ← T P Tᵀ, with T = I + correction gᵀ,
+    where g gives an error's share of the range.
+    """
+    covariance, g, square = kalman.covariance, kalman.gain, dot(offset, offset)
+    count = STATES if kalman.coupled else MOTION_STATES
+    for j in range(count):
+        g[j] = dot(offset, (covariance[0, j], covariance[1, j], covariance[2, j])) / square
+    share2 = dot(offset, (g[0], g[1], g[2])) / square
+    for i in range(MOTION_STATES):
+        g[i] += 0.5 * share2 * correction[i]
+    for i in range(MOTION_STATES):
+        for j in range(i + 1):
+            covariance[i, j] += correction[i] * g[j] + g[i] * correction[j]
+            covariance[j, i] = covariance[i, j]
+        for j in range(MOTION_STATES, count):
+            covariance[i, j] = covariance[j, i] = covariance[i, j] + correction[i] * g[j]
+
+
+@compiled
+def add_chaser_error(kalman: Kalman, variance: float, error: Six) -> None:
+    """Add an error that is the chaser's alone, and so the same in both partitions."""
+    for a in (RELATIVE_AT, OWN_AT):
+        for b in (RELATIVE_AT, OWN_AT):
+            for i in range(MOTION_STATES if a == b or kalman.coupled else 0):
+                for j in range(MOTION_STATES):
+                    kalman.covariance[a + i, b + j] += variance * (error[i] * error[j])
+
+
+@compiled
+def add_variances(kalman: Kalman, first: int, position: float, velocity: float) -> None:
+    """Add these on each axis of the partition at `first`."""
+    for i in range(first, first + 3):
+        kalman.covariance[i, i] += position
+        kalman.covariance[VELOCITY + i, VELOCITY + i] += velocity
+
+
+@compiled
+def total_variances(kalman: Kalman, first: int) -> tuple[float, float]:
     """The variances of position and of velocity, each summed over the three axes."""
-    matrix = partition.covariance
-    return matrix[0, 0] + matrix[1, 1] + matrix[2, 2], matrix[3, 3] + matrix[4, 4] + matrix[5, 5]
+    position = velocity = 0.0
+    for i in range(first, first + 3):
+        position += kalman.covariance[i, i]
+        velocity += kalman.covariance[VELOCITY + i, VELOCITY + i]
+    return position, velocity
+
+
+@compiled
+def variance_along(kalman: Kalman, direction: Vec) -> float:
+    """That of the relative position, in this direction."""
+    axis, matrix, total = unit(direction), kalman.covariance, 0.0
+    for i in range(3):
+        total += axis[i] * dot(axis, (matrix[i, 0], matrix[i, 1], matrix[i, 2]))
+    return max(total, 0.0)

@@ -1,4 +1,4 @@
-"""All that navigation remembers, sized for the list of sensors and the states that they add."""
+"""All that navigation remembers."""
 
 from typing import Annotated
 
@@ -7,22 +7,21 @@ import numpy as np
 from gnc.jit.aliases import Record
 from gnc.model import PAIR
 from gnc.navigation.channels import CHANNEL
-from gnc.navigation.kalman import partition_record
+from gnc.navigation.kalman import KALMAN
 from gnc.navigation.sensors import SENSOR_MODELS
-from gnc.navigation.states import MOTION_BLOCKS, lay_out
-
-FIRST_STATE, _SIZE = lay_out([*MOTION_BLOCKS, *(sensor.bias_block for sensor in SENSOR_MODELS)])
-"""Where each block begins in its partition, by its name."""
 
 NAVIGATION = np.dtype(
     [
-        ("pair", PAIR),  # the estimate of both spacecraft, at the latest packet's time
-        ("own", partition_record(_SIZE)),
-        ("relative", partition_record(_SIZE)),
-        ("lag_s", "f8"),  # how far the covariances are behind `pair`
-        ("sigma_tan_m", "f8", 3),  # of the relative position, with the sensors' biases
+        ("pair", PAIR),  # the estimate of both spacecraft
+        ("behind", "?"),  # after a gap, it has not yet caught up with the latest packet
+        ("resumed_s", "f8"),  # the first packet after the latest gap
+        ("kalman", KALMAN),
+        ("lag_s", "f8"),  # how far the covariance is behind `pair`
+        ("sigma_tan_m", "f8", 3),  # of the relative position
         ("corrected", "f8", 6),  # the sum of all corrections to the relative state
         ("has_seen", "?"),  # the target, by any sensor
+        ("lost", "?"),  # the sensors keep contradicting the estimate
+        ("resets", "i8"),  # times that the estimate has been found wrong beyond its covariance
         ("rejected", "i8"),  # samples, so far
         # What the thruster drive has reported.
         ("fired_m_s", "f8", 3),  # its running total, as last accepted
@@ -30,6 +29,10 @@ NAVIGATION = np.dtype(
         ("this_burn_m_s", "f8"),  # and of those in the burn that is under way; zero between burns
         # The filter's own business.
         ("channels", CHANNEL, len(SENSOR_MODELS)),
+        ("has_biases", "?"),
+        ("has_fix", "?"),  # of its own orbit
+        ("ambiguous", "?"),  # the uncertainty reaches to the other side of the target
+        ("seen_s", "f8"),  # the last update with a sample of the target
         ("rate_rad_s", "f8"),  # the local orbital rate at the last update
         ("update_s", "f8"),  # when the next update is due
     ],

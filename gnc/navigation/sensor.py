@@ -42,8 +42,6 @@ class Outlook(NamedTuple):
     """The part of the relative position's variance that lies along the line of sight."""
     range2: float
     """The square of the range, with the way that the chaser moves by the next update."""
-    nonlinearity: float
-    """The error of taking the line of sight as straight across the position's uncertainty."""
 
 
 class MeanSample(NamedTuple):
@@ -55,6 +53,10 @@ class MeanSample(NamedTuple):
     sight: Axes
     """Axes whose first lies along the line from the target to the chaser at about that time."""
     range_m: float
+    normal: Vec
+    """Along the chaser's angular momentum."""
+    bias: Vec
+    """The estimate of this sensor's own states."""
 
 
 Row = tuple[float, Six, Vec]
@@ -82,6 +84,9 @@ class SensorSpec:
     partition: int
     measures: int = POSITION
     """The block that the residual is in: POSITION, in m, or VELOCITY, in m/s."""
+    gives_direction: bool = False
+    """Its samples tell on which side of the target the chaser is. Those of a relative sensor that
+    does not are left unused while that side is in doubt."""
     residual: Callable[[Packet, Prediction], tuple[Vec, bool]]
     """The sample less the prediction, as an inertial vector, and whether the sample is plausible.
 

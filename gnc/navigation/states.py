@@ -1,16 +1,14 @@
 """The filter's states, as named blocks.
 
-The filter has two partitions, each with a covariance of its own: the chaser's own motion, and its
-motion relative to the target. They are kept apart because an error of metres in the first moves
-the second by a part in a million. Each begins with a position and a velocity on inertial axes.
-Further blocks, such as a sensor's bias, follow those.
+They form two partitions: the chaser's motion relative to the target, and its own. Each begins with
+a position and a velocity on inertial axes. Further blocks, such as a sensor's bias, follow those.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-OWN, RELATIVE = range(2)
-"""The partitions."""
+RELATIVE, OWN = range(2)
+"""The partitions, in the order in which they lie in the state vector."""
 
 POSITION, VELOCITY, MOTION_STATES = 0, 3, 6
 """Where the first two blocks begin in either partition, and how many states they have."""
@@ -23,17 +21,16 @@ class Block(NamedTuple):
 
 
 MOTION_BLOCKS = (
-    Block("own_position", OWN, 3),
-    Block("own_velocity", OWN, 3),
     Block("relative_position", RELATIVE, 3),
     Block("relative_velocity", RELATIVE, 3),
+    Block("own_position", OWN, 3),
+    Block("own_velocity", OWN, 3),
 )
 
 
 def lay_out(blocks: Sequence[Block]) -> tuple[dict[str, int], int]:
-    """Where each block begins in its partition, and the size of the larger partition."""
-    sizes, first = [0, 0], {}
-    for block in blocks:
-        first[block.name] = sizes[block.partition]
-        sizes[block.partition] += block.size
-    return first, max(sizes)
+    """Where each block begins in the state vector, and that vector's length."""
+    size, first = 0, {}
+    for block in sorted(blocks, key=lambda block: block.partition):
+        first[block.name], size = size, size + block.size
+    return first, size

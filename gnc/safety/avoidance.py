@@ -15,8 +15,8 @@ from gnc.model import elements_of, orbit_of, separation
 from gnc.navigation.estimate import Estimate
 from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import c_from_burn, coast, delta_a, position_from_c
-from gnc.safety.proof import PROOF, extend_proof, proof_done
-from gnc.safety.vetting import VETTING_WORK, VettingParameters, begin_vetting
+from gnc.safety.proof import extend_proof, proof_done
+from gnc.safety.vetting import VETTING, VETTING_WORK, VettingParameters, begin_vetting
 from gnc.thrust import ThrustParameters, burn_duration
 from gnc.trig import TAU
 from gnc.vector import ZERO, Vec, add_scaled6, load, load6, norm, scale, store, store6, unit
@@ -31,20 +31,18 @@ AVOIDANCE = np.dtype(
         ("wanted_m", "f8"),  # the clearance that ends the search
         ("tried", "i8"),  # candidates
         ("proving", "?"),
-        ("trial_m_s", "f8", 3),  # on TAN axes, as is the best so far
-        ("best_m_s", "f8", 3),
+        ("best_m_s", "f8", 3),  # on TAN axes
         ("best_m", "f8"),
         # The burn being proved. When the search is over, it is the one to command.
         ("start_s", "f8"),
-        ("dv_m_s", "f8", 3),  # inertial
-        ("proof", PROOF),
+        ("vetting", VETTING),
     ],
     align=True,
 )
 Avoidance = Annotated[Record, AVOIDANCE]
 
 _DIRECTIONS = 27
-"""Each axis takes −1, 0 or +1. The one with three zeros is passed over."""
+"""Each axis takes −1, 0 or +1. The very first, with three zeros, is the coast to improve on."""
 _RUNGS = 10
 """Each doubles the size, so the last is 512 times the smallest burn that could help."""
 _CANDIDATES = _DIRECTIONS * _RUNGS
@@ -52,6 +50,9 @@ _ELLIPSE_POINTS = 12
 """Places on the relative ellipse that must be past the target. They only sift; the proof judges."""
 _MARGIN = 1.25
 """The clearance wanted, over the sphere's radius, so that noise does not raise the alarm again."""
+_WORTH_FLYING = 1.1
+"""A burn that cannot clear the sphere must do this much better than the coast. Without that, an
+alarm that no burn can end would spend all the fuel."""
 _LONGEST_RAD = 1.0
 """A burn that lasts longer than this much of the orbit cannot be proved as an impulse."""
 _SIFTING_WORK = 3.0
@@ -105,23 +106,37 @@ def _departs(p: AvoidanceParameters, search: Avoidance, t: float, dv: Vec) -> bo
 
 
 @compiled
+def _judge_coast(p: AvoidanceParameters, search: Avoidance) -> bool:
+    """Set what a burn must beat, from the proof without one. True if none is needed."""
+    bound = search.vetting.proof.bound_m
+    if bound < min(search.wanted_m, p.keep_out_m):
+        search.best_m = min(_WORTH_FLYING * bound, p.keep_out_m)
+        return False
+    # Inside the sphere no burn can better the present range, but one may be needed to leave.
+    return bound >= p.keep_out_m or _departs(p, search, search.start_s, ZERO)
+
+
+@compiled
 def search_avoidance(
     p: AvoidanceParameters, search: Avoidance, estimate: Estimate, start: float
 ) -> tuple[bool, float]:
     """Do one piece, for a burn that begins at `start`. Returns whether it is over, and the work.
 
     If no burn gives the wanted clearance, the one that gives the most is proved again and taken.
-    A zero `dv_m_s` then means that none helps.
+    If none helps, the burn that `vetting` then holds is zero.
     """
-    proof = search.proof
+    proof = search.vetting.proof
     if search.proving:
         if not proof_done(proof):
             return False, extend_proof(p, proof)
         search.proving = False
-        if proof.bound_m > search.best_m:
+        if search.tried == 1:
+            return _judge_coast(p, search), 1.0
+        better = proof.bound_m > search.best_m
+        if better:
             search.best_m = proof.bound_m
-            store(search.best_m_s, load(search.trial_m_s))
-        return proof.bound_m >= search.wanted_m or search.tried > _CANDIDATES, 1.0
+            store(search.best_m_s, load(search.vetting.dv_tan_m_s))
+        return (better and proof.bound_m >= search.wanted_m) or search.tried > _CANDIDATES, 1.0
     last = search.tried >= _CANDIDATES
     dv = load(search.best_m_s) if last else _candidate(p, search)
     search.tried += 1
@@ -129,12 +144,11 @@ def search_avoidance(
     # With a short horizon nothing may count as departing, so the upper rungs do not insist.
     lenient = search.tried > _CANDIDATES // 2
     usable = norm(dv) > 0.0 and duration * p.mean_motion_rad_s < _LONGEST_RAD
-    if not (last or (usable and (lenient or _departs(p, search, start, dv)))):
+    if not (last or search.tried == 1 or (usable and (lenient or _departs(p, search, start, dv)))):
         return False, _SIFTING_WORK
-    store(search.trial_m_s, dv)
     # A proof is cut short once it is worse than the best so far, or too poor to be worth flying.
-    enough = 0.0 if last else max(search.best_m, 0.25 * search.wanted_m)
+    enough = 0.0 if last or search.tried == 1 else max(search.best_m, 0.25 * search.wanted_m)
     middle = start + 0.5 * duration
-    store(search.dv_m_s, begin_vetting(p, proof, estimate, middle, dv, duration, enough))
+    begin_vetting(p, search.vetting, estimate, middle, dv, duration, enough)
     search.start_s, search.proving = start, True
     return False, VETTING_WORK + strides(p, proof.start_s - estimate.pair.t_s) * stride_work(p)

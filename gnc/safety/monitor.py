@@ -10,7 +10,14 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.model import copy_pair, period, separation
 from gnc.navigation.estimate import Estimate, element_covariance
-from gnc.safety.proof import PROOF, ProofParameters, begin_proof, extend_proof, proof_done
+from gnc.safety.proof import (
+    PROOF,
+    ProofParameters,
+    begin_proof,
+    extend_proof,
+    proof_done,
+    proof_time,
+)
 from gnc.status import Event
 from gnc.vector import add_scaled6, dot, load6, split, store6
 
@@ -19,13 +26,15 @@ VERDICT = np.dtype(
         ("unsafe", "?"),  # the coast calls for an avoidance burn
         ("clearance_m", "f8"),  # the least range that is guaranteed, as the telemetry gives it
         # From the latest proof, as far as it has come.
-        ("bound_m", "f8"),
         ("breach_s", "f8"),  # when the chaser may first be inside the sphere; infinite for never
     ],
     align=True,
 )
 Verdict = Annotated[Record, VERDICT]
 """What the monitor concludes. Only this file writes it."""
+
+_CLAIM = np.dtype([("range_m", "f8"), ("until_s", "f8")], align=True)
+"""A proved clearance, and the last time from which its proof covers a whole horizon."""
 
 MONITOR = np.dtype(
     [
@@ -36,17 +45,24 @@ MONITOR = np.dtype(
         # Navigation's running totals when the latest proof began.
         ("spent_m_s", "f8"),
         ("corrected", "f8", 6),
+        ("resets", "i8"),
+        # The coast that was last proved to the end, and the fuel spent before it.
+        ("coast", _CLAIM),
+        ("coast_spent_m_s", "f8"),
+        # The latest burn, as it was vetted.
+        ("burn", _CLAIM),
+        ("burn_is_due", "?"),  # it is commanded, and not yet over
     ],
     align=True,
 )
 Monitor = Annotated[Record, MONITOR]
 
-BurnNews = Annotated[Record, "clearance_m", "unlike_its_proof", "was_avoidance"]
+BurnNews = Annotated[Record, "clearance_m", "proved_until_s", "resets", "was_avoidance"]
 """What the monitor reads of the executive's burn."""
 
 _RENEW_ORBITS = 0.125
-"""How far a proof reaches past the horizon. The next is due after nine tenths of that, which
-leaves it time to finish, so the horizon is always covered."""
+"""How often the proof is renewed at least. Each reaches past the horizon by this, and by the time
+that the next will take, so the horizon is always covered."""
 _SETTLING_S = 120.0
 """The filter gets a dozen updates to shrink the initial uncertainty before that alone alarms."""
 _WAIT_ORBITS, _WAIT_ON_COURSE_ORBITS = 0.5, 0.125
@@ -62,6 +78,7 @@ _MOVED_SHARE2, _MOVED_M2 = 0.01, 1.0
 that is more. Smaller corrections are noise, which the proof's margin covers."""
 _HEIGHT_PER_SPEED2 = 16.0
 """A change δv along the track changes the height by up to 4 δv / n. This is that 4, squared."""
+_BURN_EVENTS = (Event.BURN_COMMANDED | Event.BURN_ENDED | Event.BURN_MISSED).value
 _BEGIN_WORK = 20.0
 """Mapping the covariance to C elements."""
 _MAX_STRIDES_PER_TICK = 2000
@@ -73,9 +90,12 @@ def _judge(p: ProofParameters, monitor: Monitor, t: float) -> None:
     """Act on the proof as far as it has come, so that a near breach does not wait for the rest."""
     proof, verdict = monitor.proof, monitor.verdict
     monitor.proving = not proof_done(proof)
-    verdict.bound_m, verdict.breach_s = proof.bound_m, proof.breach_s
-    if not monitor.proving or proof.bound_m < verdict.clearance_m:
-        verdict.clearance_m = proof.bound_m
+    verdict.breach_s = proof.breach_s
+    if monitor.proving:
+        monitor.coast.range_m = min(monitor.coast.range_m, proof.claim_m)
+    else:
+        monitor.coast_spent_m_s = monitor.spent_m_s
+        monitor.coast.range_m, monitor.coast.until_s = proof.claim_m, proof.end_s - p.horizon_s
     breached = p.keep_out_m > 0.0 and proof.breach_s < proof.start_s + p.horizon_s
     on_course, orbits_left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
     certain = p.sigma_multiple * math.sqrt(proof.covariance[0, 0]) < _CERTAIN_SHARE * p.keep_out_m
@@ -95,8 +115,9 @@ def prove_coast(p: ProofParameters, monitor: Monitor, estimate: Estimate, restar
     if restart:
         copy_pair(proof.pair, estimate.pair)
         element_covariance(p, estimate, proof.covariance)
-        begin_proof(proof, p.horizon_s + _RENEW_ORBITS * period(p), 0.0)
-        monitor.renew_s, monitor.spent_m_s = t + 0.9 * _RENEW_ORBITS * period(p), estimate.spent_m_s
+        proof.known_s, monitor.renew_s = t, t + _RENEW_ORBITS * period(p)
+        begin_proof(p, proof, p.horizon_s + monitor.renew_s - t + proof_time(p), 0.0)
+        monitor.spent_m_s = estimate.spent_m_s
         store6(monitor.corrected, load6(estimate.corrected))
         work = _BEGIN_WORK
     for _ in range(_MAX_STRIDES_PER_TICK):
@@ -111,7 +132,7 @@ def _is_stale(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> bool:
     """Whether the proof has grown old, is contradicted by the range, or was for another state."""
     offset = separation(estimate.pair)[0]
     dr, dv = split(add_scaled6(load6(estimate.corrected), -1.0, load6(monitor.corrected)))
-    clearance2, n2 = monitor.verdict.clearance_m**2, p.mean_motion_rad_s**2
+    clearance2, n2 = monitor.coast.range_m**2, p.mean_motion_rad_s**2
     moved = n2 * dot(dr, dr) + _HEIGHT_PER_SPEED2 * dot(dv, dv)
     return (
         estimate.pair.t_s >= monitor.renew_s
@@ -120,23 +141,51 @@ def _is_stale(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> bool:
     )
 
 
+@compiled
+def distrust(monitor: Monitor, resets: int) -> None:
+    """The estimate is not to be believed, so all that was proved from it is void."""
+    monitor.coast.until_s = monitor.burn.until_s = monitor.renew_s = -math.inf
+    monitor.proving, monitor.resets = False, resets
+    monitor.verdict.unsafe, monitor.verdict.clearance_m = False, 0.0
+
+
+@inlined
+def _state_clearance(monitor: Monitor, estimate: Estimate) -> None:
+    """Until a new proof covers a burn, the clearance is no more than its vetting proved."""
+    coast, burn, t = monitor.coast, monitor.burn, estimate.pair.t_s
+    fired = estimate.spent_m_s != monitor.coast_spent_m_s
+    clearance = coast.range_m if t <= (burn.until_s if fired else coast.until_s) else 0.0
+    if fired or monitor.burn_is_due:
+        clearance = min(clearance, burn.range_m)
+    monitor.verdict.clearance_m = clearance
+
+
 @inlined
 def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
     """The monitor's tick: go on with the proof, or begin another after a burn or when stale."""
-    burned = estimate.spent_m_s != monitor.spent_m_s and estimate.this_burn_m_s == 0.0
+    if estimate.lost or estimate.resets != monitor.resets:
+        distrust(monitor, estimate.resets)
+        return
+    if estimate.this_burn_m_s > 0.0:  # While the valve is open there is no coast to speak for.
+        monitor.verdict.clearance_m = 0.0
+        return
+    burned = estimate.spent_m_s != monitor.spent_m_s
     restart = burned or (not monitor.proving and _is_stale(p, monitor, estimate))
     if restart or monitor.proving:
         prove_coast(p, monitor, estimate, restart)
+    _state_clearance(monitor, estimate)
 
 
 @compiled
-def follow_burns(monitor: Monitor, events: int, burn: BurnNews) -> None:
-    """Until a new proof covers a burn, the clearance is the one that its vetting proved."""
-    verdict = monitor.verdict
+def follow_burns(monitor: Monitor, estimate: Estimate, events: int, burn: BurnNews) -> None:
+    """Take note of a burn that has just been commanded, or has ended."""
     if events & (Event.BURN_ENDED.value | Event.BURN_MISSED.value):
-        if burn.unlike_its_proof and monitor.proving:
-            verdict.clearance_m = 0.0
+        monitor.burn_is_due = False
         if burn.was_avoidance:  # Whether or not it fired, only a new proof can call for another.
-            monitor.renew_s, verdict.unsafe = 0.0, False
-    if events & Event.BURN_COMMANDED.value:
-        verdict.clearance_m = min(verdict.clearance_m, burn.clearance_m)
+            monitor.renew_s, monitor.verdict.unsafe = -math.inf, False
+    monitor.burn_is_due |= events & Event.BURN_COMMANDED.value != 0
+    if events & _BURN_EVENTS:
+        monitor.burn.range_m, monitor.burn.until_s = burn.clearance_m, burn.proved_until_s
+        if estimate.lost or estimate.resets != burn.resets:
+            monitor.burn.range_m = 0.0
+        _state_clearance(monitor, estimate)

@@ -2,9 +2,8 @@
 
 Both spacecraft are flown through the nonlinear model in short strides. Over each stride the
 relative position stays within a known distance of the cubic through its ends, because gravity
-bounds its fourth derivative; and the cubic stays within a known distance of a few chords. So the
-distance to the chords, less those two, bounds the range at every instant. docs/algorithms/safety.md
-derives the constants.
+bounds its fourth derivative. So the distance to that cubic, or to the envelope of errors around it,
+bounds the range at every instant. docs/algorithms/safety.md derives the constants.
 """
 
 import math
@@ -12,195 +11,137 @@ from typing import Annotated
 
 import numpy as np
 
-from gnc.budget import stride_work, strides
-from gnc.jit import compiled
-from gnc.jit.aliases import Record
-from gnc.matrix import variance
-from gnc.model import (
-    PAIR,
-    ModelParameters,
-    Pair,
-    chaser_of,
-    orbit_of,
-    separation,
-    step_to,
-    stride,
-    target_of,
-)
-from gnc.orbit.frames import TAN, frame_axes
+from gnc.budget import stride_work, strides, work_per_tick
+from gnc.disturbance import DisturbanceParameters, drag_reach, solar_reach
+from gnc.jit import compiled, inlined
+from gnc.jit.aliases import Array, Record
+from gnc.matrix import times
+from gnc.model import PAIR, Pair, orbit_of, separation, step_to, stride, target_of
+from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import delta_a_row, drift_rate, position_rows
+from gnc.safety.cubic import Cubic, cubic_error, hermite, least_distance, point_on
+from gnc.safety.envelope import Envelope, least_distance_to
 from gnc.vector import (
     ZERO,
+    Axes,
+    Six,
     Vec,
     add,
-    add_scaled,
     add_scaled6,
-    dot,
-    join,
+    dot6,
+    load,
     norm,
-    onto,
     scale,
+    store,
     sub,
-    unit,
 )
 
-ProofParameters = Annotated[
-    ModelParameters,
-    ("keep_out_m", "horizon_s", "sigma_multiple"),
-    ("drag_m_s2", "solar_m_s2", "bearing_bias_rad", "range_bias"),
-]
+ProofParameters = Annotated[DisturbanceParameters, "keep_out_m", "horizon_s", "sigma_multiple"]
 
 PROOF = np.dtype(
     [
+        # What is to be proved. The caller sets these.
         ("pair", PAIR),
         ("covariance", "f8", (6, 6)),  # of the C elements at the start
+        ("known_s", "f8"),  # the estimate's time, from which unmodelled forces add up
+        ("is_cut", "?"),  # the chaser may be anywhere between two more paths, and `pair` is midway
+        ("low", PAIR),
+        ("high", PAIR),
+        # Progress.
         ("start_s", "f8"),
         ("end_s", "f8"),
         ("enough_m", "f8"),  # the proof stops once the bound is below this
-        ("bound_m", "f8"),  # the range is at least this, as far as the proof has come
-        ("nominal_m", "f8"),  # the bound without the allowance for uncertainty
-        ("breach_s", "f8"),  # the start of the first stride whose bound is inside the sphere
         ("farthest_m", "f8"),  # the greatest range so far, by which the error under J2 goes
+        ("spread", "f8", (3, 3)),  # the position's covariance on TAN axes, at the pair's time
+        # Results, as far as the proof has come.
+        ("nominal_m", "f8"),  # the least range, with no allowance for uncertainty
+        ("bound_m", "f8"),  # with `sigma_multiple` standard deviations: what decisions go by
+        ("claim_m", "f8"),  # with more: what is stated as the clearance
+        ("breach_s", "f8"),  # the start of the first stride whose bound is inside the sphere
+        ("hits_body", "?"),
+        # Where the bound was least.
+        ("worst_s", "f8"),
+        ("worst_direction", "f8", 3),  # on TAN axes
+        ("worst_curving_m", "f8"),  # what the paths between `low` and `high` took off it
     ],
     align=True,
 )
 Proof = Annotated[Record, PROOF]
 
-_CHORD_SLACK_M, _CHORD_SLACK_SHARE = 0.01, 0.001
+CLAIM_FACTOR = 5.0 / 3.0
+"""A decision is made once, but a clearance is stated anew hundreds of times in a run, and is to
+hold every time. Three sigma would fail in several runs of a hundred, so for three it takes five."""
+_DECIDING_RADII = 1.3
+"""No decision turns on a bound above so many keep-out radii, so there the claim stands for it."""
 _CUBIC_SLACK_M, _CUBIC_SLACK_SHARE = 0.05, 0.003
-"""What the chords and the cubic may each take off the bound before more work is spent on them.
-Together they stay well inside the 0.5 m + 2% by which the bound may be short of the truth."""
-_MAX_CHORDS = 32
-"""Bounds a stride's work. The chords' error falls with their number squared, here to a 1,000th."""
+"""What the cubic may take off the bound before more work is spent on it. With the chords' slack it
+stays well inside the 0.5 m + 2% by which the bound may be short of the truth."""
 _MAX_HALVINGS = 2
 """Of a stride. The cubic's error falls with the fourth power of its length, here to a 256th."""
-_NEAR_SHARE = 0.02
-"""Up to this share of the radius, the gravity gradient between the two bounds their motion."""
-_UNCERTAINTY_WORK = 3.0
-"""The allowance for uncertainty, in each stride that has one."""
-_DIRECTION_TRIES = 3
-"""Any direction gives a true bound, and further tries only tighten it a little."""
+_CURVING_FACTOR = 1.5
+"""The paths of a cut burn leave the straight segment by a parabola, which the middle one measures.
+Half as much again covers the higher terms."""
+_UNCERTAINTY_WORK, _SECTION_WORK = 2.0, 1.0
+"""The covariance at a stride's end, and each section of its envelope that is tried."""
 _ROUNDING_SHARE = 1e-12
 """Of the orbit's size, for each radian flown: thousands of times the rounding of one operation."""
 _J2_STEP_ERROR = 3e-4
 """The strides' error under J2, per radian flown, as a share of J2 times the greatest range."""
+_NO_SEGMENT = Cubic(ZERO, ZERO, ZERO, ZERO)
 
 
 @compiled
-def begin_proof(proof: Proof, duration: float, enough: float) -> None:
-    """Start from `proof.pair` and `proof.covariance`, which the caller has set."""
+def error_rows(p: ProofParameters, t: float, start: float) -> tuple[Six, Six, Six]:
+    """The rows that give the error on each TAN axis at `t`, from that in C at `start`."""
+    orbit = orbit_of(p)
+    x, y, z = position_rows(orbit.e, anomaly_at(orbit, t))
+    return add_scaled6(x, x[3] * drift_rate(orbit) * (t - start), delta_a_row(orbit.e)), y, z
+
+
+@inlined
+def _rows_of(matrix: Array) -> Axes:
+    return load(matrix[0]), load(matrix[1]), load(matrix[2])
+
+
+@inlined
+def _is_random(proof: Proof) -> bool:
+    return proof.covariance[0, 0] + proof.covariance[3, 3] + proof.covariance[4, 4] != 0.0
+
+
+@compiled
+def _carry_covariance(p: ProofParameters, proof: Proof) -> None:
+    """Bring `spread` to the pair's time."""
+    rows = error_rows(p, proof.pair.t_s, proof.start_s)
+    for i in range(3):
+        column = times(proof.covariance, rows[i])
+        store(
+            proof.spread[i], (dot6(rows[0], column), dot6(rows[1], column), dot6(rows[2], column))
+        )
+
+
+@compiled
+def begin_proof(p: ProofParameters, proof: Proof, duration: float, enough: float) -> None:
+    """Start from what the caller has set."""
     proof.start_s, proof.end_s = proof.pair.t_s, proof.pair.t_s + duration
-    proof.enough_m, proof.breach_s = enough, math.inf
-    proof.bound_m = proof.nominal_m = proof.farthest_m = norm(separation(proof.pair)[0])
+    proof.enough_m, proof.breach_s, proof.hits_body = enough, math.inf, False
+    proof.farthest_m = norm(separation(proof.pair)[0])
+    proof.bound_m = proof.claim_m = proof.nominal_m = proof.farthest_m
+    proof.worst_s, proof.worst_curving_m = proof.start_s, 0.0
+    store(proof.worst_direction, ZERO)
+    _carry_covariance(p, proof)
 
 
 @compiled
 def proof_work(p: ProofParameters, duration: float) -> float:
     """About the work that a proof over `duration` takes, if a fifth of its strides are split."""
-    return 1.2 * strides(p, duration) * (stride_work(p) + 1.0 + _UNCERTAINTY_WORK)
+    return 1.2 * strides(p, duration) * (stride_work(p) + 1.0 + _UNCERTAINTY_WORK + _SECTION_WORK)
 
 
 @compiled
-def _cubic_error(p: ProofParameters, pair: Pair, h: float, radius: float) -> float:
-    """How far the relative position can stray from its Hermite cubic over the next `h` seconds."""
-    (rt, vt), (rc, vc), (offset, closing) = target_of(pair), chaser_of(pair), separation(pair)
-    sinking = max(abs(dot(unit(rt), vt)), abs(dot(unit(rc), vc)))
-    # The lowest radius and the greatest range within the stride: each at its present rate, with
-    # a few percent more for what gravity adds to that over a fifth of a radian.
-    lowest = 0.97 * radius - sinking * h
-    rate2 = p.mu_m3_s2 / (lowest * lowest * lowest)
-    reach = 1.06 * (norm(offset) + norm(closing) * h)
-    if reach < _NEAR_SHARE * lowest:
-        # Gravity changes the relative speed by up to 2 w² × range a second, and J2 by a bit more.
-        speed = norm(closing) + 2.2 * rate2 * reach * h
-        fourth = rate2 * (66.0 * rate2 * reach + 19.0 * math.sqrt(rate2) * speed)
-    else:
-        fourth = 2.0 * 14.0 * rate2 * rate2 * lowest
-    # docs/algorithms/safety.md derives 66, 19 and 14, and J2's factor; 384 is Hermite's remainder.
-    return (1.0 + 30.0 * abs(p.j2)) * fourth * (h * h) * (h * h) / 384.0
-
-
-@compiled
-def nearest_on_chord(a: Vec, b: Vec) -> tuple[Vec, float]:
-    """The point of the segment from a to b that is nearest the origin, and its share of the way."""
-    chord = sub(b, a)
-    length2 = dot(chord, chord)
-    share = min(1.0, max(0.0, -dot(a, chord) / length2)) if length2 > 0.0 else 0.0
-    return add_scaled(a, share, chord), share
-
-
-@compiled
-def _nearest_on_cubic(a: Vec, da: Vec, b: Vec, db: Vec, above: float) -> tuple[float, Vec, float]:
-    """A lower bound on the distance to the Hermite cubic, with the nearest point and its share.
-
-    A bound that is already over `above` is not tightened.
-    """
-    chord = sub(b, a)
-    square = sub(scale(3.0, chord), add_scaled(db, 2.0, da))
-    cube = add_scaled(add(da, db), -2.0, chord)
-    sag = 0.25 * max(norm(square), norm(add_scaled(square, 3.0, cube)))
-    nearest, where = nearest_on_chord(a, b)
-    least = norm(nearest)
-    if least - sag > above:
-        return least - sag, nearest, where
-    allowed, chords = _CHORD_SLACK_M + _CHORD_SLACK_SHARE * max(0.0, least - sag), 1
-    while chords < _MAX_CHORDS and sag > allowed * chords * chords:
-        chords += 1
-    least, start = math.inf, a
-    for k in range(chords):
-        s = (k + 1.0) / chords
-        end = add_scaled(a, s, add_scaled(da, s, add_scaled(square, s, cube)))
-        point, share = nearest_on_chord(start, end)
-        if dot(point, point) < least:
-            least, nearest, where = dot(point, point), point, (k + share) / chords
-        start = end
-    return math.sqrt(least) - sag / (chords * chords), nearest, where
-
-
-@compiled
-def _allowance(p: ProofParameters, proof: Proof, t: float, position: Vec) -> float:
-    """How much nearer than `position` (TAN) the uncertainty and the unmodelled forces can reach.
-
-    For any unit vector u, the range is at least u · position less the error along u. Choosing u
-    well keeps a long along-track error from counting against a pass that is safe across the track.
-    """
-    orbit, elapsed = orbit_of(p), t - proof.start_s
-    x, y, z = position_rows(orbit.e, anomaly_at(orbit, t))
-    drift = x[3] * drift_rate(orbit) * elapsed
-    x = add_scaled6(x, drift, delta_a_row(orbit.e))
-    # A steady force f moves the chaser across the track by f t² at first, and later by 2 f t / n.
-    # Drag also builds up 1.5 f t² along it. An ellipse stretches both.
-    stretch = (1.0 + p.e) / (1.0 - p.e)
-    across = (
-        (p.drag_m_s2 * math.sqrt(stretch) + p.solar_m_s2) * elapsed * min(elapsed, 2.0 / orbit.n)
-    )
-    lengthwise = 2.0 * across + 1.5 * p.drag_m_s2 * elapsed * elapsed * stretch
-    forced = (lengthwise, 0.5 * across, across)
-    k, matrix = p.sigma_multiple, proof.covariance
-    reach = (
-        k * math.sqrt(variance(matrix, x)) + forced[0],
-        k * math.sqrt(variance(matrix, y)) + forced[1],
-        k * math.sqrt(variance(matrix, z)) + forced[2],
-    )
-    distance, best, u = norm(position), 0.0, unit(position)
-    for _ in range(_DIRECTION_TRIES):
-        h = add_scaled6(add_scaled6(add_scaled6(join(ZERO, ZERO), u[0], x), u[1], y), u[2], z)
-        error = k * math.sqrt(variance(matrix, h))
-        error += abs(u[0]) * forced[0] + abs(u[1]) * forced[1] + abs(u[2]) * forced[2]
-        best = max(best, dot(u, position) - error)
-        # The next u points to the nearest place on an ellipsoid with the half-axes `reach`. `ease`
-        # stands in for that problem's Lagrange multiplier, and is kept from vanishing.
-        ease = max(best, 0.1 * distance) * min(error, distance) + 1e-9
-        u = unit(
-            (
-                position[0] / (reach[0] * reach[0] + ease),
-                position[1] / (reach[1] * reach[1] + ease),
-                position[2] / (reach[2] * reach[2] + ease),
-            )
-        )
-    # A sensor's bias is an error in proportion to the range.
-    return distance - best + (p.bearing_bias_rad + p.range_bias) * distance
+def proof_time(p: ProofParameters) -> float:
+    """More than the flight time that a proof over the horizon takes at the usual pace."""
+    return (2.0 * proof_work(p, p.horizon_s) / work_per_tick(p) + 2.0) * p.step_s
 
 
 @compiled
@@ -208,44 +149,166 @@ def proof_done(proof: Proof) -> bool:
     return not (proof.pair.t_s < proof.end_s and proof.bound_m >= proof.enough_m)
 
 
+_End = tuple[Vec, Vec, Vec, Vec]
+"""One end of a path's stride: the target's position and velocity, and the relative ones."""
+
+
+@inlined
+def _end_of(pair: Pair) -> _End:
+    return target_of(pair) + separation(pair)
+
+
 @compiled
-def extend_proof(p: ProofParameters, proof: Proof) -> float:
-    """Cover one more stride. Returns the work done."""
-    pair = proof.pair
-    t, (a, da), (r0, v0) = pair.t_s, separation(pair), target_of(pair)
-    h, radius = stride(p, pair)
+def _on_tan_axes(p: ProofParameters, before: _End, after: _End, h: float) -> Cubic:
+    a, da = local_from_eci(TAN, p.mu_m3_s2, before[0], before[1], before[2], before[3])
+    b, db = local_from_eci(TAN, p.mu_m3_s2, after[0], after[1], after[2], after[3])
+    return hermite(a, scale(h, da), b, scale(h, db))
+
+
+@inlined
+def _half_of(a: Cubic, sign: float, b: Cubic) -> Cubic:
+    """(a + sign × b) / 2."""
+    return Cubic(
+        scale(0.5, add(a.start, scale(sign, b.start))),
+        scale(0.5, add(a.slope, scale(sign, b.slope))),
+        scale(0.5, add(a.square, scale(sign, b.square))),
+        scale(0.5, add(a.cube, scale(sign, b.cube))),
+    )
+
+
+@compiled
+def _step_cut(
+    p: ProofParameters, proof: Proof, middle: Cubic, h: float
+) -> tuple[Cubic, Cubic, float]:
+    """Fly the two outer paths of a cut burn after the middle one.
+
+    Returns the segment between them, as its centre and its half, and how far the other paths can
+    be from it.
+    """
+    low_before, high_before = _end_of(proof.low), _end_of(proof.high)
+    step_to(p, proof.low, proof.pair.t_s)
+    step_to(p, proof.high, proof.pair.t_s)
+    low = _on_tan_axes(p, low_before, _end_of(proof.low), h)
+    high = _on_tan_axes(p, high_before, _end_of(proof.high), h)
+    centre = _half_of(high, 1.0, low)
+    off = (
+        norm(sub(middle.start, centre.start)),
+        norm(sub(point_on(middle, 1.0), point_on(centre, 1.0))),
+    )
+    return centre, _half_of(high, -1.0, low), _CURVING_FACTOR * max(off[0], off[1])
+
+
+@compiled
+def _stride_error(p: ProofParameters, proof: Proof, h: float, radius: float) -> float:
+    error = cubic_error(p, proof.pair, h, radius)
+    if proof.is_cut:
+        error = max(cubic_error(p, proof.low, h, radius), cubic_error(p, proof.high, h, radius))
+    return error
+
+
+@compiled
+def _next_stride(p: ProofParameters, proof: Proof) -> tuple[float, float]:
+    """When the next stride ends, and how far the path can stray from its cubic."""
+    t, (offset, closing) = proof.pair.t_s, separation(proof.pair)
+    h, radius = stride(p, proof.pair)
+    proof.hits_body |= radius < p.radius_m
     # A stride ends at the horizon, so that `breach_s` tells a breach within it from one beyond.
     horizon = proof.start_s + p.horizon_s
     stop = min(horizon, proof.end_s) if t < horizon else proof.end_s
     h = min(h, stop - t)
-    error = _cubic_error(p, pair, h, radius)
+    distance = norm(offset)
+    if proof.is_cut:
+        distance -= norm(sub(load(proof.high.chaser_r), load(proof.pair.chaser_r)))
+    error = _stride_error(p, proof, h, radius)
     # Shorter strides keep the bound tight where a close pass is possible.
     for _ in range(_MAX_HALVINGS):
-        nearest = max(0.0, norm(a) - norm(da) * h)
-        if (
-            error > _CUBIC_SLACK_M + _CUBIC_SLACK_SHARE * nearest
-            and nearest - error < proof.bound_m
-        ):
+        nearest = max(0.0, distance - norm(closing) * h)
+        loose = error > _CUBIC_SLACK_M + _CUBIC_SLACK_SHARE * nearest
+        if loose and nearest - error < proof.bound_m:
             h *= 0.5
-            error = _cubic_error(p, pair, h, radius)
-    step_to(p, pair, stop if t + h >= stop - 1e-6 else t + h)  # Rounding leaves no sliver over.
-    (b, db), (r1, v1) = separation(pair), target_of(pair)
+            error = _stride_error(p, proof, h, radius)
+    return stop if t + h >= stop - 1e-6 else t + h, error  # Rounding leaves no sliver over.
 
-    proof.farthest_m = max(proof.farthest_m, norm(b))
-    flown = 1.0 + p.mean_motion_rad_s * (pair.t_s - proof.start_s)
+
+@inlined
+def _deciding_m(p: ProofParameters, proof: Proof) -> float:
+    """A stride whose claim is above this needs no bound of its own."""
+    return min(proof.bound_m, _DECIDING_RADII * p.keep_out_m)
+
+
+@compiled
+def _lower_by_envelope(
+    p: ProofParameters, proof: Proof, envelope: Envelope, t: float, error: float
+) -> tuple[float, float, int]:
+    """The stride's bound and claim, which began at `t`, and the sections that they took."""
+    multiple, tried = CLAIM_FACTOR * p.sigma_multiple, 0
+    floor = proof.claim_m if _is_random(proof) else proof.bound_m
+    bound = claim = 0.0
+    for claiming in (True, False):
+        bound, where, direction, count = least_distance_to(envelope, multiple, floor + error)
+        bound, tried = bound - error, tried + count
+        claim = bound if claiming else claim
+        multiple, floor = p.sigma_multiple, _deciding_m(p, proof)
+        if not claiming or bound >= floor or not _is_random(proof):
+            if bound < proof.bound_m:
+                proof.worst_s = t + where * (proof.pair.t_s - t)
+                store(proof.worst_direction, direction)
+            break
+    return max(bound, claim), claim, tried
+
+
+@compiled
+def _box(p: ProofParameters, proof: Proof, reach_m: float) -> Vec:
+    """The half-widths for drag, solar pressure and the linear model, by the stride's end."""
+    elapsed, range_m = proof.pair.t_s - proof.known_s, norm(separation(proof.pair)[0])
+    forced = ZERO
+    if p.drag_m_s2 + p.solar_m_s2 > 0.0:
+        forced = add(drag_reach(p, elapsed), solar_reach(p, elapsed))
+    # An error along the track really follows the orbit, which curves and which J2 turns.
+    nearer = min(range_m, reach_m + forced[0])
+    turned = nearer * abs(p.j2)
+    return add(forced, (0.0, turned, turned + nearer * range_m / norm(load(proof.pair.target_r))))
+
+
+@compiled
+def extend_proof(p: ProofParameters, proof: Proof) -> float:
+    """Cover one more stride. Returns the work done."""
+    pair, work = proof.pair, stride_work(p) + 1.0
+    t, before, (end, error) = pair.t_s, _end_of(pair), _next_stride(p, proof)
+    step_to(p, pair, end)
+    h, after = end - t, _end_of(pair)
+    proof.farthest_m = max(proof.farthest_m, norm(after[2]))
+    flown = 1.0 + p.mean_motion_rad_s * (end - proof.start_s)
     error += flown * (_ROUNDING_SHARE * p.a_m + _J2_STEP_ERROR * abs(p.j2) * proof.farthest_m)
-    uncertain = proof.covariance[0, 0] + proof.covariance[3, 3] + proof.covariance[4, 4] > 0.0
-    uncertain |= p.drag_m_s2 + p.solar_m_s2 > 0.0
-    nominal, point, share = _nearest_on_cubic(a, scale(h, da), b, scale(h, db), proof.nominal_m)
-    bound = nominal = nominal - error
-    if uncertain:
-        r, v = add_scaled(r0, share, sub(r1, r0)), add_scaled(v0, share, sub(v1, v0))
-        bound -= _allowance(p, proof, t + share * h, onto(frame_axes(TAN, r, v), point))
-    if not (h > 0.0 and math.isfinite(bound)):  # No longer two ellipses: nothing is proved.
-        bound = nominal = 0.0
+    path = hermite(before[2], scale(h, before[3]), after[2], scale(h, after[3]))
+    bound = claim = nominal = least_distance(path, proof.nominal_m) - error
+    uncertain = _is_random(proof) or p.drag_m_s2 + p.solar_m_s2 > 0.0
+    if (uncertain or proof.is_cut) and proof.bound_m > 0.0:
+        spread, work = _rows_of(proof.spread), work + _UNCERTAINTY_WORK
+        _carry_covariance(p, proof)
+        later = _rows_of(proof.spread)
+        total = max(
+            spread[0][0] + spread[1][1] + spread[2][2], later[0][0] + later[1][1] + later[2][2]
+        )
+        reach = CLAIM_FACTOR * p.sigma_multiple * math.sqrt(max(total, 0.0))
+        box, segment, curving = _box(p, proof, reach), _NO_SEGMENT, 0.0
+        bound = claim = nominal - reach - norm(box)  # Far from the target, that is enough.
+        if proof.is_cut or claim < max(proof.claim_m, _deciding_m(p, proof)):
+            path = _on_tan_axes(p, before, after, h)
+            if proof.is_cut:
+                path, segment, curving = _step_cut(p, proof, path, h)
+                work += 2.0 * stride_work(p)
+            envelope = Envelope(path, segment, spread, later, box)
+            bound, claim, tried = _lower_by_envelope(p, proof, envelope, t, error + curving)
+            work += _SECTION_WORK * tried
+            if bound < proof.bound_m:
+                proof.worst_curving_m = error + curving
+    if not (h > 0.0 and math.isfinite(nominal + bound + proof.spread[0, 0])):
+        bound = claim = nominal = 0.0  # No longer two ellipses: nothing is proved.
         pair.t_s = proof.end_s
     proof.nominal_m = min(proof.nominal_m, max(0.0, nominal))
-    proof.bound_m = min(proof.bound_m, max(0.0, bound))
-    if bound < p.keep_out_m:
+    proof.bound_m = min(proof.bound_m, proof.nominal_m, max(0.0, bound))
+    proof.claim_m = min(proof.claim_m, proof.bound_m, max(0.0, claim))
+    if proof.bound_m < p.keep_out_m:
         proof.breach_s = min(proof.breach_s, t)
-    return stride_work(p) + 1.0 + (_UNCERTAINTY_WORK if uncertain else 0.0)
+    return work

@@ -1,17 +1,60 @@
 """Before any burn: prove the coast that would follow it, with navigation and thruster errors."""
 
+import math
 from typing import Annotated
 
+import numpy as np
+
+from gnc.disturbance import drag_reach, solar_reach
 from gnc.jit import compiled
-from gnc.matrix import add_outer
-from gnc.model import apply_burn, chaser_of, copy_pair, orbit_of, separation, step_toward
+from gnc.jit.aliases import Array, Record
+from gnc.matrix import add_outer, fill, variance
+from gnc.model import PAIR, Pair, chaser_of, copy_pair, orbit_of, separation, step_to, step_toward
 from gnc.navigation.estimate import Estimate, element_covariance
+from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at
-from gnc.relative.linear import c_from_burn
-from gnc.safety.proof import Proof, ProofParameters, begin_proof, nearest_on_chord
-from gnc.vector import Vec, add, add_scaled, dot, load, norm, scale, triad, unit
+from gnc.records import VETO
+from gnc.relative.linear import c_from_burn, delta_a_row, drift_rate
+from gnc.safety.cubic import nearest_on_chord
+from gnc.safety.envelope import box_width
+from gnc.safety.proof import PROOF, ProofParameters, begin_proof, error_rows, proof_time
+from gnc.vector import (
+    ZERO,
+    Vec,
+    add_scaled,
+    add_scaled6,
+    along,
+    dot,
+    join,
+    load,
+    norm,
+    scale,
+    store,
+    triad,
+    unit,
+)
 
 VettingParameters = Annotated[ProofParameters, "magnitude_sigma", "pointing_sigma_rad"]
+
+VETTING = np.dtype(
+    [
+        ("proof", PROOF),
+        # The burn, and how things stand at its middle without it.
+        ("origin", PAIR),
+        ("covariance", "f8", (6, 6)),  # of the C elements, from navigation
+        ("dv_tan_m_s", "f8", 3),
+        ("dv_m_s", "f8", 3),  # inertial
+        ("duration_s", "f8"),
+        ("is_exact", "?"),  # the thrusters' errors are left out
+        ("predicted_m", "f8"),  # the least range while it fires, and what that takes off
+        ("during_m", "f8"),
+    ],
+    align=True,
+)
+Vetting = Annotated[Record, VETTING]
+
+NAVIGATION, THRUSTERS, DRAG, SOLAR_PRESSURE, BURN_LENGTH, CUT_BURN = range(6)
+"""The places in a veto's margins, as in `gnc.records.MARGIN_CAUSES`."""
 
 VETTING_WORK = 30.0
 """The work of `begin_vetting`: mostly mapping the covariance to C elements."""
@@ -20,51 +63,158 @@ _MAX_LEAD_STRIDES = 256
 
 
 @compiled
-def _add_burn_errors(p: VettingParameters, proof: Proof, dv_tan: Vec, duration: float) -> None:
-    """Add a burn's errors of size and direction to the covariance at the proof's start."""
-    orbit = orbit_of(p)
-    anomaly = anomaly_at(orbit, proof.pair.t_s)
-    r, v = chaser_of(proof.pair)
-    # A burn that sweeps an angle differs from an impulse by about that angle squared, over 24.
-    swept = duration * norm(v) / norm(r)
-    sideways = (p.pointing_sigma_rad**2 + (swept * swept / 24.0) ** 2) * dot(dv_tan, dv_tan)
-    lengthwise = (p.magnitude_sigma**2 + (swept * swept / 24.0) ** 2) * dot(dv_tan, dv_tan)
-    if sideways + lengthwise > 0.0:
-        axes = triad(unit(dv_tan))
-        for i in range(3):
-            size = sideways if i else lengthwise
-            add_outer(proof.covariance, size, c_from_burn(orbit, anomaly, axes[i]))
+def _unlike_an_impulse(vetting: Vetting) -> float:
+    """A burn that sweeps an angle differs from an impulse by about that angle squared, over 24."""
+    r, v = chaser_of(vetting.origin)
+    return (vetting.duration_s * norm(v) / norm(r)) ** 2 / 24.0
+
+
+@compiled
+def _add_burn_errors(p: VettingParameters, vetting: Vetting, share: float, matrix: Array) -> None:
+    """Add the errors of size and direction of this share of the burn, as C elements."""
+    orbit, dv = orbit_of(p), scale(share, load(vetting.dv_tan_m_s))
+    anomaly, axes = anomaly_at(orbit, vetting.origin.t_s), triad(unit(dv))
+    for i in range(3):
+        sigma = 0.0 if vetting.is_exact else p.pointing_sigma_rad if i else p.magnitude_sigma
+        size = (sigma**2 + _unlike_an_impulse(vetting) ** 2) * dot(dv, dv)
+        if size > 0.0:
+            add_outer(matrix, size, c_from_burn(orbit, anomaly, axes[i]))
+
+
+@compiled
+def _fire(p: VettingParameters, vetting: Vetting, share: float, pair: Pair) -> None:
+    """Put in `pair` the orbit after this share of the burn, at the whole burn's middle."""
+    copy_pair(pair, vetting.origin)
+    early = 0.5 * (1.0 - share) * vetting.duration_s  # A burn that stops has an earlier middle.
+    if early > 0.0:
+        step_to(p, pair, pair.t_s - early)
+    store(pair.chaser_v, add_scaled(load(pair.chaser_v), share, load(vetting.dv_m_s)))
+    if early > 0.0:
+        step_to(p, pair, vetting.origin.t_s)
+
+
+@compiled
+def _bound_while_firing(p: VettingParameters, vetting: Vetting, share: float) -> None:
+    """The proof begins with an impulse at the middle. This covers the time that the valve is open.
+
+    The real path keeps within Δv × duration / 8 of the arcs into and out of the impulse, and
+    gravity bends each arc from a straight line by at most (w t)² times the range, with w² = μ / r³.
+    Half as much again allows for the range and the radius changing meanwhile.
+    """
+    origin, dv, duration = vetting.origin, load(vetting.dv_m_s), vetting.duration_s
+    radius = min(norm(load(origin.chaser_r)), norm(load(origin.target_r)))
+    bend = 1.5 * p.mu_m3_s2 / radius**3 * 0.25 * duration * duration
+    offset, before = separation(origin)
+    # The other fractions of a cut burn are within a further Δv × duration / 4 of the middle one.
+    lag = (0.375 if vetting.proof.is_cut else 0.125) * norm(dv) * duration
+    vetting.predicted_m = vetting.during_m = math.inf
+    for rate in (scale(-1.0, before), add_scaled(before, share, dv)):
+        end = add_scaled(offset, 0.5 * duration, rate)
+        least, stray = (
+            norm(nearest_on_chord(offset, end)),
+            lag + bend * max(norm(offset), norm(end)),
+        )
+        vetting.predicted_m = min(vetting.predicted_m, least)
+        vetting.during_m = min(vetting.during_m, max(0.0, least - stray))
+
+
+@compiled
+def prove_fractions(
+    p: VettingParameters, vetting: Vetting, low: float, high: float, enough: float
+) -> None:
+    """Start the proof for a burn that stops anywhere between these two fractions of itself."""
+    proof, middle = vetting.proof, 0.5 * (low + high)
+    proof.is_cut = low < high
+    _fire(p, vetting, middle, proof.pair)
+    if proof.is_cut:
+        _fire(p, vetting, low, proof.low)
+        _fire(p, vetting, high, proof.high)
+    for i in range(6):
+        for j in range(6):
+            proof.covariance[i, j] = vetting.covariance[i, j]
+    _add_burn_errors(p, vetting, high, proof.covariance)
+    # The horizon counts from the burn's end. In flight, this proof is also the clearance until the
+    # monitor has made its own.
+    spare = 0.0 if vetting.is_exact else proof_time(p)
+    begin_proof(p, proof, p.horizon_s + 0.5 * vetting.duration_s + spare, enough)
+    _bound_while_firing(p, vetting, middle)
+    proof.bound_m = proof.claim_m = min(proof.bound_m, vetting.during_m)
+
+
+@compiled
+def set_burn(vetting: Vetting, dv_tan: Vec, duration: float, is_exact: bool) -> None:
+    """Name the burn, once `origin` and `covariance` are set."""
+    r, v = chaser_of(vetting.origin)
+    store(vetting.dv_tan_m_s, dv_tan)
+    store(vetting.dv_m_s, along(frame_axes(TAN, r, v), dv_tan))
+    vetting.duration_s, vetting.is_exact = duration, is_exact
+
+
+@compiled
+def _let_drift(p: VettingParameters, matrix: Array, dt: float) -> None:
+    """Carry a covariance of the C elements on by `dt`: the error in δa adds up in C4."""
+    gain, row = drift_rate(orbit_of(p)) * dt, delta_a_row(p.e)
+    for j in range(6):
+        matrix[3, j] += gain * (row[0] * matrix[0, j] + row[1] * matrix[1, j])
+    for i in range(6):
+        matrix[i, 3] += gain * (row[0] * matrix[i, 0] + row[1] * matrix[i, 1])
 
 
 @compiled
 def begin_vetting(
     p: VettingParameters,
-    proof: Proof,
+    vetting: Vetting,
     estimate: Estimate,
     t: float,
     dv_tan: Vec,
     duration: float,
     enough: float,
-) -> Vec:
-    """Start the proof for a burn centred on `t`. Returns the burn on inertial axes."""
-    copy_pair(proof.pair, estimate.pair)
-    element_covariance(p, estimate, proof.covariance)
+) -> None:
+    """Start the proof for a whole burn centred on `t`."""
+    copy_pair(vetting.origin, estimate.pair)
     for _ in range(_MAX_LEAD_STRIDES):
-        if proof.pair.t_s < t:
-            step_toward(p, proof.pair, t)
-    offset, before = separation(proof.pair)
-    _add_burn_errors(p, proof, dv_tan, duration)
-    dv = apply_burn(proof.pair, dv_tan)
-    begin_proof(proof, p.horizon_s, enough)
-    # The proof begins with an impulse at the middle. While the valve is open, the real path keeps
-    # within Δv × duration / 8 of the arcs into and out of that, and gravity bends each arc from a
-    # straight line by at most (w t)² times the range, with w² = μ / r³. Half as much again allows
-    # for the range and the radius changing meanwhile.
-    radius = min(norm(load(proof.pair.chaser_r)), norm(load(proof.pair.target_r)))
-    bend = 1.5 * p.mu_m3_s2 / radius**3 * 0.25 * duration * duration
-    for rate in (scale(-1.0, before), add(before, dv)):
-        end = add_scaled(offset, 0.5 * duration, rate)
-        stray = 0.125 * norm(dv) * duration + bend * max(norm(offset), norm(end))
-        least = max(0.0, norm(nearest_on_chord(offset, end)[0]) - stray)
-        proof.bound_m = proof.nominal_m = min(proof.bound_m, least)
-    return dv
+        if vetting.origin.t_s < t:
+            step_toward(p, vetting.origin, t)
+    element_covariance(p, estimate, vetting.covariance)
+    _let_drift(p, vetting.covariance, vetting.origin.t_s - estimate.pair.t_s)
+    vetting.proof.known_s = estimate.pair.t_s
+    set_burn(vetting, dv_tan, duration, False)
+    prove_fractions(p, vetting, 1.0, 1.0, enough)
+
+
+@compiled
+def explain(p: VettingParameters, vetting: Vetting, veto: Annotated[Record, VETO]) -> None:
+    """Write a finished proof's predicted range, and what each cause took off it.
+
+    The bound need not be least where the predicted range is. So the whole difference is shared out,
+    as the causes share the envelope's width where the bound is least.
+    """
+    proof, margins = vetting.proof, veto.margins_m
+    u, elapsed = load(proof.worst_direction), proof.worst_s - proof.known_s
+    x, y, z = error_rows(p, proof.worst_s, proof.start_s)
+    row = add_scaled6(add_scaled6(add_scaled6(join(ZERO, ZERO), u[0], x), u[1], y), u[2], z)
+    total, navigation = variance(proof.covariance, row), variance(vetting.covariance, row)
+    per_variance = p.sigma_multiple / math.sqrt(total) if total > 0.0 else 0.0
+    burn, length2 = per_variance * max(0.0, total - navigation), _unlike_an_impulse(vetting) ** 2
+    errors2 = max(p.magnitude_sigma, p.pointing_sigma_rad) ** 2
+    margins[NAVIGATION], margins[CUT_BURN] = per_variance * navigation, 0.0
+    margins[THRUSTERS] = burn * errors2 / (errors2 + length2) if errors2 > 0.0 else 0.0
+    margins[BURN_LENGTH] = max(0.0, burn - margins[THRUSTERS])
+    margins[DRAG] = box_width(drag_reach(p, elapsed), u)
+    margins[SOLAR_PRESSURE] = box_width(solar_reach(p, elapsed), u)
+    widths = 0.0
+    for k in range(len(margins)):
+        widths += margins[k]
+    veto.predicted_range_m = min(proof.nominal_m, vetting.predicted_m)
+    taken = max(0.0, veto.predicted_range_m - proof.bound_m)
+    by_length = proof.bound_m >= vetting.during_m or not 0.0 < widths < math.inf
+    for k in range(len(margins)):
+        margins[k] = taken * (k == BURN_LENGTH if by_length else margins[k] / widths)
+
+
+@compiled
+def forget_errors(vetting: Vetting) -> None:
+    """For a plan's survey, which takes no uncertainty off."""
+    fill(vetting.covariance, 0.0)
+    fill(vetting.proof.covariance, 0.0)
+    vetting.proof.is_cut = False

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gnc.parameters import UPLOAD, parameter_fault
-from gnc.records import OUTPUT, SENSORS
+from gnc.records import JOURNAL, OUTPUT, SENSORS
 
 
 @dataclass(frozen=True)
@@ -19,14 +19,15 @@ class FlightCode:
     init: Callable[..., Any]
     step: Callable[..., Any]
     parameter_fault: Callable[[Any], str | None]
+    journal: Callable[[Any], bytes] = lambda state: bytes(JOURNAL.itemsize)
 
 
 def flight_code() -> FlightCode:
     """The real flight code. This imports Numba."""
     from gnc import flight
-    from gnc.state import STATE
+    from gnc.state import STATE, journal_of
 
-    return FlightCode(STATE, flight.init, flight.step, parameter_fault)
+    return FlightCode(STATE, flight.init, flight.step, parameter_fault, journal_of)
 
 
 def _warm_up_parameters() -> bytes:
@@ -76,3 +77,7 @@ class Computer:
         self._step(self._parameters, self._state, self._sensors, self._output)
         took_ns = perf_counter_ns() - began
         return self._output_bytes.tobytes(), took_ns
+
+    def journal(self) -> bytes:
+        """The present run's JOURNAL record."""
+        return self._code.journal(self._state)

@@ -13,7 +13,7 @@ from gnc import __version__, records
 from hil.computer.core import Computer
 from hil.transports.transport import Transport
 from hil.wire import messages, packet
-from hil.wire.layout import FIRST, LAYOUTS, lengthen
+from hil.wire.layout import FIRST, LAYOUTS, WHOLE, lengthen
 from hil.wire.messages import HISTORY_TICKS, PROTOCOL_VERSION, Refusal
 from hil.wire.packet import Codec
 
@@ -68,6 +68,7 @@ class Server:
         self._description = f"coelliptic {__version__} on {platform.machine()}".encode()
         if os.environ.get(messages.EMULATED_VARIABLE):
             self._description += b", emulated by qemu, so its times are not a Pi's"
+        self._description += messages.ALSO_KNOWS + WHOLE.hash.hex().encode()
 
     def stop(self) -> None:
         """Make `serve` return. Safe in a signal handler or another thread."""
@@ -105,6 +106,8 @@ class Server:
             reply = self._step(run, body) if run else _refusal(Refusal.UNKNOWN_RUN)
         elif kind == packet.PING:
             reply = self._ping(run, body) if run else _refusal(Refusal.UNKNOWN_RUN)
+        elif kind == packet.READ_JOURNAL:
+            reply = self._journal_page(body) if run else _refusal(Refusal.UNKNOWN_RUN)
         elif kind == packet.HELLO:
             welcome = messages.WELCOME.pack(PROTOCOL_VERSION, FIRST.hash, self._ticket)
             reply = packet.WELCOME, welcome + self._description
@@ -172,6 +175,12 @@ class Server:
         if number > run.ping:
             run.ping, run.fed_at = number, monotonic()
         return packet.PONG, b""
+
+    def _journal_page(self, body: bytes) -> _Reply | None:
+        if len(body) != messages.READ_JOURNAL.size:
+            return None
+        (offset,) = messages.READ_JOURNAL.unpack(body)
+        return packet.JOURNAL, body + self._computer.journal()[offset:][: messages.JOURNAL_PAGE]
 
     def _end(self, run: _Run, how: str) -> None:
         self._run = None

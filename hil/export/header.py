@@ -41,7 +41,7 @@ _C_WORDS = {
     r"gnc\.status\.(\w+)": r"GNC_\1_*",
     r"gnc\.orbit\.frames": "GNC_FRAME_*",
     r"gnc\.planning\.table": "GNC_BURN_FAMILY",
-    r"\b(GOAL_|START_|HAS_|FIRING)": r"GNC_\1",
+    r"\b(GOAL_|START_|CUTS_|HAS_|FIRING)": r"GNC_\1",
     "×": "*",
     r"[^ -~]": "?",
 }
@@ -57,6 +57,7 @@ def _enums() -> Iterator[str]:
         ("strategy", "STRATEGY_", {s.name.upper(): k for k, s in enumerate(STRATEGIES)}),
         ("goal", "", _constants(records, r"GOAL_\w+")),
         ("start_rule", "", _constants(records, r"START_\w+")),
+        ("cut_burns", "", _constants(records, r"CUTS_\w+")),
         ("frame", "FRAME_", _constants(frames, "TAN|LVLH|RTN")),
         ("sensor_flag", "", _constants(records, r"HAS_\w+|FIRING")),
         ("burn_family", "BURN_", _constants(table, "MAIN|TRIM|HOLD|AVOID")),
@@ -94,7 +95,7 @@ def _type_name(dtype: np.dtype[Any]) -> str:
 
 
 def _struct(record: str) -> str:
-    dtype, comments = _RECORDS[record], _comments(record)
+    dtype, comments = _RECORDS[record], _comments(record) | _comments(f"LATER_{record}")
     name = _type_name(dtype)
     lines = [f"typedef struct {name} {{"]
     for field in dtype.names:

@@ -17,7 +17,7 @@ from hil.transports.transport import Transport
 from hil.transports.url import SerialUrl
 from hil.wire import messages, packet
 from hil.wire.key import KEY_VARIABLE
-from hil.wire.layout import FIRST, LAYOUTS, layout_for
+from hil.wire.layout import FIRST, LAYOUTS, WHOLE, layout_for
 from hil.wire.messages import PROTOCOL_VERSION, Refusal, text_of
 from hil.wire.packet import SEQUENCE_COUNTS, Codec
 
@@ -56,6 +56,9 @@ _KEY_REFUSAL_RETRIES = 5
 """After an unsigned refusal of the key, a genuine WELCOME has this many timeouts to come."""
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 2000000, 3000000)
 """Common rates, of which a message suggests the lowest that is fast enough."""
+_PAGE_SIZE = messages.JOURNAL_PAGE
+_JOURNAL_TRIES = 40
+"""Its seven pages, and room for answers that a bad link repeats."""
 _OUTPUT_SIZE = records.OUTPUT.itemsize
 _ANSWER = struct.Struct(f"<I{_OUTPUT_SIZE - 4}x{messages.OUTPUT_TAIL.format[1:]}")
 """The body of an OUTPUT packet, unpacked to its tick, history and step time."""
@@ -101,7 +104,7 @@ class Link:
         """The newest tick that has been answered."""
         self._round_trips, self._step_times = Durations(), Durations()
         self._retransmissions = self._damaged_packets = self._stale_answers = 0
-        self._description, self._offered = "", FIRST
+        self._description, self._offered, self._is_current = "", FIRST, False
         self.on_output: Callable[[bytes, int], None] | None = None
         """Gets each new output record, in time or late, and the mask of ticks that ran."""
         self.exit_report: Callable[[], str | None] = lambda: None
@@ -139,11 +142,12 @@ class Link:
         if version != PROTOCOL_VERSION or len(body) < messages.WELCOME.size:
             raise LinkError(self._mismatch_message(f"protocol version {version}", PROTOCOL_VERSION))
         _, layout, ticket = messages.WELCOME.unpack_from(body)
-        self._description = text_of(body[messages.WELCOME.size :])
+        text, _, also = body[messages.WELCOME.size :].partition(messages.ALSO_KNOWS)
+        self._description, self._is_current = text_of(text), also == WHOLE.hash.hex().encode()
         if layout not in LAYOUTS:
             theirs = f"record layout {layout.hex()} ({self._description})"
             raise LinkError(self._mismatch_message(theirs, FIRST.hash.hex()))
-        self._offered = LAYOUTS[layout]
+        self._offered = WHOLE if self._is_current else LAYOUTS[layout]
         return bytes(ticket)
 
     def start(self, parameters: bytes, faults: Faults | None = None) -> None:
@@ -225,6 +229,26 @@ class Link:
             if now >= until:
                 return
 
+    def journal(self) -> bytes | None:
+        """The flight code's JOURNAL record; None if this computer keeps none, or is silent."""
+        if not (self._running and self._is_current):
+            return None
+        found = b""
+        with contextlib.suppress(LinkError):
+            for _ in range(_JOURNAL_TRIES):
+                asked = messages.READ_JOURNAL.pack(len(found))
+                kind, body = self._request(
+                    packet.READ_JOURNAL, asked, packet.JOURNAL, self._link_timeout_s, _PAGE_SIZE
+                )
+                if kind == packet.JOURNAL and body.startswith(asked):
+                    found += body[len(asked) :]
+                if len(found) == records.JOURNAL.itemsize:
+                    return found
+                self._send(
+                    packet.PING, self._sent[packet.PING].to_bytes(4, "little"), perf_counter()
+                )
+        return None
+
     def black_out(self, duration_s: float) -> None:
         """Lose every packet for a while, but not so long as to lose the link. Needs `Faults`."""
         if self._faulty is not None:
@@ -303,12 +327,15 @@ class Link:
             self._send(packet.STOP, b"", now)  # it may still receive, with only its answers lost
             raise self._timeout_error(self._link_timeout_s)
 
-    def _request(self, kind: int, body: bytes, wanted: int, wait_s: float) -> tuple[int, bytes]:
+    def _request(
+        self, kind: int, body: bytes, wanted: int, wait_s: float, reply_size: int = 0
+    ) -> tuple[int, bytes]:
         """Repeat a packet until it gets the reply of kind `wanted`, or a refusal."""
         line_s = self._transport.line_time_s
+        size = len(body) + reply_size + 4 * self._codec.overhead
         # Four overheads stand for both packets' envelopes and a short reply. However slow the line,
         # there is time for three tries.
-        timeout_s = _FIRST_TIMEOUT_S + self._delay_s + line_s(len(body) + 4 * self._codec.overhead)
+        timeout_s = _FIRST_TIMEOUT_S + self._delay_s + line_s(size)
         give_up = perf_counter() + max(wait_s, 3 * timeout_s)
         hint = None
         while (now := perf_counter()) < give_up:

@@ -1,6 +1,6 @@
 """The layout of the records that cross the wire, and the hash by which two ends compare it.
 
-The parameters grow only at their end. A run that uses nothing of what was added can be
+The parameters grow only at their end. A run that needs nothing of what was added can be
 sent in the first layout, which every flight computer of protocol 1 knows.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from gnc.guidance.strategies import STRATEGIES
 from gnc.parameters import UPLOAD
-from gnc.records import OUTPUT, PARAMETERS, SENSORS
+from gnc.records import OPTIONAL_PARAMETERS, OUTPUT, PARAMETERS, SENSORS
 from gnc.status import Strategy
 
 
@@ -65,8 +65,11 @@ LAYOUTS = {layout.hash: layout for layout in (FIRST, WHOLE)}
 
 def layout_for(upload: bytes, offered: Layout) -> Layout:
     """The layout in which to send an UPLOAD record: the one offered, if that can carry it."""
-    added_strategy = np.frombuffer(upload, UPLOAD)["strategy"][0] >= len(Strategy)
-    return WHOLE if added_strategy or any(upload[offered.parameters_size :]) else offered
+    needed = np.frombuffer(upload, UPLOAD).copy()
+    for name in OPTIONAL_PARAMETERS:
+        needed[name] = 0
+    added_strategy = needed["strategy"][0] >= len(Strategy)
+    return WHOLE if added_strategy or any(needed.tobytes()[offered.parameters_size :]) else offered
 
 
 def lengthen(parameters: bytes) -> bytes:

@@ -11,6 +11,13 @@ START = struct.Struct("<H8s8sI")
 """Protocol version, layout hash, ticket and watchdog time in ms. The parameters follow."""
 OUTPUT_TAIL = struct.Struct("<QI")
 """After the output record: a bit for each of the last 64 ticks that ran, and the step's ns."""
+READ_JOURNAL = struct.Struct("<I")
+"""An offset into the journal. The answer repeats it, and goes on with a page from there."""
+JOURNAL_PAGE = 1024
+"""Bytes. With its envelope, a page fits one Ethernet frame."""
+ALSO_KNOWS = b"; also layout "
+"""In WELCOME's text, before the hash of a later layout that the computer takes, in hexadecimal.
+A ground of the first release refuses any hash but the first in its own place, and ignores this."""
 HISTORY_TICKS = 64
 TICKET_SIZE = 8
 """A ticket is a nonce: random bytes that WELCOME offers, and that one START uses up."""

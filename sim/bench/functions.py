@@ -34,8 +34,8 @@ from gnc.relative.exact import c_from_states
 from gnc.relative.linear import c_from_burn, c_from_tan, tan_from_c
 from gnc.safety.avoidance import AVOIDANCE, begin_avoidance, search_avoidance
 from gnc.safety.crossing import projected_range_bound
-from gnc.safety.proof import PROOF, extend_proof, proof_done
-from gnc.safety.vetting import begin_vetting
+from gnc.safety.proof import extend_proof, proof_done
+from gnc.safety.vetting import VETTING, begin_vetting
 from gnc.status import Status
 from gnc.vector import Six, Vec, add_scaled, add_scaled6, load, load6, scale, split
 from sim.bench.inputs import INPUT, draw_inputs
@@ -51,7 +51,7 @@ SCRATCH = np.dtype(
         ("starting", "?"),  # the next call begins a new problem
         ("table", TABLE),
         ("design", DESIGN),
-        ("proof", PROOF),
+        ("vetting", VETTING),
         ("targeting", TARGETING),
         ("avoidance", AVOIDANCE),
         ("optimal", OPTIMAL),
@@ -165,10 +165,10 @@ def _navigate(p: Parameters, s: Scratch, x: Input) -> Any:
 @compiled
 def _extend_proof(p: Parameters, s: Scratch, x: Input) -> Any:
     if s.starting:
-        begin_vetting(p, s.proof, s.nav, 100.0, load(x.dv_m_s), 10.0, 0.0)
+        begin_vetting(p, s.vetting, s.nav, 100.0, load(x.dv_m_s), 10.0, 0.0)
     else:
-        extend_proof(p, s.proof)
-    x.solved = s.starting = proof_done(s.proof)
+        extend_proof(p, s.vetting.proof)
+    x.solved = s.starting = proof_done(s.vetting.proof)
 
 
 @compiled

@@ -70,7 +70,8 @@ def _show(scenario: "Scenario", plan: "Plan") -> None:
 
 
 def _plan_one(source: str, overrides: list[str] | None, as_json: bool) -> int:
-    from sim.results.plan import Infeasible, plan
+    from sim.rehearsal import plan
+    from sim.results.plan import Infeasible
     from sim.scenario import ScenarioError
 
     scenario = None

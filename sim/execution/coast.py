@@ -1,15 +1,20 @@
 """What would follow if the chaser never fired again."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gnc.records import OUTPUT, SENSORS
-from sim.execution.log import ROW, last_row, new_log
+from sim.execution.log import FLYING, ROW, last_row, new_log
 from sim.execution.step import step_ground
 from sim.scenario import Scenario
 from sim.setup.world import bare_world
+
+_AUDIT_SUBSTEP_RAD = 0.016
+"""Four times a run's. Over a horizon, the range is still good to a tenth of a millimetre."""
 
 
 def coast(
@@ -32,3 +37,27 @@ def coast(
     count = log[0]["row_count"]
     path[count] = last_row(world, log, output)[0]
     return path[: count + 1], math.sqrt(log[0]["ranges"]["least_m2"])
+
+
+def least_ranges(
+    scenario: Scenario, target: ArrayLike, chaser: ArrayLike, mass_kg: float, times: Sequence[float]
+) -> np.ndarray:
+    """The least range between each of `times` and the next, from these states at the first.
+
+    It is infinite from where a spacecraft has hit the body.
+    """
+    world = bare_world(scenario, times[-1] - times[0], target, chaser)
+    logs = new_log(world, len(times) + 1)
+    arrays = world, logs, np.zeros(1, SENSORS), np.zeros(1, OUTPUT), np.zeros(0, ROW)
+    w, log, squares = world[0], logs[0], np.full(len(times) - 1, math.inf)
+    w["substep_rad"] = _AUDIT_SUBSTEP_RAD
+    w["thrusters"]["mass_kg"], ranges, r = mass_kg, log["ranges"], w["r"]
+    for k, (start, end) in enumerate(itertools.pairwise(times)):
+        if log["ending"] != FLYING:
+            break
+        # Each span is flown as the first step of a world whose clock begins there.
+        w["origin_s"], w["step_s"], w["tick"] = start, end - start, 0
+        ranges["least_m2"] = math.dist(r[:3], r[3:]) ** 2
+        step_ground(*arrays, True, False)
+        squares[k] = ranges["least_m2"]
+    return np.sqrt(squares)

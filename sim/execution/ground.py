@@ -21,8 +21,10 @@ import numpy as np
 from gnc.planning.table import FAMILY_BIT, HOLD
 from gnc.records import OUTPUT, SENSORS
 from gnc.status import Status
-from sim.execution.log import BURN, FLYING, ROW, new_log
+from sim.execution.claims import take_clearances
+from sim.execution.log import BURN, FLYING, LVLH_AXES, ROW, TAN_AXES, new_log
 from sim.execution.step import step_ground
+from sim.scenario import Scenario
 from sim.setup.case import Case
 from sim.setup.start import initial_states
 from sim.setup.upload import MAX_STEPS, check_steps, flight_parameters
@@ -36,10 +38,20 @@ MAX_LISTED_BURNS = 10_000
 """Later burns count toward the totals only, so that a summary stays a few megabytes at most."""
 
 
+def _set_held_point(log: np.void, scenario: Scenario) -> None:
+    goal = scenario.flown_goal
+    if goal is None or goal.position_m is None or any(goal.velocity_m_s) or not goal.hold_orbits:
+        return
+    x, y, z = goal.position_m
+    log["point_axes"] = TAN_AXES if goal.frame == "tan" else LVLH_AXES
+    log["point_m"] = (y, -z, -x) if goal.frame == "rtn" else (x, y, z)
+    log["point_weights"] = (0, 1, 0) if scenario.strategy.traits.cross_track_only else (1, 1, 1)
+
+
 class Ground:
     """The truth and the log of one case, with the records that pass to and from the flight code."""
 
-    def __init__(self, case: Case, rows: int = ROWS) -> None:
+    def __init__(self, case: Case, rows: int = ROWS, audited: bool = True) -> None:
         self.case = case
         self.parameters = flight_parameters(case.scenario)
         self.initial_states = initial_states(case.scenario, case.c_offset_m)
@@ -49,6 +61,8 @@ class Ground:
         p, log = self.parameters[0], self.log[0]
         log["horizon_s"], log["hold_orbits"] = p["horizon_s"], p["hold_orbits"]
         log["period_s"] = math.tau / p["mean_motion_rad_s"]
+        log["claims"]["keeps_clearances"] = self.audited = audited
+        _set_held_point(log, case.scenario)
         self.sensors = np.zeros(1, SENSORS)
         self.output = np.zeros(1, OUTPUT)
         self.rows = np.empty(rows, ROW)
@@ -58,8 +72,15 @@ class Ground:
         self.link_lost: str | None = None
         """Why the loop gave up, if it did."""
         self.first_plan: np.ndarray | None = None
+        self.journal: bytes | None = None
+        """A record of `gnc.records.JOURNAL`, if the loop could read the flight code's."""
+        self.late_commands: list[bytes] = []
+        """Records of `gnc.records.COMMAND` that came over a link after their step was flown."""
+        self.clearances: list[bytes] = []
+        """Records of `sim.execution.claims.CLEARANCE`."""
         self.wall_s = 0.0
         self.commands = hashlib.sha256()
+        self.command_ticks: set[int] = set()
         self.burns = np.zeros(0, BURN)
         self.unlisted_burns = 0
         self.total_dv_m_s = self.hold_dv_m_s = 0.0
@@ -103,8 +124,10 @@ class Ground:
         log = self.log[0]
         self.over = bool(log["ending"] != FLYING) or self.link_lost is not None
         self.commands.update(log["commands"][: log["command_count"]].tobytes())
+        self.command_ticks.update(log["commands"]["tick"][: log["command_count"]].tolist())
         self._keep(log["burns"][: log["burn_count"]])
         log["command_count"] = log["burn_count"] = 0
+        self.clearances.append(take_clearances(log["claims"], self.over))
         if self.over and self.world[0]["thrusters"]["valve"] == OPEN:
             self._keep(self.log["burn"])
 

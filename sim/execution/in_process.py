@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gnc.state import STATE
+from gnc.state import STATE, journal_of
 from sim.execution.ground import Ground
 from sim.execution.loop import TAPE, fly
 
@@ -29,3 +29,4 @@ def in_process(ground: Ground, record: Callable[[np.ndarray], None] | None = Non
         if record:
             record(tape[:flown])
         ground.collect()
+    ground.journal = journal_of(state)

@@ -12,7 +12,9 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.records import COMMAND, TELEMETRY
 from gnc.status import Event, Phase
-from gnc.vector import dot, load, load6, store, store6
+from gnc.vector import Six, dot, load, load6, onto, split, store, store6, sub
+from sim.execution.claims import CLAIMS
+from sim.truth.directions import local_axes
 from sim.truth.motion import apart, look_ahead, lowest_m2, radian_s
 from sim.truth.thrusters import FIRING, chaser_mass
 from sim.truth.world import World
@@ -21,8 +23,8 @@ Telemetry = Annotated[Record, TELEMETRY]
 
 MAX_PENDING = 64
 """Commands and burns that the log holds until Python takes them. Few runs fill that even once."""
-MAX_MARKS = 256
-"""Later held orbits all share the last place, so the final one is always kept."""
+_MAX_MARKS = 1001
+"""The arrival, and the most orbits that a scenario can hold."""
 _MAX_PHASES = 128
 MAX_SPELLS = 64
 """Of each kind of event. A real run has a few of these, and of phases; a chattering one is cut."""
@@ -37,6 +39,8 @@ _LATE_STEPS = 100
 
 FLYING, FINISHED, OUT_OF_STEPS, TARGET_DOWN, CHASER_DOWN = range(5)
 """Whether and why the run is over."""
+
+NO_POINT, TAN_AXES, LVLH_AXES = range(3)
 
 ROW = np.dtype(
     [
@@ -71,10 +75,13 @@ LOG = np.dtype(
         ("phase", "i8"),
         ("arrival_s", "f8"),
         ("declared", "i8"),  # whether it has reported arrival
+        ("avoided_s", "f8"),  # when it first sought an avoidance burn
         ("aborted_s", "f8"),
         ("abort_status", "i8"),
         ("error_m", "f8", 3),
         ("clearance_m", "f8"),  # the latest for a coast with no burn in hand
+        ("stated_m", "f8"),  # the clearance that applies now; zero if none does
+        ("claims", CLAIMS),
         # Squared ranges: since the first mark if there is one, and before that.
         ("ranges", _RANGES),
         ("earlier_ranges", _RANGES),
@@ -83,6 +90,14 @@ LOG = np.dtype(
         ("hold_orbits", "i8"),
         ("mark_s", "f8"),  # the next one
         ("mark_count", "i8"),
+        ("settled", _MARK),  # the end of a burn of the transfer that came after the first mark
+        ("settling_s", "f8"),  # that burn's start; infinite if there is none
+        # A point that is to be held at rest, on axes that follow the velocity or the vertical.
+        ("point_axes", "i8"),
+        ("point_m", "f8", 3),
+        ("point_weights", "f8", 3),  # zero for an axis that does not count
+        ("farthest", _MARK),  # from it
+        ("farthest_m2", "f8"),
         # The trajectory's rows are an array of their own, since its length is the caller's choice.
         ("row_count", "i8"),
         ("row_s", "f8"),  # the next one
@@ -94,7 +109,7 @@ LOG = np.dtype(
         ("burn", BURN),  # the one that is under way
         ("commands", COMMAND, MAX_PENDING),
         ("burns", BURN, MAX_PENDING),
-        ("marks", _MARK, MAX_MARKS),
+        ("marks", _MARK, _MAX_MARKS),
         ("phases", _PHASE, _MAX_PHASES),
         ("spells", _SPELL, _EVENT_KINDS * MAX_SPELLS),
     ],
@@ -117,6 +132,7 @@ def new_log(world: np.ndarray, max_steps: int) -> np.ndarray:
     log, square = logs[0], math.dist(r[:3], r[3:]) ** 2
     log["max_steps"], log["row_spacing_rad"] = max_steps, _FIRST_ROW_SPACING_RAD
     log["mark_s"], log["aborted_s"], log["phase"] = math.inf, -math.inf, -1
+    log["avoided_s"], log["settling_s"], log["farthest_m2"] = math.inf, math.inf, -1.0
     log["ranges"], log["earlier_ranges"] = (square, 0.0, square), (math.inf, 0.0, 0.0)
     return logs
 
@@ -127,7 +143,7 @@ def last_row(world: np.ndarray, log: np.ndarray, output: np.ndarray) -> np.ndarr
     row["t_s"], row["r"], row["v"] = w["t_s"], w["r"], w["v"]
     row["mass_kg"] = w["thrusters"]["mass_kg"]
     row["error_m"], row["phase"] = log["error_m"], log["phase"]
-    row["clearance_m"], row["sigma_tan_m"] = telemetry["clearance_m"], telemetry["sigma_tan_m"]
+    row["clearance_m"], row["sigma_tan_m"] = log["stated_m"], telemetry["sigma_tan_m"]
     return row
 
 
@@ -138,7 +154,7 @@ def fill_row(
     row.t_s, row.mass_kg = t, chaser_mass(w.thrusters, t)
     store6(row.r, load6(w.r))
     store6(row.v, load6(w.v))
-    row.clearance_m, row.phase = telemetry.clearance_m, telemetry.phase
+    row.clearance_m, row.phase = log.stated_m, telemetry.phase
     store(row.error_m, load(log.error_m))
     store(row.sigma_tan_m, load(telemetry.sigma_tan_m))
 
@@ -199,19 +215,36 @@ def expect_arrival(log: Log, arrival: float, t: float, step_s: float) -> None:
     """Aim the first mark at the arrival time that the flight code now gives."""
     log.arrival_s = arrival
     if arrival > 0.0 and arrival >= t - _LATE_STEPS * step_s:
-        log.mark_s, log.mark_count = arrival, 0
+        log.mark_s, log.mark_count, log.settling_s, log.farthest_m2 = arrival, 0, math.inf, -1.0
     elif log.mark_count == 0:
         log.mark_s = math.inf
+
+
+@compiled
+def set_mark(mark: Annotated[Record, _MARK], t: float, r: Six, v: Six) -> None:
+    mark.t_s = t
+    store6(mark.r, r)
+    store6(mark.v, v)
+
+
+@compiled
+def log_held_point(w: World, log: Log, t: float) -> None:
+    """Keep the states at which the chaser is farthest from the point that it is to hold."""
+    r, v = load6(w.r), load6(w.v)
+    axes = local_axes(split(r)[0], split(v)[0], log.point_axes == TAN_AXES)
+    x, y, z = sub(onto(axes, apart(r)), load(log.point_m))
+    square = dot(load(log.point_weights), (x * x, y * y, z * z))
+    if square > log.farthest_m2:
+        log.farthest_m2 = square
+        set_mark(log.farthest, t, r, v)
 
 
 @compiled
 def log_mark(w: World, log: Log, t: float) -> None:
     """Keep both states at `mark_s`, which is near the world's time `t`, and set the next mark."""
     r, v = look_ahead(w, t, log.mark_s - t)
-    mark, ranges = log.marks[min(log.mark_count, MAX_MARKS - 1)], log.ranges
-    mark.t_s = log.mark_s
-    store6(mark.r, r)
-    store6(mark.v, v)
+    ranges = log.ranges
+    set_mark(log.marks[min(log.mark_count, _MAX_MARKS - 1)], log.mark_s, r, v)
     if log.mark_count == 0:
         if ranges.least_m2 < log.earlier_ranges.least_m2:
             log.earlier_ranges = ranges

@@ -5,9 +5,11 @@ from typing import Annotated
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
+from gnc.planning.table import FAMILY_BIT, HOLD
 from gnc.records import OUTPUT
-from gnc.status import Phase
-from gnc.vector import dot, load, load6, store, sub
+from gnc.status import Phase, Status
+from gnc.vector import dot, load, load6, norm, store, sub
+from sim.execution.claims import has_room, note_claims
 from sim.execution.log import (
     CHASER_DOWN,
     FINISHED,
@@ -20,18 +22,23 @@ from sim.execution.log import (
     expect_arrival,
     fill_row,
     log_events,
+    log_held_point,
     log_mark,
     log_phase,
     log_ranges,
     log_row,
+    set_mark,
 )
 from sim.truth.motion import give_impulse, lowest_m2, move, relative, substep_end
 from sim.truth.schedule import cue_faults
 from sim.truth.sensing import measure
-from sim.truth.thrusters import ARMED, IDLE, OPEN, accept, meter, start_burn
+from sim.truth.thrusters import ARMED, FIRED, IDLE, OPEN, accept, meter, start_burn
 from sim.truth.world import World
 
 _Output = Annotated[Record, OUTPUT]
+
+_ROUNDING_SHARE = 1e-6
+"""A burn that differs from its command by more, in the drive's count, was cut or stuck."""
 
 
 @compiled
@@ -45,16 +52,29 @@ def _take_command(w: World, log: Log, output: _Output, t: float) -> None:
         log.burn_count += 1
 
 
+@compiled
+def _follow_phase(log: Log, telemetry: Telemetry, t: float) -> None:
+    """A flight code that has flown all its burns and doubts the result has not given up."""
+    phase, status = telemetry.phase, telemetry.status
+    log_phase(log, phase, t)
+    if phase == Phase.AVOID:
+        log.avoided_s = min(log.avoided_s, t)
+    doubts = status == Status.GOAL_MISSED or status == Status.ARRIVAL_UNCONFIRMED
+    concluded = phase == Phase.ABORTED and doubts and log.avoided_s == math.inf
+    log.declared |= phase == Phase.HOLD or phase == Phase.ARRIVED or concluded
+    if phase == Phase.ABORTED and log.aborted_s < 0.0:
+        log.abort_status = Status.UNSAFE_COAST.value if doubts and not concluded else status
+        log.aborted_s = -math.inf if concluded else t
+
+
 @inlined
 def _listen(w: World, log: Log, output: _Output, t: float) -> None:
     telemetry = output.telemetry
-    store(log.error_m, sub(load(telemetry.relative_position_m), relative(w.r, w.r_low)))
+    error = sub(load(telemetry.relative_position_m), relative(w.r, w.r_low))
+    store(log.error_m, error)
     if telemetry.phase != log.phase:
-        log_phase(log, telemetry.phase, t)
-        log.declared |= log.phase == Phase.HOLD or log.phase == Phase.ARRIVED
-        if log.phase == Phase.ABORTED and log.aborted_s < 0.0:
-            log.aborted_s, log.abort_status = t, telemetry.status
-    if log.phase == Phase.ABORTED or log.phase == Phase.AVOID:
+        _follow_phase(log, telemetry, t)
+    if log.aborted_s >= 0.0 or log.phase == Phase.AVOID:
         log.mark_s, log.arrival_s = math.inf, 0.0
     elif telemetry.arrival_s != log.arrival_s:
         expect_arrival(log, telemetry.arrival_s, t, w.step_s)
@@ -62,8 +82,27 @@ def _listen(w: World, log: Log, output: _Output, t: float) -> None:
         log_events(log, telemetry.events, t, w.step_s)
     if output.command.label:
         _take_command(w, log, output, t)
+    # In real time a tick may get no answer, and then its estimate is NaN.
+    answered = not math.isnan(error[0])
+    log.stated_m = telemetry.clearance_m if answered and w.thrusters.valve != OPEN else 0.0
     if w.thrusters.valve == IDLE or t == 0.0:
-        log.clearance_m = telemetry.clearance_m
+        log.clearance_m = log.stated_m
+    if answered:
+        note_claims(w, log.claims, log.stated_m, error, telemetry, t)
+
+
+@compiled
+def _end_burn(w: World, log: Log, t: float) -> None:
+    drive, firing = w.thrusters, w.thrusters.firing
+    if firing.fate != FIRED:
+        return
+    log.claims.burns_fired += 1
+    commanded = norm(load(firing.commanded_m_s))
+    if abs(drive.size_m_s - commanded) > _ROUNDING_SHARE * commanded:
+        log.stated_m = 0.0  # It was stated for the burn as commanded.
+    if log.mark_count > 0 and not log.declared and firing.label >> FAMILY_BIT < HOLD:
+        set_mark(log.settled, t, load6(w.r), load6(w.v))
+        log.settling_s = drive.open_s
 
 
 @compiled
@@ -79,6 +118,10 @@ def _run_valve(w: World, log: Log, telemetry: Telemetry, t: float) -> None:
             give_impulse(w, load(drive.firing.dv_m_s))
     else:
         meter(drive, w.tick * w.step_s, t)
+    if drive.valve == IDLE:
+        _end_burn(w, log, t)
+    else:
+        log.stated_m = 0.0
     burn.firing = drive.firing
     fill_row(w, log, telemetry, t, burn.after)
     if drive.valve == IDLE:
@@ -119,6 +162,8 @@ def fly_step(w: World, log: Log, output: _Output, rows: Array) -> None:
         least_m2, least_s, last_m2 = move(w, t, later - t)
         log_ranges(log, least_m2, least_s, last_m2)
         t = later
+        if log.point_axes and log.mark_count > 0 and log.mark_s < math.inf:
+            log_held_point(w, log, t)
     if drive.valve == OPEN:
         _run_valve(w, log, output.telemetry, t)
     w.tick += 1
@@ -132,8 +177,8 @@ def fly_step(w: World, log: Log, output: _Output, rows: Array) -> None:
 
 @inlined
 def may_step(log: Log) -> bool:
-    """False once the run is over, and while the commands and burns wait for Python to take them."""
-    return log.ending == FLYING and log.command_count < MAX_PENDING - 1
+    """False once the run is over, and while the log waits for Python to take what it holds."""
+    return log.ending == FLYING and log.command_count < MAX_PENDING - 1 and has_room(log.claims)
 
 
 @compiled

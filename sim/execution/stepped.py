@@ -13,6 +13,7 @@ import numpy as np
 
 from gnc import flight
 from gnc.state import STATE
+from gnc.status import Event
 from hil.computer.core import Computer, flight_code
 from hil.errors import LinkError
 from hil.ground.link import FRAME_SHARE, Link
@@ -25,6 +26,7 @@ from sim.setup.case import Case, entropy
 
 _PROGRESS_S = 0.2
 """A live display is renewed this often: quick to the eye, and rare beside the steps."""
+_VETTING_EVENTS = [event.bit_length() - 1 for event in (Event.BURN_HELD, Event.BURN_VETOED)]
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,10 @@ class SteppedLoop:
                 self._lock_step(link)
             else:
                 self._real_time(link)
+        if link is None:
+            ground.journal = computer.journal()
+        elif self._missed or ground.log[0]["spell_counts"][_VETTING_EVENTS].any():
+            ground.journal = link.journal()  # It takes seconds on a slow line, so only if needed.
 
     @contextlib.contextmanager
     def _ending_early(self) -> Iterator[None]:
@@ -197,6 +203,8 @@ class SteppedLoop:
             for news in heard:
                 self._output[:] = news
                 happened |= int(events[0])
+                if command["label"][0] and news != answer:
+                    self._ground.late_commands.append(command.tobytes())
             heard.clear()
             events[0] = happened
             if answer is None:

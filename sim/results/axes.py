@@ -27,3 +27,16 @@ def local_axes(frame: str, states: np.ndarray) -> np.ndarray:
     out, normal = states[..., :3], cross(states[..., :3], states[..., 3:])
     level = cross(normal, out)
     return unit(np.stack([level, -normal, -out] if frame == "lvlh" else [out, level, normal], -2))
+
+
+def local_state(
+    frame: str, mu: float, target: np.ndarray, chaser: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chaser's position in the target's frame, and its rate as seen in that turning frame."""
+    r, v, apart = target[..., :3], target[..., 3:], chaser - target
+    radius = np.linalg.norm(r, axis=-1, keepdims=True)
+    spin = cross(r, v) / radius**2
+    if frame == "tan":  # It turns with the velocity.
+        spin *= mu / (radius * np.sum(v * v, axis=-1, keepdims=True))
+    axes, rate = local_axes(frame, target), apart[..., 3:] - cross(spin, apart[..., :3])
+    return np.einsum("nij,nj->ni", axes, apart[..., :3]), np.einsum("nij,nj->ni", axes, rate)

@@ -1,21 +1,17 @@
 """From the ground's records of a finished run to its result."""
 
+import math
+
 import numpy as np
 
 from gnc.planning.table import burn_label, burn_name
-from gnc.status import Event
+from gnc.status import Event, Phase
 from sim.execution.ground import MAX_LISTED_BURNS, Ground
-from sim.execution.log import (
-    CHASER_DOWN,
-    MAX_SPELLS,
-    OUT_OF_STEPS,
-    ROW,
-    TARGET_DOWN,
-    last_row,
-    phase_name,
-)
+from sim.execution.log import MAX_SPELLS, ROW, last_row, phase_name
+from sim.results.audit import audit
+from sim.results.journal import journal_notes, lost_commands, vetoes_of
 from sim.results.plan import read_plan, why_infeasible
-from sim.results.reasons import explain
+from sim.results.reasons import long_burn_words, why_aborted
 from sim.results.run import Burn, EventSpell, HeldOrbit, PhaseChange, Run, UnfiredBurn
 from sim.results.scoring import judge, score, states_of
 from sim.results.trajectory import Trajectory
@@ -92,22 +88,10 @@ def _events(log: np.void) -> tuple[EventSpell, ...]:
     return tuple(sorted(spells, key=lambda spell: spell.t_s))
 
 
-def _why_aborted(ground: Ground, infeasible: str | None) -> str | None:
-    log = ground.log[0]
-    if log["ending"] in (TARGET_DOWN, CHASER_DOWN):
-        craft = "target" if log["ending"] == TARGET_DOWN else "chaser"
-        return f"the {craft} hit the central body's surface at t = {ground.world[0]['t_s']:.0f} s"
-    if log["aborted_s"] >= 0.0:
-        words = explain(int(log["abort_status"]))
-        return infeasible or f"aborted at t = {log['aborted_s']:.0f} s: {words}"
-    if log["ending"] == OUT_OF_STEPS:
-        return f"the run reached the limit of {log['max_steps']:,} steps; raise guidance.step_s"
-    return None
-
-
-def _notes(ground: Ground) -> list[str]:
-    notes = []
-    w = ground.world[0]
+def _notes(ground: Ground, outcome: str) -> list[str]:
+    notes, w = journal_notes(ground), ground.world[0]
+    if outcome == "arrived" and ground.log[0]["phase"] == Phase.ABORTED:
+        notes.append("the goal was met, but the flight code's navigation could not confirm that")
     waiting = {
         *w["thrusters"]["faults"]["label"],
         *w["schedules"]["outages"]["burn"].flat,
@@ -132,10 +116,17 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         infeasible = why_infeasible(scenario, ground.first_plan)
         if with_plan and not infeasible:
             plan = read_plan(scenario, ground.parameters, ground.first_plan)
-    found = score(scenario, log)
-    outcome, reason = judge(scenario, found, _why_aborted(ground, infeasible), ground.link_lost)
+    found, events, (burns, unfired) = score(scenario, log), _events(log), _burns(ground.burns)
+    unfired = tuple(sorted((*unfired, *lost_commands(ground)), key=lambda burn: burn.t_s))
+    vetoes, audited = vetoes_of(ground, events), audit(ground)
+    aborted = why_aborted(ground, infeasible, vetoes, burns, unfired)
+    outcome, kind, reason = judge(scenario, found, aborted, ground.link_lost)
+    if reason and outcome in ("missed", "aborted"):
+        reason = "; ".join(filter(None, [reason, long_burn_words(scenario, burns)]))
     arrived, held = bool(found.marks_s), int(log["mark_count"]) - 1
-    burns, unfired = _burns(ground.burns)
+    miss = found.offsets_m[0] if arrived else None
+    if kind == "not_held" and found.worst_held:  # A good arrival must not hide that.
+        miss = max(found.offsets_m[0], found.worst_held[1], key=lambda offset: math.hypot(*offset))
     target, chaser = (tuple(map(float, state)) for state in ground.initial_states)
     return Run(
         scenario=case.nominal,
@@ -145,10 +136,10 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         drawn=case.values,
         outcome=outcome,
         reason=reason,
-        notes=(*(plan.notes if plan else ()), *_notes(ground)),
+        notes=(*(plan.notes if plan else ()), *_notes(ground, outcome), *audited.notes),
         arrival_s=found.marks_s[0] if arrived else None,
-        miss_m=found.misses_m[0] if arrived else None,
-        miss_vector_m=tuple(found.offsets_m[0]) if arrived else None,
+        miss_m=math.hypot(*miss) if miss else None,
+        miss_vector_m=tuple(miss) if miss else None,
         min_range_m=found.least_range_m,
         min_range_t_s=found.least_range_s,
         min_range_after_arrival_m=found.ranges_after_arrival_m[0],
@@ -168,8 +159,16 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
             PhaseChange(phase_name(phase), t)
             for t, phase in log["phases"][: log["phase_count"]].tolist()
         ),
-        events=_events(log),
+        events=events,
         rejected_measurements=int(ground.output[0]["telemetry"]["rejected"]),
         trajectory=_trajectory(ground),
         plan=plan,
+        reason_kind=kind,
+        miss_m_s=found.miss_m_s,
+        max_hold_error_m=found.max_hold_error_m,
+        vetoes=vetoes,
+        min_range_if_lost_m=audited.min_range_if_lost_m,
+        clearance_excess_m=audited.clearance_excess_m,
+        nav_within_3_sigma=audited.nav_within_3_sigma,
+        failed_audits=audited.failures,
     )

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +10,12 @@ import numpy as np
 from gnc.guidance.strategies.drift import DriftDesign
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.table import burn_name
+from gnc.records import CUTS_IGNORED, CUTS_REQUIRED, CUTS_SHOWN
 from gnc.relative.formation import range_extremes
 from gnc.status import Status
 from sim.execution.loop import start_flight
-from sim.results.reasons import explain
-from sim.scenario import Scenario, load
+from sim.results.statuses import explain
+from sim.scenario import Scenario
 from sim.setup.upload import check_steps, flight_parameters
 
 
@@ -33,6 +33,8 @@ class PlannedBurn:
     """On the chaser's own TAN axes."""
     min_range_if_missed_m: float
     """Guaranteed over the horizon, if this burn and all later ones do not happen."""
+    min_range_if_cut_m: float | None = None
+    """The same if it stops at any fraction. A run's own plan has it only with `cut_burns`."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ class Plan:
     arrival_s: float
     total_dv_m_s: float
     safe: bool
-    """Whether every arc, every missed burn and the final orbit stay outside the keep-out sphere."""
+    """Whether every arc, every missed burn and the final orbit stay outside the keep-out sphere.
+
+    With `safety.cut_burns`, every cut burn must too.
+    """
     final_min_range_m: float
     burns: tuple[PlannedBurn, ...]
     notes: tuple[str, ...] = ()
@@ -54,20 +59,23 @@ class Plan:
     drift: DriftDesign | None = None
     formation_range_m: tuple[float, float] | None = None
     """For a "formation" goal: the least and the greatest range over an orbit."""
+    safe_if_cut: bool | None = None
+    """Whether every burn's `min_range_if_cut_m` clears the sphere."""
+    expected_outcome: str | None = None
+    """With `expected_reason`, what came of rehearsing the flight with the stated errors."""
+    expected_reason: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """What `plan --json` prints: the fields that apply."""
-        return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}
+        whole = dataclasses.asdict(self)
+        return {k: v for k, v in whole.items() if v is not None or k == "expected_reason"}
 
 
-def plan(scenario: Scenario | str | os.PathLike[str]) -> Plan:
-    """Plan a scenario, a file or a built-in's name from its nominal start.
-
-    Raises ScenarioError for bad input, and Infeasible if there is no plan.
-    """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+def make_plan(scenario: Scenario) -> Plan:
+    """The plan from the nominal start, with its cut burns proved, but not rehearsed."""
     parameters = flight_parameters(scenario)
     parameters["refine"] = not scenario.strategy.shows_linear_plan
+    parameters["cut_burns"] = CUTS_REQUIRED if scenario.safety.cut_burns else CUTS_SHOWN
     first_plan = start_flight(parameters)["first_plan"]
     found = read_plan(scenario, parameters, first_plan)
     check_steps(scenario, found.arrival_s)
@@ -94,6 +102,7 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
     p, record, goal = parameters[0], first_plan[0], scenario.flown_goal
     clock = ("a_m", "e", "mean_motion_rad_s", "mean_anomaly_rad")
     orbit = Ellipse(*(float(p[name]) for name in clock))
+    has_cuts, keep_out = p["cut_burns"] != CUTS_IGNORED, scenario.safety.keep_out_m
     burns = tuple(
         PlannedBurn(
             burn_name(int(burn["label"])),
@@ -101,8 +110,9 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
             math.degrees(anomaly_at(orbit, float(burn["t_s"]))),
             tuple(burn["dv_m_s"].tolist()),
             float(burn["range_if_missed_m"]),
+            float(record["ranges_if_cut_m"][k]) if has_cuts else None,
         )
-        for burn in record["table"]["burns"][: record["table"]["count"]]
+        for k, burn in enumerate(record["table"]["burns"][: record["table"]["count"]])
     )
     notes = [
         f"{burn.name} is under the thrusters' minimum impulse; other burns will stand in for it."
@@ -116,10 +126,13 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
         scenario=scenario.name,
         arrival_s=float(record["arrival_s"]),
         total_dv_m_s=math.fsum(math.hypot(*burn.dv_tan_m_s) for burn in burns),
-        safe=bool(record["least_range_m"] >= scenario.safety.keep_out_m),
+        safe=bool(record["least_range_m"] >= keep_out),
         final_min_range_m=float(record["final_range_m"]),
         burns=burns,
         notes=(*notes, *own.notes),
         formation_range_m=range_extremes(orbit.e, goal_c_m) if is_formation else None,
+        safe_if_cut=all((b.min_range_if_cut_m or 0.0) >= keep_out for b in burns)
+        if has_cuts
+        else None,
         **own.fields,
     )

@@ -1,42 +1,99 @@
-"""The flight code's statuses in words, each with what a user can do about it."""
+"""Why a run ended as it did, in words that say only what happened."""
+
+import math
+from collections.abc import Sequence
 
 from gnc.status import Status
+from sim.execution.ground import Ground
+from sim.execution.log import CHASER_DOWN, OUT_OF_STEPS, TARGET_DOWN
+from sim.results.run import Burn, UnfiredBurn, Veto
+from sim.results.scoring import Verdict
+from sim.results.statuses import LONG_BURN_ORBITS, explain
+from sim.scenario import Scenario
+from sim.setup.start import period_s
 
-_REASONS: dict[int, str] = {
-    Status.DRIFTING_AWAY: "the chaser is drifting away from the goal; the drift strategy starts "
-    "below and behind it (both delta_a_m and along_track_m negative) or above and ahead (both "
-    'positive). Change one sign, or use the "optimal" strategy',
-    Status.TOO_CLOSE: "the start is too close along the track for a safe drift orbit between M2 "
-    "and M4",
-    Status.NO_CONNECTION: "no cotangential transfer joins the start to the goal; move "
-    'guidance.first_burn_s, or use the "optimal" strategy',
-    Status.UNREACHABLE: "no burns in the time allowed can reach the goal; arrive later "
-    "(goal.revolution), start earlier, or forbid less",
-    Status.BURN_TOO_LARGE: "the plan needs a burn above guidance.max_burn_m_s that cannot be "
-    "spread out; raise the limit, or allow more revolutions",
-    Status.TOO_MANY_BURNS: "the plan needs more burns than the table's 64; raise "
-    "guidance.max_burn_m_s",
-    Status.NOT_COPLANAR: 'the orbits are not coplanar, as "cotangential" needs; give both the same '
-    'i_deg and raan_deg, or use the "n_impulse" strategy',
-    Status.FORBIDDEN_START: "no elliptic cotangential transfer that clears the body has such "
-    'a start; choose another guidance.start_deg, or start = "best"',
-    Status.NOT_CONVERGED: "the planner did not converge within its iteration limit; try another "
-    "arrival time",
-    Status.NO_SAFE_PLAN: "no plan was found that stays outside the keep-out sphere if any burn is "
-    "missed; arrive later, move the goal out, or shrink safety.keep_out_m",
-    Status.BURN_VETOED: "the monitor vetoed a burn, because the coast after it could enter the "
-    "keep-out sphere",
-    Status.UNSAFE_COAST: "the coast was bound for the keep-out sphere, so the goal was given up "
-    "for an avoidance burn",
-    Status.THRUSTERS_FAILED: "three burns in a row did not fire",
-    Status.NO_NAVIGATION: "navigation stayed too uncertain to burn until the chance had passed",
-    Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
-    "defect in it",
+_CAUSE_WORDS = {
+    "thrusters": "thruster errors",
+    "burn_length": "the burn's length",
+    "cut_burn": "a stop part way",
 }
+_SHOWN_M = 0.05
+"""A smaller margin would be shown as 0.0 m."""
 
 
-def explain(status: int) -> str:
-    """A status as a sentence without its full stop; empty if nothing went wrong."""
-    if status in (Status.OK, Status.WORKING):
+def cause_words(cause: str) -> str:
+    return _CAUSE_WORDS.get(cause, cause.replace("_", " "))
+
+
+def veto_words(veto: Veto, keep_out_m: float) -> str:
+    """The burn, its predicted range, and the margins from the largest down."""
+    when = (
+        f"at t = {veto.t_s:.0f} s"
+        if veto.count == 1
+        else f"{veto.count} times up to t = {veto.t_s:.0f} s"
+    )
+    if veto.predicted_range_m is None:
+        return f"a burn was vetoed {when}; this flight computer does not say why"
+    name = {"T": "a trim", "H": "a holding burn"}.get(veto.burn or "", veto.burn)
+    largest = sorted(veto.margins_m.items(), key=lambda item: -item[1])
+    margins = [f"{m:.1f} m for {cause_words(cause)}" for cause, m in largest if m >= _SHOWN_M]
+    less = f", which less {', '.join(margins)} is" if margins else ", which is"
+    return (
+        f"{name} was vetoed {when}: the least range after it was predicted at "
+        f"{veto.predicted_range_m:.1f} m{less} inside the keep-out sphere of {keep_out_m:g} m"
+    )
+
+
+def long_burn_words(scenario: Scenario, burns: Sequence[Burn]) -> str:
+    """Empty unless a burn of the plan was too long to act as the impulse that was planned."""
+    longest = max((b for b in burns if b.name[0] == "M"), key=lambda b: b.duration_s, default=None)
+    thrust = scenario.thrusters and scenario.thrusters.thrust_n
+    if longest is None or not thrust:
         return ""
-    return _REASONS.get(status, f"the flight code gave the unknown status {status}")
+    # An overburn is long by a fault, and not for want of thrust.
+    commanded_s = math.hypot(*longest.commanded_eci_m_s) * longest.mass_kg / thrust
+    if min(commanded_s, longest.duration_s) < LONG_BURN_ORBITS * period_s(scenario):
+        return ""
+    return (
+        f"{longest.name} was planned as an impulse, but at {thrust:g} N of thrust it lasted "
+        f"{longest.duration_s / period_s(scenario):.2f} orbits, which is too long for that"
+    )
+
+
+def _avoidance_words(burns: Sequence[Burn], unfired: Sequence[UnfiredBurn]) -> str:
+    fired = [burn for burn in burns if burn.name[0] == "A"]
+    duds = sum(burn.name[0] == "A" for burn in unfired)
+    words = [f"{duds} command{'s' * (duds > 1)} to avoid the sphere did not fire"] if duds else []
+    if fired:
+        more = f", and {len(fired) - 1} more later" if len(fired) > 1 else ""
+        words.append(f"avoidance burn {fired[0].name} was fired at t = {fired[0].t_s:.0f} s{more}")
+    return "; ".join(words) or "a way to avoid the sphere was sought, but nothing was fired for it"
+
+
+def why_aborted(
+    ground: Ground,
+    infeasible: str | None,
+    vetoes: Sequence[Veto],
+    burns: Sequence[Burn],
+    unfired: Sequence[UnfiredBurn],
+) -> Verdict | None:
+    """None if the run was not aborted. `infeasible` is why there was no first plan."""
+    log, keep_out = ground.log[0], ground.case.scenario.safety.keep_out_m
+    if log["ending"] in (TARGET_DOWN, CHASER_DOWN):
+        craft, t = "target" if log["ending"] == TARGET_DOWN else "chaser", ground.world[0]["t_s"]
+        reason = f"the {craft} hit the central body's surface at t = {t:.0f} s"
+        return Verdict("aborted", "hit_surface", reason)
+    if log["aborted_s"] < 0.0:
+        reason = f"the run reached the limit of {log['max_steps']:,} steps; raise guidance.step_s"
+        return Verdict("aborted", "out_of_steps", reason) if log["ending"] == OUT_OF_STEPS else None
+    status, t = int(log["abort_status"]), min(log["aborted_s"], log["avoided_s"])
+    words = [infeasible or f"aborted at t = {t:.0f} s: {explain(status)}"]
+    last_fired_s = max((burn.start_s for burn in burns if burn.start_s < t), default=-math.inf)
+    planned = [veto for veto in vetoes if veto.burn and veto.burn[0] == "M" and veto.t_s <= t]
+    waited = status == Status.NO_NAVIGATION and planned and planned[-1].t_s > last_fired_s
+    if planned and (status == Status.BURN_VETOED or waited):
+        words.append(veto_words(planned[-1], keep_out))
+    if log["avoided_s"] < math.inf or status == Status.UNSAFE_COAST:
+        words.append(_avoidance_words(burns, unfired))
+    kind = Status(status).name.lower() if status in set(Status) else "unknown_status"
+    return Verdict("aborted", kind, "; ".join(words))

@@ -52,6 +52,22 @@ class UnfiredBurn:
 
 
 @dataclass(frozen=True)
+class Veto:
+    """A burn that could not be proved safe. A computer without a journal gives only the time."""
+
+    burn: str | None
+    t_s: float
+    count: int
+    """How often in a row it was vetoed. The rest is of the last time."""
+    predicted_range_m: float | None
+    """The least of the coast after it, by the estimate."""
+    margins_m: Mapping[str, float]
+    """What came off that, by cause."""
+    clearance_m: float | None
+    """What was left."""
+
+
+@dataclass(frozen=True)
 class PhaseChange:
     """The sequencer entered a phase."""
 
@@ -122,6 +138,15 @@ class Run:
     """Statistics of the link, by name, for the summary and a table in the report."""
     folder: Path | None = field(default=None, compare=False)
     """Where the files were written."""
+    reason_kind: str | None = field(default=None, repr=False)
+    miss_m_s: float | None = field(default=None, repr=False)
+    max_hold_error_m: float | None = field(default=None, repr=False)
+    vetoes: tuple[Veto, ...] = field(default=(), repr=False)
+    min_range_if_lost_m: float | None = field(default=None, repr=False)
+    clearance_excess_m: float | None = field(default=None, repr=False)
+    nav_within_3_sigma: float | None = field(default=None, repr=False)
+    failed_audits: tuple[str, ...] = field(default=(), repr=False)
+    """A sentence for each of those three that the flight code failed."""
 
     def as_dict(self) -> dict[str, Any]:
         """What summary.json holds."""
@@ -129,6 +154,6 @@ class Run:
         for key in ("flown", "trajectory", "plan", "folder", *(() if self.link else ("link",))):
             del summary[key]
         summary["burns"] = [{key: getattr(b, key) for key in _BURN_KEYS} for b in self.burns]
-        for key in ("held_orbits", "unfired_burns", "phases", "events"):
+        for key in ("held_orbits", "unfired_burns", "phases", "events", "vetoes"):
             summary[key] = [asdict(item) for item in getattr(self, key)]
         return jsonable(summary)

@@ -9,21 +9,29 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sim.results.axes import cross, local_axes, tan_axes, unit
+from sim.results.axes import cross, local_axes, local_state, tan_axes, unit
 from sim.results.mean_orbit import mean_orbit, precessed, state_from_elements
+from sim.results.relative_orbits import place_on
 from sim.scenario import Scenario
 from sim.scenario.model import ELEMENTS, Goal
 
 Outcome = Literal["arrived", "missed", "aborted", "keep_out_violated", "link_lost"]
+
+_DIFFERENCE_RAD = 1e-4
+"""A goal's rate is found by differences over this much of the orbit, to a part in 10⁸."""
 
 
 class Score(NamedTuple):
     """What the log shows. The marks are the arrival and the end of each orbit that was held."""
 
     marks_s: list[float]
-    """Empty if the flight code never reported arrival."""
+    """Empty if the flight code never came to the end of its plan."""
     offsets_m: list[list[float]]
-    """From the goal, at each mark: see `offsets_from_goal`."""
+    """From the goal, at each mark: see `errors_from_goal`."""
+    miss_m_s: float | None
+    """The velocity error on arrival, after the last burn."""
+    worst_held: tuple[float, list[float]] | None
+    """The time and the offset at which the goal was held worst."""
     least_range_m: float
     least_range_s: float
     ranges_after_arrival_m: tuple[float, float] | tuple[None, None]
@@ -32,6 +40,17 @@ class Score(NamedTuple):
     @property
     def misses_m(self) -> list[float]:
         return [math.hypot(*offset) for offset in self.offsets_m]
+
+    @property
+    def max_hold_error_m(self) -> float | None:
+        return math.hypot(*self.worst_held[1]) if self.worst_held else None
+
+
+class Verdict(NamedTuple):
+    outcome: Outcome
+    kind: str | None = None
+    """Of the reason: a short name by which a campaign tallies it."""
+    reason: str | None = None
 
 
 def states_of(record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,85 +89,115 @@ def _target_orbit(scenario: Scenario) -> tuple[float, float]:
     return e, math.sqrt(scenario.body.mu_m3_s2 / orbit.a_m[0] ** 3)
 
 
-def _on_safe_orbit(scenario: Scenario, goal: Goal, held_s: np.ndarray) -> np.ndarray:
-    """The alignment point on TAN axes, as δa has moved it along the track in whole orbits."""
-    if not goal.delta_a_m:
-        return np.array(goal.point_m)
+def _carried(
+    scenario: Scenario, goal: Goal, held_s: np.ndarray, late_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A relative orbit's place and rate on TAN axes, `late_s` after whole orbits of `held_s`."""
     e, n = _target_orbit(scenario)
-    speed_ratio2 = (1.0 + 2.0 * e * math.cos(goal.true_anomaly_rad or 0.0) + e * e) / (1.0 - e * e)
-    drift_m_s = -1.5 * n * goal.delta_a_m * math.sqrt(speed_ratio2)
-    return np.array(goal.point_m) + np.outer(held_s, (drift_m_s, 0.0, 0.0))
+    instant = _DIFFERENCE_RAD * (1.0 - e) ** 1.5 / n
+    before, place, after = (
+        place_on(goal, e, n, held_s, late_s + shift) for shift in (-instant, 0.0, instant)
+    )
+    return place, (after - before) / (2.0 * instant)
 
 
-def _on_formation(scenario: Scenario, goal: Goal, radius: float) -> np.ndarray:
-    """The place on TAN axes, by equation (16) of Fontdecaba, Métris and Exertier."""
-    (e, _), anomaly = _target_orbit(scenario), goal.true_anomaly_rad or 0.0
-    # Their two families are a quarter turn apart on the circle, in planes that mirror each other.
-    phase, tilt = goal.phase_rad, math.sqrt(3.0)
-    if goal.family == "anomaly":
-        phase, tilt = phase + 0.5 * math.pi, -tilt
-    by_e, by_anomaly = 0.5 * radius * math.cos(phase), 0.5 * radius * math.sin(phase)
-    by_anomaly /= math.sqrt(1.0 - e * e)
-    s, c = math.sin(anomaly), math.cos(anomaly)
-    radial, rho = by_anomaly * s - by_e * c, 1.0 + e * c
-    level = (1.0 + 1.0 / rho) * (by_e * s + by_anomaly * c)
-    climb = math.atan2(e * s, rho)  # the flight path angle, by which TAN is turned from RTN
-    s, c = math.sin(climb), math.cos(climb)
-    return np.array([c * level + s * radial, tilt * radial / rho, s * level - c * radial])
+def errors_from_goal(
+    scenario: Scenario, t_s: np.ndarray, late_s: np.ndarray, target: np.ndarray, chaser: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chaser's position and rate less the goal's, on TAN axes.
 
-
-def offsets_from_goal(
-    scenario: Scenario, t_s: np.ndarray, target: np.ndarray, chaser: np.ndarray
-) -> np.ndarray:
-    """The chaser's position less the goal's on TAN axes, on arrival and whole orbits after it.
-
-    For an "orbit" goal they are `orbit_errors`, and without a goal they are zero.
+    The states are `late_s` after the times `t_s`, which are the arrival and whole orbits after it.
+    For an "orbit" goal the first is `orbit_errors`. What does not apply is zero.
     """
-    goal = scenario.flown_goal
+    goal, mu, none = scenario.flown_goal, scenario.body.mu_m3_s2, np.zeros((len(t_s), 3))
     if goal is None or len(t_s) == 0:
-        return np.zeros((len(t_s), 3))
+        return none, none
     if goal.kind == "orbit":
-        return orbit_errors(scenario, t_s, chaser)
-    apart = chaser[:, :3] - target[:, :3]
+        return orbit_errors(scenario, t_s + late_s, chaser), none
     if goal.position_m is not None:
-        apart -= np.array(goal.position_m) @ local_axes(goal.frame, target)
-    offsets = np.einsum("nij,nj->ni", tan_axes(target), apart)
-    if goal.point_m is not None:
-        offsets -= _on_safe_orbit(scenario, goal, t_s - t_s[0])
-    elif goal.radius_m is not None:
-        offsets -= _on_formation(scenario, goal, goal.radius_m)
-    return offsets * (0.0, 1.0, 0.0) if scenario.strategy.traits.cross_track_only else offsets
+        frame, rate = goal.frame, np.array(goal.velocity_m_s)
+        place = np.array(goal.position_m) + late_s[:, None] * rate
+    else:
+        frame, (place, rate) = "tan", _carried(scenario, goal, t_s - t_s[0], late_s)
+    found_place, found_rate = local_state(frame, mu, target, chaser)
+    to_tan = np.einsum("nij,nkj->nik", tan_axes(target), local_axes(frame, target))
+    if scenario.strategy.traits.cross_track_only:
+        to_tan[:, ::2] = 0.0
+    offsets = np.einsum("nik,nk->ni", to_tan, found_place - place)
+    return offsets, np.einsum("nik,nk->ni", to_tan, found_rate - rate)
 
 
 def score(scenario: Scenario, log: np.void) -> Score:
     """From a record of `sim.execution.log.LOG`."""
     # The planned time may have come and gone while a burn was still owed: that is no arrival.
-    marks = log["marks"][: log["mark_count"] if log["declared"] else 0]
-    offsets = offsets_from_goal(scenario, marks["t_s"], *states_of(marks))
+    marks = log["marks"][: log["mark_count"] if log["declared"] else 0].copy()
     least2, least_s, _ = min(log["earlier_ranges"].item(), log["ranges"].item())
-    after = math.sqrt(log["ranges"]["least_m2"]), math.sqrt(log["ranges"]["greatest_m2"])
-    ranges = after if len(marks) else (None, None)
-    return Score(marks["t_s"].tolist(), offsets.tolist(), math.sqrt(least2), least_s, ranges)
+    if len(marks) == 0:
+        return Score([], [], None, None, math.sqrt(least2), least_s, (None, None))
+    due_s = marks["t_s"].copy()
+    times = due_s.tolist()
+    if log["settling_s"] < math.inf:  # The arrival is judged when the last burn is over.
+        marks[0] = log["settled"]
+        times[0] = float(marks[0]["t_s"]) if log["settling_s"] > times[0] else times[0]
+    offsets, rates = errors_from_goal(scenario, due_s, marks["t_s"] - due_s, *states_of(marks))
+    held = [*zip(times[1:], offsets[1:].tolist(), strict=True)]
+    if log["farthest_m2"] >= 0.0:
+        mark = np.atleast_1d(log["farthest"])
+        offset = errors_from_goal(scenario, mark["t_s"], np.zeros(1), *states_of(mark))[0][0]
+        held.append((float(mark["t_s"][0]), offset.tolist()))
+    has_rate = scenario.flown_goal is None or scenario.flown_goal.kind != "orbit"
+    return Score(
+        marks_s=times,
+        offsets_m=offsets.tolist(),
+        miss_m_s=math.hypot(*rates[0]) if has_rate else None,
+        worst_held=max(held, key=lambda item: math.hypot(*item[1]), default=None),
+        least_range_m=math.sqrt(least2),
+        least_range_s=least_s,
+        ranges_after_arrival_m=(
+            math.sqrt(log["ranges"]["least_m2"]),
+            math.sqrt(log["ranges"]["greatest_m2"]),
+        ),
+    )
+
+
+def _judge_goal(scenario: Scenario, goal: Goal, found: Score) -> Verdict:
+    limit, speed_limit = f"goal.tolerance_m, {goal.tolerance_m:g} m", scenario.tolerance_m_s
+    miss, held = found.misses_m[0], found.max_hold_error_m or 0.0
+    if found.worst_held and not held <= goal.tolerance_m:
+        reason = (
+            f"the goal was not held: the miss was {miss:.3f} m on arrival and {held:.3f} m at "
+            f"t = {found.worst_held[0]:.0f} s, which is over {limit}"
+        )
+        return Verdict("missed", "not_held", reason)
+    if not miss <= goal.tolerance_m:
+        return Verdict("missed", "position_missed", f"the miss of {miss:.3f} m is over {limit}")
+    if speed_limit is not None and not (found.miss_m_s or 0.0) <= speed_limit:
+        name = "goal.tolerance_m_s" if goal.kind == "state" else "what goal.tolerance_m allows"
+        reason = (
+            f"the velocity error of {found.miss_m_s:.3g} m/s on arrival is over {name}, "
+            f"{speed_limit:.3g} m/s"
+        )
+        return Verdict("missed", "velocity_missed", reason)
+    return Verdict("arrived")
 
 
 def judge(
-    scenario: Scenario, found: Score, aborted: str | None, link_lost: str | None
-) -> tuple[Outcome, str | None]:
+    scenario: Scenario, found: Score, aborted: Verdict | None, link_lost: str | None
+) -> Verdict:
     """The outcome and its reason, given why the run was aborted or lost its link, if it was."""
     if found.least_range_m < scenario.safety.keep_out_m:
         reason = (
             f"the range fell to {found.least_range_m:.2f} m at t = {found.least_range_s:.0f} s, "
             f"inside the keep-out sphere of {scenario.safety.keep_out_m:g} m"
         )
-        return "keep_out_violated", "; ".join(filter(None, [reason, aborted, link_lost]))
+        reason = "; ".join(filter(None, [reason, aborted and aborted.reason, link_lost]))
+        return Verdict("keep_out_violated", "keep_out_violated", reason)
     if link_lost is not None:
-        return "link_lost", link_lost
+        return Verdict("link_lost", "link_lost", link_lost)
     if aborted:
-        return "aborted", aborted
+        return aborted
     if not found.marks_s:
-        return "missed", "the flight code reported arrival, but gave no time for it"
-    miss = found.misses_m[0]
-    if scenario.goal is not None and not miss <= scenario.goal.tolerance_m:
-        limit = scenario.goal.tolerance_m
-        return "missed", f"the miss of {miss:.3f} m is over goal.tolerance_m, {limit:g} m"
-    return "arrived", None
+        reason = "the flight code reported arrival, but gave no time for it"
+        return Verdict("missed", "no_arrival_time", reason)
+    goal = scenario.flown_goal
+    return Verdict("arrived") if goal is None else _judge_goal(scenario, goal, found)

@@ -1,10 +1,15 @@
 """The tables that a Monte Carlo campaign reads: what varies, and what is required."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from sim import fields as f
+
+COSTLY_METRICS = ("min_range_if_lost_m", "clearance_excess_m")
+"""Each takes a coast of the truth for every burn, so a campaign finds them only if asked."""
+METRICS = ("miss_m", "min_range_m", "total_dv_m_s", "miss_m_s", "nav_within_3_sigma")
+_Metric: Any = f.name_among((*METRICS, *COSTLY_METRICS))
 
 
 class Vary(f.Table):
@@ -49,7 +54,7 @@ class Requirement(f.Table):
 
     name: f.Text = "requirement"
     """Its name in the verdicts; by default it says what is required."""
-    metric: Annotated[Literal["miss_m", "min_range_m", "total_dv_m_s"], f.ANY_CASE] | None = None
+    metric: _Metric | None = None
     """The result that is limited."""
     below: f.Number | None = None
     """The metric must be under this."""

@@ -36,7 +36,7 @@ GOALS = {
     ),
     "state": Form(
         ("position_m", "true_anomaly_rad"),
-        dict.fromkeys(("frame", "velocity_m_s", "tolerance_m", "hold_orbits")),
+        dict.fromkeys(("frame", "velocity_m_s", "tolerance_m", "tolerance_m_s", "hold_orbits")),
     ),
     "orbit": Form((), dict.fromkeys((*ELEMENTS, "hold_orbits")) | {"tolerance_m": 10.0}),
     "formation": Form(

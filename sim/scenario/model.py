@@ -1,5 +1,6 @@
 """A resolved scenario. Attributes are in SI units, whichever units the file used."""
 
+import math
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
@@ -15,6 +16,12 @@ FORMAT_VERSION = 1
 _EARTH_MU_M3_S2 = 398600.4418e9
 _DEFINITE_PERIAPSIS = 10.0
 """J2's short-period terms change the eccentricity by about J2, so it must be many times that."""
+_STATE_TOLERANCE_S = 100.0
+"""By default a state's velocity is met if it would take this long to move by `tolerance_m`."""
+_ORBIT_TOLERANCES, _ORBIT_SIZE_SHARE = 5.0, 0.02
+"""A relative orbit's velocity is met if, in a radian, its error moves the chaser by less than so
+many times `tolerance_m` plus this share of the range. Such an orbit is defined in the linear model,
+and J2 and the orbit's curvature change its true velocity by up to that share."""
 
 ELEMENTS = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 
@@ -119,6 +126,8 @@ class Goal(f.Table):
     """The target's periapsis passages before arrival; by default the first chance."""
     tolerance_m: Annotated[f.Distance, Field(gt=0)] = 2.0
     """The largest miss that counts as "arrived"; 10 m by default for an "orbit"."""
+    tolerance_m_s: Annotated[f.Speed, Field(gt=0)] | None = None
+    """For a "state", the largest velocity error that counts; tolerance_m per 100 s by default."""
     hold_orbits: Annotated[int, Field(strict=True, ge=0, le=1000), f.WHOLE] = 0
     """For how many orbits the goal is held after arrival; 1 by default for a "formation"."""
     point_m: f.Position | None = None
@@ -159,7 +168,9 @@ class Safety(f.Table):
     horizon_orbits: Annotated[f.Number, Field(gt=0, le=50)] = 3.0
     """How far ahead a coast must stay clear."""
     sigma_multiple: Annotated[f.Number, Field(ge=0, le=100)] = 3.0
-    """How many standard deviations of uncertainty come off the clearance."""
+    """How many standard deviations of uncertainty a burn or a coast must clear the sphere by."""
+    cut_burns: Annotated[bool, Field(strict=True)] = False
+    """Whether plans and the veto must also be safe if a burn stops part way."""
 
 
 class Scenario(f.Table):
@@ -193,6 +204,19 @@ class Scenario(f.Table):
     def flown_goal(self) -> Goal | None:
         """A strategy that takes no goal leaves the scenario's aside."""
         return self.goal if self.strategy.goals else None
+
+    @property
+    def tolerance_m_s(self) -> float | None:
+        """The largest velocity error on arrival. An "orbit" goal has it within its miss."""
+        goal, target = self.flown_goal, self.target
+        if goal is None or goal.kind == "orbit":
+            return None
+        if goal.kind == "state":
+            return goal.tolerance_m_s or goal.tolerance_m / _STATE_TOLERANCE_S
+        rho = 1.0 + target.e * math.cos(goal.true_anomaly_rad or 0.0)
+        rate = math.sqrt(self.body.mu_m3_s2 * (rho / (target.a_m * (1.0 - target.e**2))) ** 3)
+        size = goal.radius_m or math.hypot(*goal.point_m or ())
+        return rate * (_ORBIT_TOLERANCES * goal.tolerance_m + _ORBIT_SIZE_SHARE * size)
 
     @property
     def acting_j2(self) -> float:

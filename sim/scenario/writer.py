@@ -29,6 +29,8 @@ def to_tables(scenario: Scenario) -> dict[str, Any]:
 def _literal(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, str):
         escaped = re.sub(r'["\\]', r"\\\g<0>", value)
         invisible = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"

@@ -87,6 +87,7 @@ def _guidance(p: Upload, scenario: Scenario) -> None:
     p["max_burn_m_s"], p["forbidden_count"] = guidance.max_burn_m_s or 0, len(guidance.forbidden_s)
     p["forbidden_s"][: 2 * len(guidance.forbidden_s)] = np.ravel(guidance.forbidden_s)
     p["keep_out_m"], p["sigma_multiple"] = safety.keep_out_m, safety.sigma_multiple
+    p["cut_burns"] = records.CUTS_REQUIRED if safety.cut_burns else records.CUTS_IGNORED
     p["horizon_s"] = safety.horizon_orbits * period_s(scenario)
     # Protocol 1 checks all its fields, whichever strategy flies. Other added ones stay zero.
     for strategy in (*STRATEGIES[: len(Strategy)], scenario.strategy):
@@ -120,6 +121,7 @@ def _start_sigmas(p: Upload, scenario: Scenario) -> None:
 def _goal(p: Upload, scenario: Scenario, goal: Goal, reference: Reference) -> None:
     anomaly = goal_anomaly(scenario, goal, reference)
     p["goal_anomaly_rad"], p["hold_orbits"] = anomaly, goal.hold_orbits
+    p["tolerance_m"], p["tolerance_m_s"] = goal.tolerance_m, scenario.tolerance_m_s or 0.0
     p["goal_c_m"] = goal_elements(scenario, goal, reference, anomaly)
     p["goal"] = records.GOAL_RELATIVE_ORBIT
     if goal.position_m is not None:

@@ -9,6 +9,7 @@ from gnc.planning.table import burn_label
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
 from sim.setup.case import Case, entropy
+from sim.truth.motion import SUBSTEP_RAD
 from sim.truth.schedule import Schedule
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import LOSE, OVERBURN, SKIP, Drive
@@ -80,6 +81,7 @@ def bare_world(
     world, states, body = np.zeros(1, WORLD), np.array([target, chaser], float), scenario.body
     w = world[0]
     w["step_s"], w["short_steps"] = step_s, _steps_are_short(scenario, step_s)
+    w["substep_rad"] = SUBSTEP_RAD
     w["r"], w["v"] = states[:, :3].ravel(), states[:, 3:].ravel()
     w["target_mass_kg"], w["thrusters"]["mass_kg"] = (
         scenario.target.mass_kg,

@@ -3,7 +3,7 @@
 import math
 
 from gnc.jit import compiled, inlined
-from gnc.vector import Vec, add_scaled, dot, norm, scale, unit
+from gnc.vector import Axes, Vec, add_scaled, cross, dot, norm, scale, unit
 
 
 @inlined
@@ -17,3 +17,11 @@ def tilt(direction: Vec, angles: Vec) -> Vec:
     """A unit vector, turned toward the perpendicular vector `angles` by that vector's length."""
     angle = norm(angles)
     return add_scaled(scale(math.cos(angle), direction), math.sin(angle), unit(angles))
+
+
+@compiled
+def local_axes(r: Vec, v: Vec, along_velocity: bool) -> Axes:
+    """A spacecraft's TAN axes, or else its LVLH axes."""
+    south = unit(cross(v, r))
+    forward = unit(v) if along_velocity else unit(cross(r, south))
+    return forward, south, cross(forward, south)

@@ -23,7 +23,7 @@ from sim.truth.accelerations import gravity, is_perturbed, perturbations
 from sim.truth.thrusters import OPEN
 from sim.truth.world import World
 
-_SUBSTEP_RAD = 0.004
+SUBSTEP_RAD = 0.004
 """The longest substep, as the angle that a circular orbit at the lower spacecraft turns through.
 
 It is what keeps the relative position good to a millimetre; docs/truth.md has the figures.
@@ -70,7 +70,7 @@ def substep_end(w: World, square: float, t: float, until: float) -> float:
     span, burning = until - t, w.thrusters.valve == OPEN
     if w.short_steps and not burning:
         return until
-    longest = _SUBSTEP_RAD * radian_s(w, square)
+    longest = w.substep_rad * radian_s(w, square)
     if burning:
         drive = w.thrusters
         longest = min(
@@ -159,7 +159,7 @@ def _changes(w: World, t: float, h: float, start: _Start) -> tuple[Six, Six]:
 def look_ahead(w: World, t: float, dt: float) -> tuple[Six, Six]:
     """Positions and velocities `dt` after the world's time `t`. The world is left as it is."""
     r, v = load6(w.r), load6(w.v)
-    count = max(math.ceil(abs(dt) / (_SUBSTEP_RAD * radian_s(w, lowest_m2(r)))), 1)
+    count = max(math.ceil(abs(dt) / (w.substep_rad * radian_s(w, lowest_m2(r)))), 1)
     for k in range(count):
         dr, dv = _changes(w, t + k * dt / count, dt / count, (r, v, gravity(w, r)))
         r, v = add_scaled6(r, 1.0, dr), add_scaled6(v, 1.0, dv)

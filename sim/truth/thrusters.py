@@ -47,7 +47,7 @@ THRUSTERS = np.dtype(
         ("mass_kg", "f8"),  # the chaser's, which only burns change
         # Faults.
         ("lost_s", "f8"),  # no thrust comes after this
-        ("missed_s", "f8"),  # the latest burn that a fault kept from firing
+        ("missed_s", "f8"),  # the latest burn that was made to miss
         ("fault_count", "i8"),
         ("faults", _FAULT, MAX_FAULTS),  # a fault's label is cleared when it strikes
         # The burn in hand.
@@ -119,7 +119,7 @@ def _apply_faults(drive: Drive, t: float) -> float:
                 drive.lost_s = min(drive.lost_s, t)
     if t >= drive.lost_s:
         firing.fate = LOST
-    if firing.fate != FIRED:
+    if firing.fate == MISSED:
         drive.missed_s = t
     return factor
 

@@ -20,6 +20,7 @@ WORLD = np.dtype(
     [
         # The clock.
         ("step_s", "f8"),
+        ("substep_rad", "f8"),
         ("short_steps", "i8"),  # whether one fourth-order substep a step is enough
         ("tick", "i8"),
         ("t_s", "f8"),  # the tick's time, unless the run ended within a step

@@ -24,12 +24,12 @@ ORBITS = {
 }
 
 
-def _for_toml(value):
+def for_toml(value):
     """`value` without None and NumPy's types, which TOML cannot hold."""
     if isinstance(value, dict):
-        return {k: _for_toml(v) for k, v in value.items() if v is not None}
+        return {k: for_toml(v) for k, v in value.items() if v is not None}
     if isinstance(value, list | tuple):
-        return [_for_toml(item) for item in value]
+        return [for_toml(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -40,7 +40,7 @@ def variant(folder, base="pn_e03", **tables):
         merge = isinstance(table, dict) and name != "chaser" and "kind" not in table
         document[name] = {**document.get(name, {}), **table} if merge else table
     path = folder / "variant.toml"
-    path.write_text(tomli_w.dumps(_for_toml(document)), encoding="utf-8")
+    path.write_text(tomli_w.dumps(for_toml(document)), encoding="utf-8")
     return sim.load(path)
 
 

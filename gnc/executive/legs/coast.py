@@ -2,17 +2,16 @@
 
 from gnc.executive.leg import LegSpec, Report, Turn
 from gnc.executive.modes import Mode, Trigger
-from gnc.guidance.survey import SURVEY, Survey, begin_survey, extend_survey
+from gnc.guidance.survey import SURVEY, Survey, SurveyParameters, begin_survey, extend_survey
 from gnc.jit import compiled
 from gnc.navigation.estimate import Estimate
 from gnc.records import GOAL_NONE
-from gnc.safety.proof import ProofParameters
 from gnc.status import Phase, Status
 
 
 @compiled
 def _enter(
-    p: ProofParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
+    p: SurveyParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
     report.phase, report.plan.arrival_s = Phase.COAST, estimate.pair.t_s + p.horizon_s
     begin_survey(p, survey, report.plan, estimate.pair)
@@ -21,7 +20,7 @@ def _enter(
 
 @compiled
 def _step(
-    p: ProofParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
+    p: SurveyParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
 ) -> tuple[Trigger, float]:
     if turn.mode == Mode.PLANNING:
         finished, spent = extend_survey(p, survey, report.plan)

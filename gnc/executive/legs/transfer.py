@@ -13,6 +13,7 @@ from gnc.budget import MAX_WORK_PER_TICK, work_per_tick
 from gnc.executive.burn_cycle import Burn
 from gnc.executive.leg import LegSpec, Report, Turn
 from gnc.executive.modes import Mode, Trigger
+from gnc.guidance.arrival import ArrivalParameters, judge_arrival, judge_hold
 from gnc.guidance.goal import goal_error
 from gnc.guidance.pipeline import PLANNER, GuidanceParameters, advance_plan, begin_plan, traits_of
 from gnc.guidance.targeting import (
@@ -42,14 +43,17 @@ from gnc.planning.table import (
     remove_burn,
     total_dv,
 )
-from gnc.records import GOAL_ORBIT, GOAL_RELATIVE_ORBIT, GOAL_STATE
+from gnc.records import CUTS_REQUIRED, GOAL_ORBIT, GOAL_RELATIVE_ORBIT, GOAL_STATE
+from gnc.safety.cut import CUT_PROOFS
 from gnc.safety.proof import proof_work
-from gnc.safety.vetting import VETTING_WORK
+from gnc.safety.vetting import NAVIGATION, VETTING_WORK
 from gnc.status import Phase, Status
 from gnc.thrust import allowed_from, burn_duration, smallest_burn
 from gnc.vector import ZERO, dot6, load, load6, norm, onto, store
 
-_Parameters = Annotated[GuidanceParameters, "hold_orbits", "dead_band_m", "c_sigma_m"]
+_Parameters = Annotated[
+    GuidanceParameters, ArrivalParameters, "hold_orbits", "dead_band_m", "c_sigma_m"
+]
 
 _STATE = np.dtype(
     [
@@ -64,6 +68,12 @@ _STATE = np.dtype(
         ("cycles_done", "i8"),  # of a feedback strategy
         ("waits", "i8"),  # of the next burn, for better navigation
         ("after_veto", "?"),  # the plan replaces one that had a burn vetoed
+        (
+            "cause",
+            "i8",
+        ),  # a Status: what has made the next plan necessary; OK if nothing went wrong
+        ("late_plans", "i8"),  # made because a burn's time had passed
+        ("result", "i8"),  # a Status: OK for as long as the goal has been met and held
         ("planner", PLANNER),
         ("targeting", TARGETING),
         ("scratch", "f8", (6, 6)),
@@ -90,6 +100,11 @@ _WAIT_ORBITS = 1.0 / 64.0
 _MAX_WAITS_AT_FIRST, _MAX_WAITS_LATER = 128, 16
 """Before any burn the plan can be made anew, so two orbits are allowed. Later, a quarter of one."""
 
+_LATE_ORBITS = 1.0 / 32.0
+"""A burn that is later, by 11° of the orbit, does another job than it was planned for."""
+_MAX_LATE_PLANS = 4
+"""If burns are still late after so many new plans, the cause is not going away."""
+
 _ROUNDING_M_S = 1e-9
 """A smaller burn is what rounding has left of nothing."""
 _TRIM_SIGMAS = 2.0
@@ -106,7 +121,8 @@ _CYCLE_END_S = 1e-3
 def _preparation_work(p: _Parameters, leg: _Leg, t: float) -> float:
     """About the most work that targeting and vetting the next burn take."""
     targeting = correction_work(p, leg.table, leg.aim_s - t)
-    return targeting + 3.0 * VETTING_WORK + (proof_work(p, p.horizon_s) if p.keep_out_m else 0.0)
+    proofs = (1.0 + CUT_PROOFS if p.cut_burns == CUTS_REQUIRED else 1.0) if p.keep_out_m else 0.0
+    return targeting + 3.0 * VETTING_WORK + proofs * proof_work(p, p.horizon_s)
 
 
 @compiled
@@ -134,7 +150,7 @@ def _sigma_m_s(p: _Parameters, leg: _Leg, estimate: Estimate) -> float:
     """One sigma of the navigation error that matters to this goal, as a burn."""
     if p.perfect_sensors:
         return 0.0
-    if p.goal == GOAL_ORBIT:
+    if p.goal == GOAL_ORBIT and not estimate.lost:
         return own_sigma_m_s(estimate)
     return relative_sigma_m_s(p, estimate, leg.scratch)
 
@@ -159,7 +175,7 @@ def _take_plan(p: _Parameters, leg: _Leg, t: float, turn: Turn, report: Report) 
     first = table.burns[0].t_s if table.count else leg.planner.problem.earliest_s
     if p.refine and not traits_of(p).feedback:
         add_slots(p, table, first, leg.aim_s, TRIM)
-    leg.replan_s = math.inf
+    leg.replan_s, leg.cause, report.making_up = math.inf, Status.OK, False
     sigmas = load6(p.c_sigma_m)
     if turn.before_flight and (not p.perfect_sensors or dot6(sigmas, sigmas) > 0.0):
         # The ground's idea of the start is only a guess: plan again as late as possible.
@@ -175,8 +191,8 @@ def _plan(p: _Parameters, leg: _Leg, t: float, turn: Turn, report: Report) -> tu
         _take_plan(p, leg, t, turn, report)
         return Trigger.PLANNED if turn.before_flight else Trigger.REPLANNED, spent
     # The reason is what made a new plan necessary, if anything did.
-    status = Status.NO_NAVIGATION if leg.waits else status
-    report.status = Status.BURN_VETOED if leg.after_veto else status
+    status = Status.BURN_VETOED if status == Status.OK else status
+    report.status = status.value if leg.cause == Status.OK else leg.cause
     return Trigger.CONTINUE, spent
 
 
@@ -192,8 +208,38 @@ def _hold_burn(p: _Parameters, leg: _Leg, t: float, report: Report) -> Trigger:
         remove_burn(leg.table, 0)
         add_burn(leg.table, later + _lead_time(p, leg, t), dv, code)
     else:
-        leg.replan_s = later
+        leg.replan_s, leg.cause = later, Status.NO_NAVIGATION
     return Trigger.BURN_HELD
+
+
+@compiled
+def _drop_burn(leg: _Leg, report: Report) -> None:
+    remove_burn(leg.table, 0)
+    report.making_up = False
+
+
+@compiled
+def _is_too_late(p: _Parameters, leg: _Leg, estimate: Estimate) -> bool:
+    """Whether the next burn's time passed during a gap, or the arrival's has passed too.
+
+    A burn that is only pushed back by the long one before it is aimed anew, and flown.
+    """
+    t, due = estimate.pair.t_s, leg.table.burns[0].t_s
+    since = t - _LATE_ORBITS * period(p) - _lead_time(p, leg, t)
+    return leg.aim_s < since or (due < since and estimate.resumed_s > since)
+
+
+@compiled
+def _give_up_burn(leg: _Leg, t: float, report: Report) -> Trigger:
+    """A trim that is too late is dropped. For a planned burn, the plan is made anew."""
+    cause = Status.NO_NAVIGATION if leg.waits else Status.BURN_TOO_LATE
+    if family_of(leg.table.burns[0].label) != MAIN:
+        _drop_burn(leg, report)
+    elif leg.late_plans < _MAX_LATE_PLANS:
+        leg.late_plans, leg.replan_s, leg.cause = leg.late_plans + 1, t, cause
+    else:
+        report.status = cause
+    return Trigger.CONTINUE
 
 
 @compiled
@@ -203,6 +249,8 @@ def _begin_targeting(
     """Begin to correct the plan from the present state, for the burn that is next."""
     table, t = leg.table, estimate.pair.t_s
     burn = table.burns[0]
+    if _is_too_late(p, leg, estimate):
+        return _give_up_burn(leg, t, report)
     if family_of(burn.label) == MAIN:
         size = max(norm(load(burn.dv_m_s)), total_dv(table) / _SMALL_BURNS)
         if _sigma_m_s(p, leg, estimate) > _SIGMA_SHARE * size:
@@ -222,16 +270,10 @@ def _begin_targeting(
 
 
 @compiled
-def _drop_burn(leg: _Leg, report: Report) -> None:
-    remove_burn(leg.table, 0)
-    report.making_up = False
-
-
-@compiled
 def _target(p: _Parameters, leg: _Leg, estimate: Estimate, report: Report) -> tuple[Trigger, float]:
     """Go on with the correction. Then ask for the next burn, if it is worth firing."""
     spent = 0.0
-    if leg.holding or not traits_of(p).feedback:
+    if p.refine and (leg.holding or not traits_of(p).feedback):
         held_s = leg.aim_s - report.arrival_s
         finished, spent = correct(p, leg.targeting, leg.table, leg.aim_s, held_s, p.dead_band_m)
         if not finished:
@@ -260,13 +302,16 @@ def _arrive(p: _Parameters, leg: _Leg, estimate: Estimate, report: Report) -> Tr
             report.arrival_s = leg.aim_s = t + period(p)
             add_slots(p, leg.table, t, leg.aim_s, TRIM)
             return Trigger.CONTINUE
-    trigger = Trigger.CONTINUE if leg.holding else Trigger.GOAL_MET
+    if leg.result == Status.OK:
+        cross_track, held_s = traits_of(p).cross_track_only, leg.aim_s - report.arrival_s
+        leg.result = judge_arrival(p, estimate, leg.targeting.pair, leg.aim_s, held_s, cross_track)
+    trigger = Trigger.GOAL_MET if leg.result == Status.OK and not leg.holding else Trigger.CONTINUE
     leg.orbits_held += leg.holding
     if leg.orbits_held < p.hold_orbits:
         leg.holding, leg.aim_s, report.phase = True, leg.aim_s + period(p), Phase.HOLD
         add_slots(p, leg.table, t, leg.aim_s, HOLD)
     else:
-        report.status = Status.OK
+        report.status = leg.result
     return trigger
 
 
@@ -287,8 +332,11 @@ def _decide(p: _Parameters, leg: _Leg, estimate: Estimate, turn: Turn, report: R
     """Begin the task that is due: a new plan, the next burn, or the arrival. Or wait for it."""
     t, table, next_cycle_s = estimate.pair.t_s, leg.table, leg.planner.next_cycle_s
     report.wake_s, report.work_per_tick, report.phase = math.inf, work_per_tick(p), _phase(p, leg)
-    if not p.refine:  # Such a plan is only to be looked at.
+    if turn.before_flight and not p.refine:  # The ground is to see such a plan as it was solved.
+        report.wake_s = t + 0.5 * p.step_s
         return Trigger.WAIT
+    if leg.holding and leg.result == Status.OK:
+        leg.result = judge_hold(p, estimate, traits_of(p).cross_track_only)
     cycle_flown = table.count == 0 or table.burns[0].t_s > next_cycle_s + _CYCLE_END_S
     if cycle_flown and next_cycle_s < leg.replan_s == math.inf and not report.making_up:
         leg.cycles_done, leg.replan_s = leg.cycles_done + 1, next_cycle_s
@@ -326,13 +374,16 @@ def _vetoed(p: _Parameters, leg: _Leg, estimate: Estimate, burn: Burn, report: R
     if family_of(burn.label) != MAIN:
         _drop_burn(leg, report)
         return Trigger.BURN_VETOED
-    safe_if_certain, size = burn.proof.nominal_m >= p.keep_out_m, norm(load(burn.dv_m_s))
+    if_certain_m, size = burn.veto.predicted_range_m, norm(load(burn.dv_m_s))
+    for cause in range(len(burn.veto.margins_m)):
+        if_certain_m -= burn.veto.margins_m[cause] if cause != NAVIGATION else 0.0
+    safe_if_certain = if_certain_m >= p.keep_out_m
     if safe_if_certain and _sigma_m_s(p, leg, estimate) > _SIGMA_SHARE_IF_VETOED * size:
         return _hold_burn(p, leg, estimate.pair.t_s, report)
     if leg.after_veto or traits_of(p).feedback:
         report.status = Status.BURN_VETOED
     else:
-        leg.after_veto, leg.replan_s = True, estimate.pair.t_s
+        leg.after_veto, leg.replan_s, leg.cause = True, estimate.pair.t_s, Status.BURN_VETOED
     return Trigger.BURN_VETOED
 
 

@@ -15,7 +15,7 @@ from gnc.navigation.sensor import (
 )
 from gnc.navigation.states import RELATIVE
 from gnc.records import HAS_BEARING
-from gnc.vector import ZERO, Vec, add_scaled, dot, load
+from gnc.vector import ZERO, Vec, add_scaled, cross, dot, load, scale, sub, unit
 
 BearingParameters = Annotated[Record, "bearing_sigma_rad", "bearing_bias_rad"]
 
@@ -26,33 +26,52 @@ _UNIT_TOLERANCE = 1e-3
 
 
 @inlined
+def is_direction(seen: Vec) -> bool:
+    return abs(dot(seen, seen) - 1.0) < _UNIT_TOLERANCE
+
+
+@inlined
 def _residual(packet: Packet, predicted: Prediction) -> tuple[Vec, bool]:
-    seen = load(packet.bearing)
-    cosine = dot(seen, predicted.toward)
-    across = add_scaled(seen, -cosine, predicted.toward)
-    plausible = abs(dot(seen, seen) - 1.0) < _UNIT_TOLERANCE and cosine > 0.0
-    return add_scaled(ZERO, -predicted.range_m, across), plausible
+    seen, expected = load(packet.bearing), predicted.toward
+    if predicted.bias[0] != 0.0:  # The camera's bias leads the sight around the orbit's normal.
+        lead = unit(cross(cross(predicted.r, predicted.v), expected))
+        expected = unit(add_scaled(expected, predicted.bias[0], lead))
+    # The whole chord, and not its part across the sight, which is zero for the opposite direction.
+    return add_scaled(ZERO, -predicted.range_m, sub(seen, expected)), is_direction(seen)
 
 
 @inlined
 def _noise(p: BearingParameters, outlook: Outlook) -> tuple[float, float]:
-    # The bias is not estimated, so its stated size counts as noise.
-    angle2 = p.bearing_sigma_rad**2 + p.bearing_bias_rad**2 + _FLOOR_RAD2
-    noise = angle2 * outlook.range2 + outlook.nonlinearity + _FLOOR_M2
-    return noise, noise + outlook.position - outlook.along_sight + outlook.growth
+    # An angle times an uncertain range is not linear. The position's variance squared, over the
+    # range's square, covers that; the other terms keep it finite when it reaches the target.
+    curving = outlook.position**2 / (outlook.range2 + outlook.position + 1.0)
+    noise = (p.bearing_sigma_rad**2 + _FLOOR_RAD2) * outlook.range2 + curving + _FLOOR_M2
+    across = outlook.position - outlook.along_sight + outlook.growth
+    return noise, noise + across + p.bearing_bias_rad**2 * outlook.range2
 
 
 @inlined
 def _linearise(sample: MeanSample, row: int) -> Row:
-    return position_row(sample, sample.sight[1 + row])
+    axis = sample.sight[1 + row]
+    residual, motion, _ = position_row(sample, axis)
+    shift = scale(sample.range_m, unit(cross(sample.normal, sample.sight[0])))
+    return residual, motion, (dot(axis, shift), 0.0, 0.0)
+
+
+@inlined
+def _bias_sigma(p: BearingParameters) -> Vec:
+    return p.bearing_bias_rad, 0.0, 0.0
 
 
 BEARING = SensorSpec(
     name="bearing",
     flag=HAS_BEARING,
     partition=RELATIVE,
+    gives_direction=True,
     residual=_residual,
     noise=_noise,
     rows=2,
     linearise=_linearise,
+    bias_states=1,
+    bias_sigma=_bias_sigma,
 )

@@ -15,34 +15,44 @@ from gnc.navigation.sensor import (
 )
 from gnc.navigation.states import RELATIVE
 from gnc.records import HAS_RANGE
-from gnc.vector import ZERO, Vec, add_scaled
+from gnc.vector import ZERO, Vec, add_scaled, dot, scale
 
 RangeParameters = Annotated[Record, "range_sigma", "range_bias"]
 
 _FLOOR_SHARE2, _FLOOR_M2 = 1e-10, 1e-6
 """Even a noiseless sensor is trusted only to 10 ppm and 1 mm, so that its weight stays finite."""
+_ALIKE_SAMPLES = 1000.0
+"""The error from the sight's curving stays the same for a radian of orbit, or about this many
+samples. Its variance is taken so many times over, or averaging would seem to remove it."""
 
 
 @inlined
 def _residual(packet: Packet, predicted: Prediction) -> tuple[Vec, bool]:
-    distance = predicted.range_m
-    excess = packet.range_m - distance
-    # A range is plausible within a factor of ten of the prediction, or within its uncertainty.
-    near = -0.9 * distance < excess < 9.0 * distance or excess * excess < predicted.gate
+    excess = packet.range_m - predicted.range_m * (1.0 + predicted.bias[0])
+    # A range beyond the orbit's own size is garbage, unless the target is expected that far off.
+    near = packet.range_m**2 < dot(predicted.r, predicted.r) or excess < predicted.range_m
     return add_scaled(ZERO, -excess, predicted.toward), near and packet.range_m > 0.0
 
 
 @inlined
 def _noise(p: RangeParameters, outlook: Outlook) -> tuple[float, float]:
-    # The bias is not estimated, so its stated size counts as noise.
-    share2 = p.range_sigma**2 + p.range_bias**2 + _FLOOR_SHARE2
-    noise = share2 * outlook.range2 + outlook.nonlinearity + _FLOOR_M2
-    return noise, noise + outlook.along_sight + outlook.growth
+    # An error σ across the line of sight lengthens the range by σ² over twice the range.
+    across = max(0.0, outlook.position - outlook.along_sight)
+    curving = across * across / (outlook.range2 + across + 1.0)
+    noise = (p.range_sigma**2 + _FLOOR_SHARE2) * outlook.range2 + _FLOOR_M2
+    unknown = outlook.along_sight + outlook.growth + p.range_bias**2 * outlook.range2
+    return noise + _ALIKE_SAMPLES * curving, noise + curving + unknown
 
 
 @inlined
 def _linearise(sample: MeanSample, row: int) -> Row:
-    return position_row(sample, sample.sight[0])
+    motion = position_row(sample, scale(1.0 + sample.bias[0], sample.sight[0]))[1]
+    return dot(sample.sight[0], sample.residual), motion, (sample.range_m, 0.0, 0.0)
+
+
+@inlined
+def _bias_sigma(p: RangeParameters) -> Vec:
+    return p.range_bias, 0.0, 0.0
 
 
 RANGE = SensorSpec(
@@ -53,4 +63,6 @@ RANGE = SensorSpec(
     noise=_noise,
     rows=1,
     linearise=_linearise,
+    bias_states=1,
+    bias_sigma=_bias_sigma,
 )

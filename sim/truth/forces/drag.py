@@ -125,9 +125,14 @@ def _tell(p: Upload, scenario: Scenario) -> None:
     a, e, layers = scenario.target.a_m, scenario.target.e, _layers(scenario)
     # r / a at even steps of the eccentric anomaly, which is also each step's share of the time.
     size = 1.0 - e * np.cos(np.linspace(0.0, math.tau, _ORBIT_SAMPLES, endpoint=False))
-    altitude = a * size - scenario.body.radius_m
+    body = scenario.body
+    # J2 can take the path this much below the osculating ellipse, where the air is denser.
+    altitude = (
+        a * size - body.radius_m - 1.5 * abs(scenario.acting_j2) * body.radius_m**2 / (a * size)
+    )
     base, air, height = layers[np.searchsorted(layers[1:, 0], altitude, "right")].T
-    speed2 = scenario.body.mu_m3_s2 / a * (2.0 / size - 1.0)
+    wind = body.rotation_rad_s * a * size * math.cos(scenario.target.i_rad)
+    speed2 = (np.sqrt(body.mu_m3_s2 / a * (2.0 / size - 1.0)) + np.maximum(0.0, -wind)) ** 2
     pressure = np.mean(0.5 * air * np.exp((base - altitude) / height) * speed2 * size)
     p["drag_m_s2"] += ballistic_difference(scenario, "drag_coefficient") * pressure
 

@@ -1,53 +1,82 @@
-"""The Kalman equations against their matrix forms, with and without added states."""
+"""The Kalman equations against their matrix forms, with the partitions coupled and apart."""
 
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from gnc.navigation.kalman import observe, partition_record, propagate_covariance, take_correction
+from gnc.navigation.kalman import (
+    KALMAN,
+    follow_correction,
+    observe,
+    propagate_covariance,
+    set_coupling,
+    take_corrections,
+)
+from gnc.navigation.layout import OWN_AT, STATES
 from gnc.navigation.states import MOTION_BLOCKS, OWN, RELATIVE, Block, lay_out
 from gnc.orbit.oblate import Body
 from tests.gnc.twobody import MU
 
-SIZES = pytest.mark.parametrize("size", [6, 9])
+EITHER_WAY = pytest.mark.parametrize("coupled", [False, True])
 
 
-def drawn(size):
-    rng = np.random.default_rng(size)
-    partition, root = np.zeros(1, partition_record(size))[0], rng.normal(size=(size, size))
-    partition["covariance"] = root @ root.T
-    return partition, root @ root.T, rng
+def drawn(coupled):
+    rng = np.random.default_rng(int(coupled))
+    kalman, root = np.zeros(1, KALMAN)[0], rng.normal(size=(STATES, STATES))
+    root[6:OWN_AT] *= coupled  # The filter is apart only if it has no bias to estimate.
+    kalman["covariance"], kalman["coupled"] = root @ root.T, True
+    set_coupling(kalman, coupled)
+    return kalman, kalman["covariance"].copy(), rng
+
+
+def gradient(r):
+    radius = np.linalg.norm(r)
+    return MU / radius**3 * (3 * np.outer(r, r) / radius**2 - np.eye(3))
 
 
 def test_blocks_follow_one_another_in_their_own_partition():
     added = [Block("drag", RELATIVE, 1), Block("clock", OWN, 2), Block("camera", RELATIVE, 3)]
     first, size = lay_out([*MOTION_BLOCKS, *added])
-    assert [first[name] for name in ("own_velocity", "drag", "clock", "camera")] == [3, 6, 6, 7]
-    assert size == 10
+    assert [first[name] for name in ("drag", "camera", "own_velocity", "clock")] == [6, 7, 13, 16]
+    assert size == 18
 
 
-@SIZES
-def test_measurements_one_by_one_make_the_batch_update(size):
-    partition, covariance, rng = drawn(size)
-    rows, residuals, noises = rng.normal(size=(4, size)), rng.normal(size=4), rng.uniform(1, 2, 4)
-    for partition["sensitivity"], residual, noise in zip(rows, residuals, noises, strict=True):
-        observe(partition, residual, noise)
+@EITHER_WAY
+def test_measurements_one_by_one_make_the_batch_update(coupled):
+    kalman, covariance, rng = drawn(coupled)
+    rows, residuals, noises = rng.normal(size=(4, STATES)), rng.normal(size=4), rng.uniform(1, 2, 4)
+    rows[:2, OWN_AT:] = rows[2:, :OWN_AT] = 0
+    for k, first in enumerate((0, 0, OWN_AT, OWN_AT)):
+        kalman["sensitivity"] = rows[k]
+        observe(kalman, first, residuals[k], noises[k])
     gain = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(noises))
-    motion = take_correction(partition)
-    assert [*motion, *partition["constants"][6:]] == pytest.approx(gain @ residuals)
-    assert partition["covariance"] == pytest.approx(covariance - gain @ rows @ covariance)
-    assert not partition["correction"].any()
+    relative, own = take_corrections(kalman)
+    assert [*relative, *kalman["constants"][6:OWN_AT], *own] == pytest.approx(gain @ residuals)
+    assert kalman["covariance"] == pytest.approx(covariance - gain @ rows @ covariance)
+    assert not kalman["correction"].any()
 
 
-@SIZES
-def test_the_covariance_follows_the_gravity_gradient_and_constants_stay(size):
-    (partition, covariance, _), r, dt = drawn(size), np.array([4e6, -5e6, 3e6]), 2.0
-    radius, rates = np.linalg.norm(r), np.zeros((size, size))
-    rates[:3, 3:6] = np.eye(3)
-    rates[3:6, :3] = MU / radius**3 * (3 * np.outer(r, r) / radius**2 - np.eye(3))
-    propagate_covariance(partition, Body(MU, 0.0), tuple(r), dt, 0.0)
+@EITHER_WAY
+def test_the_covariance_follows_the_gravity_gradient_and_constants_stay(coupled):
+    (kalman, covariance, _), dt = drawn(coupled), 2.0
+    target, chaser = np.array([4e6, -5e6, 3e6]), np.array([5e6, -4e6, 3e6])
+    rates = np.zeros((STATES, STATES))
+    for first, r in ((0, target), (OWN_AT, chaser)):
+        rates[first : first + 3, first + 3 : first + 6] = np.eye(3)
+        rates[first + 3 : first + 6, first : first + 3] = gradient(r)
+    rates[3:6, OWN_AT : OWN_AT + 3] = coupled * (gradient(chaser) - gradient(target))
+    propagate_covariance(kalman, Body(MU, 0.0), tuple(target), tuple(chaser), dt)
     # The step is of second order. Without the gradient it would be off by 10⁻⁵.
     expected = expm(rates * dt) @ covariance @ expm(rates * dt).T
-    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
-    assert partition["covariance"] / scale == pytest.approx(expected / scale, abs=2e-6)
-    assert np.array_equal(partition["covariance"][6:, 6:], covariance[6:, 6:])
+    scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-300
+    assert kalman["covariance"] / scale == pytest.approx(expected / scale, abs=2e-6)
+    assert np.array_equal(kalman["covariance"][6:OWN_AT, 6:OWN_AT], covariance[6:OWN_AT, 6:OWN_AT])
+
+
+@EITHER_WAY
+def test_an_error_along_the_estimate_turns_with_it(coupled):
+    kalman, covariance, rng = drawn(coupled)
+    offset, correction, turn = rng.normal(size=3), rng.normal(size=6), np.eye(STATES)
+    turn[:6, :3] += np.outer(correction, offset) / (offset @ offset)
+    follow_correction(kalman, tuple(offset), tuple(correction))
+    assert kalman["covariance"] == pytest.approx(turn @ covariance @ turn.T)

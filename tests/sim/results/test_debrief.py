@@ -10,7 +10,7 @@ import pytest
 from gnc.status import Event, Phase, Status
 from sim.execution import ground
 from sim.results.axes import tan_axes
-from sim.results.reasons import explain
+from sim.results.statuses import explain
 from sim.setup.start import period_s
 from tests.sim.truth.rig import COAST, Rig, cartesian, gap, kepler
 

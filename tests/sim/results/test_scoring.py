@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sim.results.mean_orbit import mean_orbit, precessed
-from sim.results.scoring import offsets_from_goal
+from sim.results.scoring import errors_from_goal
 from tests.gnc.twobody import axes_of, state
 from tests.missions.flying import ORBITS, integrate, orbit, period, variant
 
@@ -42,7 +42,7 @@ def test_the_offset_from_a_point_is_on_tan_axes_whatever_the_goals_frame(tmp_pat
     target, offset = target_of(scenario), np.array([1.0, 2.0, -3.0])
     chaser, (r, v) = target.copy(), (target[:3], target[3:])
     chaser[:3] += goal["position_m"] @ axes_of(frame, r, v) + offset @ axes_of("tan", r, v)
-    found = offsets_from_goal(scenario, np.zeros(1), target[None], chaser[None])
+    found = errors_from_goal(scenario, np.zeros(1), np.zeros(1), target[None], chaser[None])[0]
     assert found[0] == pytest.approx(offset, abs=1e-6)
 
 
@@ -52,5 +52,7 @@ def test_the_offset_from_a_point_is_on_tan_axes_whatever_the_goals_frame(tmp_pat
 def test_a_metre_in_each_element_is_a_metre_from_an_orbit_goal(tmp_path, changed, axis):
     scenario = variant(tmp_path, goal={"kind": "orbit"}, guidance={"strategy": "n_impulse"})
     chaser = target_of(scenario, true_anomaly_rad=math.radians(77), **changed)
-    found = offsets_from_goal(scenario, np.zeros(1), target_of(scenario)[None], chaser[None])
+    found = errors_from_goal(
+        scenario, np.zeros(1), np.zeros(1), target_of(scenario)[None], chaser[None]
+    )[0]
     assert found[0] == pytest.approx(np.eye(3)[axis], abs=1e-5)

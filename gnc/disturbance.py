@@ -1,0 +1,66 @@
+"""What the flight code allows for drag and solar pressure, of which it is told only the mean size.
+
+All sizes are of the difference between the two spacecraft.
+"""
+
+import math
+from typing import Annotated
+
+from gnc.jit import compiled, inlined
+from gnc.model import ModelParameters
+from gnc.trig import TAU
+from gnc.vector import Vec
+
+DisturbanceParameters = Annotated[ModelParameters, "drag_m_s2", "solar_m_s2"]
+
+_SCALE_HEIGHT_M = 5e4
+"""Of the air where spacecraft fly. It only shapes drag around the orbit; the mean is uploaded."""
+_NEAREST_SUN = 1.04
+"""Sunlight is this much stronger than its mean when the Earth is at perihelion."""
+
+
+@inlined
+def _peak_over_mean(p: DisturbanceParameters) -> float:
+    """Drag at periapsis over its mean: King-Hele's result for a e ≫ H, joined to 1 on a circle."""
+    return math.sqrt(1.0 + TAU * p.a_m * p.e / _SCALE_HEIGHT_M) / (1.0 - p.e)
+
+
+@compiled
+def drag_here(p: DisturbanceParameters, radius: float) -> float:
+    """About the drag at this radius. A cubic stands in for the exponential, and errs high."""
+    if p.drag_m_s2 == 0.0:
+        return 0.0
+    thinning = 1.0 + max(0.0, radius - p.a_m * (1.0 - p.e)) / (3.0 * _SCALE_HEIGHT_M)
+    return p.drag_m_s2 * _peak_over_mean(p) / (thinning * thinning * thinning)
+
+
+@compiled
+def drag_reach(p: DisturbanceParameters, elapsed: float) -> Vec:
+    """The most that drag can move the chaser in this time, on each TAN axis."""
+    # A steady force f along the track changes δa by 2 f t / n, which builds up 1.5 f t² of drift.
+    # On an ellipse it acts at periapsis, where it does more: it comes in pulses, of which the
+    # first may be due at once, and it changes the apoapsis by twice δa.
+    n, peak, stretch = p.mean_motion_rad_s, _peak_over_mean(p), (1.0 + p.e) / (1.0 - p.e)
+    pulsed = 1.0 - 1.0 / peak
+    span, early = elapsed + pulsed * 0.5 * TAU / n, peak * elapsed * elapsed
+    # Even on a circle, the height swings about its mean by as much as a radian adds to it.
+    height = min(early, 2.0 * (1.0 + pulsed) * math.sqrt(stretch) * max(span, elapsed + 1 / n) / n)
+    drift = 1.5 * min(early, stretch * span * span)
+    # The air turns with the body, so a small share of drag acts across the plane.
+    return p.drag_m_s2 * (2.0 * height + drift), 0.1 * p.drag_m_s2 * height, p.drag_m_s2 * height
+
+
+@compiled
+def solar_reach(p: DisturbanceParameters, elapsed: float) -> Vec:
+    """The same for a force that is fixed in space, and may be switched off in the body's shadow.
+
+    Over an angle τ of a circular orbit it changes the eccentricity by 1.5 τ f / (n² a). That shows
+    once in height and twice along the track, where as much again can come from drift. The other
+    terms are fitted above the worst direction, shadow and start, which a test integrates.
+    """
+    angle, e = p.mean_motion_rad_s * elapsed, p.e
+    unit_m = _NEAREST_SUN * p.solar_m_s2 / p.mean_motion_rad_s**2
+    growth, stretch = angle * min(angle, 2.0), math.sqrt((1.0 + e) / (1.0 - e))
+    along = 3.0 * growth * min(1.0, 0.2 + 0.05 * angle * angle) * stretch * (1.0 + 0.35 * e)
+    height = min(angle * angle, 1.5 * angle + 3.3)
+    return unit_m * along, unit_m * growth * (0.5 + 0.45 * e), unit_m * height

@@ -1,0 +1,66 @@
+"""Whether the goal has been met, as far as the estimate can tell. The truth judges for itself."""
+
+import math
+from typing import Annotated
+
+from gnc.guidance.goal import GoalParameters, goal_error
+from gnc.jit import compiled
+from gnc.model import Pair, copy_pair, step_to, stride
+from gnc.navigation.estimate import Estimate, own_sigma_m_s, speed_sigma_m_s
+from gnc.records import GOAL_ORBIT, GOAL_STATE
+from gnc.status import Status
+from gnc.vector import ZERO, Six, dot6, load, load6, norm, split
+
+ArrivalParameters = Annotated[GoalParameters, "tolerance_m", "tolerance_m_s"]
+
+_DOUBT_SIGMAS = 2.0
+"""A miss is declared only if it is over the tolerance by more than navigation could explain."""
+_MAX_STRIDES = 256
+"""Bounds the way back to an arrival that passed during a gap, at eight orbits."""
+
+
+@compiled
+def _judge(
+    p: ArrivalParameters, estimate: Estimate, error: Six, cross_track: bool, with_rate: bool
+) -> int:
+    position, rate = split(error)
+    miss, speed, sigma = norm(position), norm(rate), norm(load(estimate.sigma_tan_m))
+    if cross_track:
+        miss, speed, sigma = abs(position[1]), abs(rate[1]), estimate.sigma_tan_m[1]
+    if p.goal == GOAL_ORBIT:  # An error δv changes the orbit by about 2 δv / n.
+        miss, speed = math.sqrt(dot6(error, error)), 0.0
+        sigma = 2.0 * own_sigma_m_s(estimate) / p.mean_motion_rad_s
+    if p.tolerance_m == 0.0:
+        return Status.OK.value
+    if estimate.lost:
+        return Status.ARRIVAL_UNCONFIRMED.value
+    allowed = p.tolerance_m_s + _DOUBT_SIGMAS * speed_sigma_m_s(estimate)
+    too_fast = with_rate and p.tolerance_m_s > 0.0 and speed * p.mean_motion_rad_s > allowed
+    if too_fast or not miss <= p.tolerance_m + _DOUBT_SIGMAS * sigma:
+        return Status.GOAL_MISSED.value
+    return Status.OK.value if sigma <= p.tolerance_m else Status.ARRIVAL_UNCONFIRMED.value
+
+
+@compiled
+def judge_arrival(
+    p: ArrivalParameters,
+    estimate: Estimate,
+    scratch: Pair,
+    aim: float,
+    held_s: float,
+    cross_track: bool,
+) -> int:
+    """A `Status` for the arrival at `aim`, or for the end of an orbit that was held, just past."""
+    copy_pair(scratch, estimate.pair)
+    for _ in range(0 if p.goal == GOAL_ORBIT else _MAX_STRIDES):
+        if scratch.t_s > aim:
+            step_to(p, scratch, max(aim, scratch.t_s - stride(p, scratch)[0]))
+    return _judge(p, estimate, goal_error(p, scratch, held_s), cross_track, held_s == 0.0)
+
+
+@compiled
+def judge_hold(p: ArrivalParameters, estimate: Estimate, cross_track: bool) -> int:
+    """A `Status` for the present moment of a hold. Only a point at rest must be kept throughout."""
+    if p.goal != GOAL_STATE or split(load6(p.goal_state))[1] != ZERO:
+        return Status.OK.value
+    return _judge(p, estimate, goal_error(p, estimate.pair, 0.0), cross_track, False)

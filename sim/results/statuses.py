@@ -1,0 +1,49 @@
+"""The flight code's statuses in words, each with what a user can do about it."""
+
+from gnc.status import Status
+
+LONG_BURN_ORBITS = 0.05
+"""Plans take burns as impulses. One that lasts this long, 18° of the orbit, differs from its
+impulse by about a hundredth of itself, which is as much as a thruster's own errors."""
+
+_REASONS: dict[int, str] = {
+    Status.DRIFTING_AWAY: "the chaser is drifting away from the goal; the drift strategy starts "
+    "below and behind it (both delta_a_m and along_track_m negative) or above and ahead (both "
+    'positive). Change one sign, or use the "optimal" strategy',
+    Status.TOO_CLOSE: "the start is too close along the track for a safe drift orbit between M2 "
+    "and M4",
+    Status.NO_CONNECTION: "no cotangential transfer joins the start to the goal; move "
+    'guidance.first_burn_s, or use the "optimal" strategy',
+    Status.UNREACHABLE: "no burns in the time allowed can reach the goal; arrive later "
+    "(goal.revolution), start earlier, or forbid less",
+    Status.BURN_TOO_LARGE: "the plan needs a burn above guidance.max_burn_m_s that cannot be "
+    "spread out; raise the limit, or allow more revolutions",
+    Status.TOO_MANY_BURNS: "the plan needs more burns than the table's 64; raise "
+    "guidance.max_burn_m_s",
+    Status.NOT_COPLANAR: 'the orbits are not coplanar, as "cotangential" needs; give both the same '
+    'i_deg and raan_deg, or use the "n_impulse" strategy',
+    Status.FORBIDDEN_START: "no elliptic cotangential transfer that clears the body has such "
+    'a start; choose another guidance.start_deg, or start = "best"',
+    Status.NOT_CONVERGED: "the planner did not converge within its iteration limit; try another "
+    "arrival time",
+    Status.NO_SAFE_PLAN: "no plan was found that stays outside the keep-out sphere if any burn is "
+    "missed, or with safety.cut_burns stops part way; move the goal out, try another arrival "
+    "time, or shrink safety.keep_out_m",
+    Status.BURN_VETOED: "the monitor vetoed a burn, and no safe plan took its place",
+    Status.UNSAFE_COAST: "the coast could not be proved to stay outside the keep-out sphere",
+    Status.THRUSTERS_FAILED: "three burns in a row did not fire, or stopped before half way",
+    Status.NO_NAVIGATION: "navigation stayed too uncertain to burn until the chance had passed",
+    Status.BURN_TOO_LATE: "a planned burn's time had passed, and no new plan could be flown",
+    Status.VALVE_STUCK: "the valve stayed open for over ten times as long as was commanded",
+    Status.HITS_BODY: "the plan's path goes through the central body; start nearer, or arrive "
+    "later (goal.revolution)",
+    Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
+    "defect in it",
+}
+
+
+def explain(status: int) -> str:
+    """A status as a sentence without its full stop; empty if nothing went wrong."""
+    if status in (Status.OK, Status.WORKING):
+        return ""
+    return _REASONS.get(status, f"the flight code gave the unknown status {status}")
