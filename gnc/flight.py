@@ -70,7 +70,7 @@ def tick(p: Parameters, s: State, sensors: Packet, output: Annotated[Record, OUT
     clear(output.command)
     output.command.tick = sensors.tick
     if s.navigation.behind:  # Nothing is decided on an estimate of the past.
-        distrust(s.monitor, s.navigation.resets)
+        distrust(s.monitor, s.navigation)
     else:
         watch(p, s.monitor, s.navigation)
         events |= sequence(p, s.executive, s.navigation, s.monitor.verdict, output.command)

@@ -69,7 +69,7 @@ def acquire(p: AcquisitionParameters, kalman: Kalman, offset: Vec, packet: Packe
             return False
     for i in range(0 if ranged else 1, 3):
         set_row(kalman, RELATIVE_AT, join(axes[i], ZERO))
-        observe(kalman, RELATIVE_AT, residuals[i], noise)
+        observe(kalman, RELATIVE_AT, residuals[i], noise, residuals[i])
     if not ranged:
         _keep_in_front(kalman, offset, axes[0])
     return True

@@ -33,6 +33,8 @@ CHANNEL = np.dtype(
         ("sum_t_s", "f8"),
         ("noise", "f8"),  # one sample's variance on each axis
         ("gate", "f8"),  # the greatest squared residual accepted
+        ("left", "f8", 3),  # each row's residual after the last update
+        ("excess", "f8"),  # how many times noisier than stated it has lately been, less one
         ("rejected_last", "f8", 3),
         ("streak", "i8"),  # rejected samples in a row that agree
     ],
@@ -47,6 +49,12 @@ def _reject(channel: Channel, residual: Vec) -> None:
     allowed = _AGREEING_VARIANCES * channel.noise + _AGREEING_SHARE * dot(residual, residual)
     channel.streak = channel.streak + 1 if dot(change, change) < allowed else 1
     store(channel.rejected_last, residual)
+
+
+@inlined
+def discount(channel: Channel) -> None:
+    """A sensor that gives garbage between its samples is not to be believed against the filter."""
+    channel.streak = max(0, channel.streak - 2)
 
 
 @inlined

@@ -31,11 +31,11 @@ from gnc.navigation.kalman import (
 from gnc.navigation.layout import OWN_AT, RELATIVE_AT
 from gnc.navigation.measurements import (
     SensorParameters,
+    doubt_biases,
     fuse,
     is_contradicted,
     screen,
     set_gates,
-    start_biases,
 )
 from gnc.navigation.record import Navigation
 from gnc.navigation.sensor import Packet
@@ -122,7 +122,7 @@ def start_navigation(p: NavigationParameters, nav: Navigation) -> None:
     along_m, radius = (1.0 + p.e) * p.c_sigma_m[3], norm(r)
     stray = along_m * (abs(p.j2) + (p.e * norm(separation(nav.pair)[0]) + 3.0 * along_m) / radius)
     add_variances(nav.kalman, RELATIVE_AT, stray**2, (stray * local_rate(p, radius)) ** 2)
-    start_biases(p, nav)
+    doubt_biases(p, nav)
     _look_ahead(p, nav)
 
 
@@ -144,6 +144,8 @@ def _update(p: NavigationParameters, nav: Navigation) -> int:
     """Take in the samples gathered since the last update. Returns events."""
     advance_covariance(p, nav)
     reset = fuse(nav)
+    if reset:
+        doubt_biases(p, nav)
     _correct(p, nav, not reset)
     nav.lost = is_contradicted(nav)
     return Event.FILTER_RESET.value if reset else 0

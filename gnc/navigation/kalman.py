@@ -29,6 +29,9 @@ KALMAN = np.dtype(
 )
 Kalman = Annotated[Record, KALMAN]
 
+_JUMP_SIGMAS = 3.5
+"""A sound sensor jumps by this much about once in 10,000 updates, which then counts for less."""
+
 _Span = tuple[int, int]
 """The states from the first up to the second."""
 
@@ -113,24 +116,30 @@ def set_coupling(kalman: Kalman, coupled: bool) -> None:
 
 
 @inlined
-def _observe(kalman: Kalman, first: int, count: int, residual: float, noise: float) -> None:
+def _observe(
+    kalman: Kalman, first: int, count: int, residual: float, noise: float, before: float
+) -> tuple[float, float]:
     covariance, correction = kalman.covariance, kalman.correction
     h, gain = kalman.sensitivity, kalman.gain
-    expected = explained = 0.0
+    expected, innovation = 0.0, residual
     for i in range(count):
         total = 0.0
         for j in range(count):
             total += covariance[first + i, first + j] * h[first + j]
         gain[first + i] = total
         expected += h[first + i] * total
-        explained += h[first + i] * correction[first + i]
+        innovation -= h[first + i] * correction[first + i]
+    # An error of the estimate was there last time too. One that comes and goes is the sensor's.
+    jump2 = min(innovation * innovation, 0.5 * (innovation - before) ** 2)
+    if jump2 > _JUMP_SIGMAS**2 * (expected + noise):
+        noise = jump2
     weight = 1.0 / (expected + noise)
     if weight > 0.0:
-        step = weight * (residual - explained)
         for i in range(count):
-            correction[first + i] += step * gain[first + i]
+            correction[first + i] += weight * innovation * gain[first + i]
             for j in range(count):
                 covariance[first + i, first + j] -= weight * (gain[first + i] * gain[first + j])
+    return innovation * noise * weight, noise
 
 
 @compiled
@@ -143,14 +152,19 @@ def set_row(kalman: Kalman, first: int, motion: Six) -> None:
 
 
 @compiled
-def observe(kalman: Kalman, first: int, residual: float, noise: float) -> None:
-    """Take in one measurement of the partition at `first`, whose variance is `noise`."""
+def observe(
+    kalman: Kalman, first: int, residual: float, noise: float, before: float
+) -> tuple[float, float]:
+    """Take in one measurement of the partition at `first`, whose variance is said to be `noise`.
+
+    Returns the residual that is left, to be given as `before` next time, and the variance that the
+    measurement was taken to have.
+    """
     if kalman.coupled:
-        _observe(kalman, 0, STATES, residual, noise)
-    elif first == OWN_AT:  # Written out, so that the compiler knows each place.
-        _observe(kalman, OWN_AT, MOTION_STATES, residual, noise)
-    else:
-        _observe(kalman, RELATIVE_AT, MOTION_STATES, residual, noise)
+        return _observe(kalman, 0, STATES, residual, noise, before)
+    if first == OWN_AT:  # Written out, so that the compiler knows each place.
+        return _observe(kalman, OWN_AT, MOTION_STATES, residual, noise, before)
+    return _observe(kalman, RELATIVE_AT, MOTION_STATES, residual, noise, before)
 
 
 @inlined

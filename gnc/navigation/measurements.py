@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from gnc.jit import compiled, inlined, one_of, unrolled
 from gnc.jit.aliases import Record, needed_by
 from gnc.model import chaser_of, separation
-from gnc.navigation.channels import GATE_SIGMAS, LOCKED_OUT, LOST, Channel, admit, drain
+from gnc.navigation.channels import GATE_SIGMAS, LOCKED_OUT, LOST, Channel, admit, discount, drain
 from gnc.navigation.kalman import (
     Kalman,
     add_variances,
@@ -30,6 +30,8 @@ _TOUCHING_M = 1e-3
 _LOST_RATE2 = 1e-3
 """An error that locks the filter out may have built up in as little as half a minute, so a
 position's error makes the velocity uncertain too, and the other way round. This is 1 / (32 s)²."""
+_EXCESS_KEPT = 0.9
+"""A sensor that has turned noisy is trusted again over a few dozen updates."""
 
 
 class _Entry(NamedTuple):
@@ -65,12 +67,13 @@ _bias_sigma = one_of(SENSOR_MODELS, "bias_sigma")
 
 
 @compiled
-def start_biases(p: SensorParameters, nav: Navigation) -> None:
+def doubt_biases(p: SensorParameters, nav: Navigation) -> None:
+    """Add their stated uncertainty: at the start, and when the filter has been found wrong."""
     for k in range(_COUNT):
         sensor, sigma = _SENSORS[k], _bias_sigma(k, p)
         for i in range(sensor.bias_states):
             state = sensor.first_bias + i
-            nav.kalman.covariance[state, state] = sigma[i] * sigma[i]
+            nav.kalman.covariance[state, state] += sigma[i] * sigma[i]
             nav.has_biases |= sigma[i] > 0.0
 
 
@@ -106,7 +109,9 @@ def _screen_one(
         return rejected
     predicted = Prediction(r, v, distance, toward, _bias_of(nav, sensor), channel.gate)
     residual, plausible = _residual(k, packet, predicted)
-    if plausible and admit(channel, nav.pair.t_s, residual):
+    if not plausible:
+        discount(channel)
+    elif admit(channel, nav.pair.t_s, residual):
         return rejected
     # Channels that share a flag share a sample, which counts once.
     nav.rejected += not rejected & sensor.flag
@@ -166,7 +171,11 @@ def fuse(nav: Navigation) -> bool:
                 set_row(kalman, sensor.first, motion)
                 for i in range(sensor.bias_states):
                     kalman.sensitivity[sensor.first_bias + i] = bias[i]
-                observe(kalman, sensor.first, value, noise)
+                assumed = noise * (1.0 + channel.excess)
+                left, taken = observe(kalman, sensor.first, value, assumed, channel.left[row])
+                channel.left[row] = left
+                channel.excess = taken / noise - 1.0 if taken > assumed else channel.excess
+            channel.excess *= _EXCESS_KEPT
         if channel.streak >= LOCKED_OUT:
             _widen(kalman, channel, sensor)
             nav.resets += sensor.first == RELATIVE_AT

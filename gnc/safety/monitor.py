@@ -46,6 +46,7 @@ MONITOR = np.dtype(
         ("spent_m_s", "f8"),
         ("corrected", "f8", 6),
         ("resets", "i8"),
+        ("distrusted_s", "f8"),  # when the estimate was last not to be believed
         # The coast that was last proved to the end, and the fuel spent before it.
         ("coast", _CLAIM),
         ("coast_spent_m_s", "f8"),
@@ -63,11 +64,12 @@ BurnNews = Annotated[Record, "clearance_m", "proved_until_s", "resets", "was_avo
 _RENEW_ORBITS = 0.125
 """How often the proof is renewed at least. Each reaches past the horizon by this, and by the time
 that the next will take, so the horizon is always covered."""
-_SETTLING_S = 120.0
-"""The filter gets a dozen updates to shrink the initial uncertainty before that alone alarms."""
+_SETTLING_S, _SETTLING_STEPS = 120.0, 12.0
+"""At the start and after it was lost, the filter gets a dozen updates to shrink its uncertainty
+before that alone alarms."""
 _WAIT_ORBITS, _WAIT_ON_COURSE_ORBITS = 0.5, 0.125
 """A breach that is in doubt waits for better navigation until it is this near. Half an orbit is
-what a burn along the track takes to make its full change of height. During `_SETTLING_S` only an
+what a burn along the track takes to make its full change of height. While it settles, only an
 estimate that itself enters the sphere raises the alarm, and only at the shorter notice."""
 _CERTAIN_SHARE = 0.1
 """A breach is not in doubt if the error of height is under this share of the sphere's radius."""
@@ -99,8 +101,9 @@ def _judge(p: ProofParameters, monitor: Monitor, t: float) -> None:
     breached = p.keep_out_m > 0.0 and proof.breach_s < proof.start_s + p.horizon_s
     on_course, orbits_left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
     certain = p.sigma_multiple * math.sqrt(proof.covariance[0, 0]) < _CERTAIN_SHARE * p.keep_out_m
+    settled = t >= monitor.distrusted_s + max(_SETTLING_S, _SETTLING_STEPS * p.step_s)
     verdict.unsafe = breached and (
-        (t >= _SETTLING_S and orbits_left < _WAIT_ORBITS)
+        (settled and orbits_left < _WAIT_ORBITS)
         or (on_course and (certain or orbits_left < _WAIT_ON_COURSE_ORBITS))
     )
     if breached:
@@ -142,10 +145,14 @@ def _is_stale(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> bool:
 
 
 @compiled
-def distrust(monitor: Monitor, resets: int) -> None:
+def distrust(monitor: Monitor, estimate: Estimate) -> None:
     """The estimate is not to be believed, so all that was proved from it is void."""
     monitor.coast.until_s = monitor.burn.until_s = monitor.renew_s = -math.inf
-    monitor.proving, monitor.resets = False, resets
+    monitor.proving, monitor.resets, monitor.distrusted_s = (
+        False,
+        estimate.resets,
+        estimate.pair.t_s,
+    )
     monitor.verdict.unsafe, monitor.verdict.clearance_m = False, 0.0
 
 
@@ -164,7 +171,7 @@ def _state_clearance(monitor: Monitor, estimate: Estimate) -> None:
 def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
     """The monitor's tick: go on with the proof, or begin another after a burn or when stale."""
     if estimate.lost or estimate.resets != monitor.resets:
-        distrust(monitor, estimate.resets)
+        distrust(monitor, estimate)
         return
     if estimate.this_burn_m_s > 0.0:  # While the valve is open there is no coast to speak for.
         monitor.verdict.clearance_m = 0.0

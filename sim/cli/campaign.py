@@ -20,17 +20,18 @@ _MAX_SWEEP_LINES = 30
 """About a screenful; summary.json has the rest."""
 _MAX_DRIVERS = 3
 """The strongest drivers that are named for each result, to keep to about one line."""
-_UNITS = {"miss_m": units.length, "min_range_m": units.length, "total_dv_m_s": units.speed}
 
 
 def _say_tables(result: "Campaign") -> None:
-    from sim.report.wording import RESULT_NAMES, headline
+    from sim.report.wording import fuel_rows, headline
 
     fields = ("min", "p50", "p99", "max")
-    rows = [
-        [RESULT_NAMES[name], *(unit(getattr(getattr(result, name), field)) for field in fields)]
-        for name, unit in _UNITS.items()
+    results = [
+        ("miss", result.miss_m, units.length),
+        ("least range", result.min_range_m, units.length),
     ]
+    results += [(*row, units.speed) for row in fuel_rows(result)]
+    rows = [[name, *(unit(getattr(x, field)) for field in fields)] for name, x, unit in results]
     common.say_table(("", "min", "median", "99%", "max"), rows)
     if not result.sweep:
         return
@@ -61,10 +62,15 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
     for name, drivers in result.drivers.items():
         if strong := [wording.driver_words(driver) for driver in drivers if driver.significant]:
             yield "drivers", f"of {wording.RESULT_NAMES[name]}: {', '.join(strong[:_MAX_DRIVERS])}"
-    for outcome in result.outcomes:
-        for worst in result.worst.get(outcome, ())[:1]:
-            yield wording.display_name(outcome), f"case {worst.case}: {worst.reason}"
-            yield "", result.command(worst.case)
+    for reason in result.reasons:
+        tally = f"{reason.count:,} for {wording.display_name(reason.kind)}"
+        yield (
+            wording.display_name(reason.outcome),
+            f"{tally}, as case {reason.case}: {reason.reason}",
+        )
+        yield "", result.command(reason.case)
+    for name, words in wording.worst_audit_words(result):
+        yield f"worst {name}", words
     for name, title in (("miss_m", "greatest miss"), ("min_range_m", "closest")):
         for worst in result.worst[name][:1]:
             yield title, result.command(worst.case)
@@ -72,10 +78,12 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
 
 
 def _say_result(result: "Campaign", folder: Path) -> None:
-    from sim.report.wording import display_name, headline, verdict_words
+    from sim.report.wording import display_name, failed_audit_words, headline, verdict_words
 
     runs = f"{result.runs:,} run{'s' * (result.runs > 1)}"
     say(f"{result.scenario.name} (seed {result.seed}, {runs}): {headline(result)}")
+    if result.failed_audit_runs:
+        say(f"  AUDIT FAILED {failed_audit_words(result)}")
     say("  " + ", ".join(f"{n:,} {display_name(name)}" for name, n in result.outcomes.items() if n))
     say()
     _say_tables(result)

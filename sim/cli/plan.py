@@ -14,9 +14,27 @@ if TYPE_CHECKING:
     from sim.scenario import Scenario
 
 
-def _floor(range_m: float) -> str:
+def _floor(range_m: float | None) -> str:
     """A lower bound stays one when it is rounded down."""
-    return f"{math.floor(range_m * 10) / 10:.1f}" if math.isfinite(range_m) else "unknown"
+    return "" if range_m is None else f"{math.floor(range_m * 10) / 10:.1f}"
+
+
+def _safety(scenario: "Scenario", plan: "Plan") -> str:
+    keep_out = scenario.safety.keep_out_m
+    cut = [burn.name for burn in plan.burns if (burn.min_range_if_cut_m or 0.0) < keep_out]
+    if_cut = f"a coast may come within {keep_out:g} m if {' or '.join(cut)} stops part way"
+    if not keep_out:
+        return "not judged: there is no keep-out sphere"
+    if not plan.safe:
+        return (
+            f"UNSAFE: {if_cut}"
+            if cut and scenario.safety.cut_burns
+            else f"UNSAFE: a coast may come within {keep_out:g} m"
+        )
+    if cut:
+        missed = f"passively safe outside {keep_out:g} m against missed burns"
+        return f"{missed}, but NOT cut ones: {if_cut}"
+    return f"passively safe outside {keep_out:g} m, against missed burns and cut ones"
 
 
 def _show(scenario: "Scenario", plan: "Plan") -> None:
@@ -35,12 +53,14 @@ def _show(scenario: "Scenario", plan: "Plan") -> None:
                 f"{burn.true_anomaly_deg:.2f}",
                 *map(speed, (math.hypot(*burn.dv_tan_m_s), *burn.dv_tan_m_s)),
                 _floor(burn.min_range_if_missed_m),
+                _floor(burn.min_range_if_cut_m),
             )
             for burn in plan.burns
         ]
         say()
-        common.say_table((*header, "if missed [m]"), rows)
-        say("  (the target's anomaly; the chaser's TAN axes; the least range if burns stop here)")
+        common.say_table((*header, "if missed [m]", "if cut [m]"), rows)
+        say("  (the target's anomaly; the chaser's TAN axes; the least range if this burn")
+        say("  does not fire, or stops part way, and no later one fires)")
     say()
     facts = {
         "arrival": f"{plan.arrival_s:.1f} s ({plan.arrival_s / 3600:.3f} h)",
@@ -55,16 +75,14 @@ def _show(scenario: "Scenario", plan: "Plan") -> None:
         facts["drift orbits"] = str(plan.drift.drift_orbits)
     if plan.formation_range_m:
         facts["formation"] = "range from {:.1f} to {:.1f} m".format(*plan.formation_range_m)
-    keep_out, orbits = scenario.safety.keep_out_m, scenario.safety.horizon_orbits
+    orbits = scenario.safety.horizon_orbits
     facts["final orbit"] = (
         f"range at least {_floor(plan.final_min_range_m)} m for {orbits:g} orbits"
     )
-    if not keep_out:
-        facts["safety"] = "not judged: there is no keep-out sphere"
-    elif plan.safe:
-        facts["safety"] = f"passively safe outside {keep_out:g} m"
-    else:
-        facts["safety"] = f"UNSAFE: a coast may come within {keep_out:g} m"
+    facts["safety"] = _safety(scenario, plan)
+    facts["rehearsal"] = str(plan.expected_outcome)
+    if plan.expected_reason:
+        facts["rehearsal"] = f"WARNING: {plan.expected_outcome}. {plan.expected_reason}"
     for name, fact in (*facts.items(), *(("note", note) for note in plan.notes)):
         say(f"  {name:<16}{fact}")
 
@@ -99,7 +117,7 @@ def command(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Plan without flying: the burn table, fuel and passive safety.
+    """The burn table, fuel and passive safety, and what a rehearsal of the flight meets.
 
     With --json, each scenario gives one line. The exit status is the worst of them all: 1 for a
     plan that is infeasible or unsafe, 2 for a bad scenario.

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _MAX_BURN_LINES = 30
 """More would push the outcome off a terminal's screen, so only the first and last are shown."""
+_MAX_VETO_LINES = 5
+"""The last ones are those that led to the outcome."""
 
 
 def _say_burns(result: "Run") -> None:
@@ -37,8 +39,13 @@ def _say_burns(result: "Run") -> None:
 
 
 def _say_result(result: "Run") -> None:
+    from sim.report.wording import audit_words
+    from sim.results.reasons import veto_words
+
     scenario = result.flown
     say(f"{scenario.name} (seed {result.seed}, case {result.case}): {result.outcome}")
+    for failure in result.failed_audits:
+        say(f"  AUDIT FAILED: {failure}")
     if result.reason:
         say(f"  {result.reason}")
     say()
@@ -49,7 +56,12 @@ def _say_result(result: "Run") -> None:
     if result.arrival_s is None:
         facts["miss"] = "none: it did not arrive"
     elif scenario.flown_goal is not None:
-        facts["miss"] = f"{units.length(result.miss_m)} at t = {result.arrival_s:.1f} s"
+        speed = "" if result.miss_m_s is None else f" and {units.speed(result.miss_m_s)}"
+        facts["miss"] = f"{units.length(result.miss_m)}{speed} at t = {result.arrival_s:.1f} s"
+        if result.reason_kind == "not_held":
+            facts["miss"] = (
+                f"{units.length(result.miss_m)} at worst; arrival at t = {result.arrival_s:.1f} s"
+            )
     keep_out = scenario.safety.keep_out_m
     facts["least range"] = f"{units.length(result.min_range_m)} at t = {result.min_range_t_s:.1f} s"
     facts["least range"] += f" (keep-out {keep_out:g} m)" if keep_out else ""
@@ -58,8 +70,11 @@ def _say_result(result: "Run") -> None:
             f"{units.speed(result.hold_dv_per_orbit_m_s)} an orbit; range "
             f"{units.length(result.min_range_after_arrival_m)} to "
             f"{units.length(result.max_range_after_arrival_m)}; "
-            f"last miss {units.length(result.held_orbits[-1].miss_m)}"
+            f"worst miss {units.length(result.max_hold_error_m)}"
         )
+    facts |= audit_words(
+        result.min_range_if_lost_m, result.clearance_excess_m, result.nav_within_3_sigma
+    )
     facts["flown"] = (
         f"{units.duration(result.duration_s)} in {result.steps:,} steps, "
         f"which took {units.duration(result.loop_wall_s)}"
@@ -70,6 +85,10 @@ def _say_result(result: "Run") -> None:
         facts["report"] = str(result.folder / "report.html")
     for name, value in facts.items():
         say(f"  {name:<12} {value}")
+    for veto in result.vetoes[-_MAX_VETO_LINES:]:
+        say(f"  {'veto':<12} {veto_words(veto, keep_out)}")
+    if len(result.vetoes) > _MAX_VETO_LINES:
+        say(f"  {'':<12} and {len(result.vetoes) - _MAX_VETO_LINES} earlier ones in summary.json")
     for note in result.notes:
         say(f"  {'note':<12} {note}")
 

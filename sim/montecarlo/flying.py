@@ -11,11 +11,11 @@ import numpy as np
 
 from sim.execution.ground import Ground
 from sim.execution.loop import start_flight
-from sim.results.columns import FAILED, METRICS, MISS_AXES, Row
+from sim.results.columns import FAILED, METRICS, MISS_AXES, OTHER_METRICS, Row
 from sim.results.run import Run
 from sim.runner import fly_case
 from sim.scenario import Scenario, ScenarioError
-from sim.scenario.campaign import Dispersions
+from sim.scenario.campaign import COSTLY_METRICS, Dispersions
 from sim.setup.case import Case, draw_case, draw_values
 
 TRACKED_CASES = 60
@@ -32,7 +32,10 @@ def _results(run: Run) -> Row:
     return {
         "outcome": run.outcome,
         "reason": run.reason,
-        **{name: getattr(run, name) for name in METRICS},
+        "reason_kind": run.reason_kind,
+        **{name: getattr(run, name) for name in (*METRICS, *OTHER_METRICS)},
+        "vetoes": len(run.vetoes),
+        "failed_audits": len(run.failed_audits),
         **dict(zip(MISS_AXES, run.miss_vector_m or (), strict=False)),
         "arrival_s": run.arrival_s,
         "min_range_t_s": run.min_range_t_s,
@@ -83,7 +86,9 @@ class Job:
         tracked = tracked or case < TRACKED_CASES
         try:
             drawn = draw_case(self.scenario, self.seed, case)
-            run = fly_case(drawn, rows=_TRACK_ROWS if tracked else 0, with_plan=False)
+            rows = _TRACK_ROWS if tracked else 0
+            audited = any(need.metric in COSTLY_METRICS for need in self.scenario.requirements)
+            run = fly_case(drawn, rows=rows, with_plan=False, audited=audited)
             row = {"case": case, **_results(run), "track": _track(run) if tracked else None}
             if name := _not_finite(row.items()):
                 row = self.failure(case, f"the run's {name} is not a finite number")
@@ -98,7 +103,8 @@ class Job:
     def failure(self, case: int, reason: str) -> Row:
         """The row of a case that has no results, with what was drawn for it."""
         drawn = draw_values(self.scenario, self.seed, case)
-        return {"case": case, "outcome": FAILED, "reason": reason[:1000], "steps": 0, **drawn}
+        failed = {"outcome": FAILED, "reason": reason[:1000], "reason_kind": FAILED, "steps": 0}
+        return {"case": case, **failed, **drawn}
 
 
 def _not_finite(items: Iterable[tuple[str, Any]]) -> str | None:

@@ -12,6 +12,7 @@ from sim.montecarlo.version import CODE_SHA256
 from sim.results.campaign import (
     Campaign,
     MetricStatistics,
+    Reason,
     Risk,
     Statistics,
     SweepPoint,
@@ -19,7 +20,7 @@ from sim.results.campaign import (
     WorstCase,
 )
 from sim.results.campaign_table import PARQUET, Table
-from sim.results.columns import FAILED, METRICS, OUTCOMES, Row, drawn_names
+from sim.results.columns import AUDITS, FAILED, METRICS, OTHER_METRICS, OUTCOMES, Row, drawn_names
 from sim.scenario import Scenario
 from sim.scenario.campaign import Requirement
 
@@ -29,7 +30,7 @@ _RISK_CONFIDENCE = 0.95
 """For the risks that every campaign reports. It is the default of a requirement too."""
 
 Results = Mapping[str, np.ndarray]
-"""The three metrics with NaN for null, and "outcome" as places in `OUTCOMES`."""
+"""The metrics with NaN for null, and "outcome" as places in `OUTCOMES`."""
 
 
 def _metric_statistics(values: np.ndarray) -> MetricStatistics:
@@ -55,6 +56,8 @@ def _holds(requirement: Requirement, results: Results) -> np.ndarray:
     if requirement.metric is None:
         return _arrived(results) if requirement.outcome == "arrived" else _safe(results)
     values = results[requirement.metric]
+    if requirement.metric == "miss_m" and "max_hold_error_m" in results:
+        values = np.fmax(values, results["max_hold_error_m"])  # A goal that is held must stay met.
     return values < requirement.below if requirement.above is None else values > requirement.above
 
 
@@ -135,15 +138,27 @@ def _worst(store: Store, results: Results) -> dict[str, tuple[WorstCase, ...]]:
         cases = np.flatnonzero(results["outcome"] == place)[:WORST_CASES].tolist()
         if cases and outcome != "arrived":
             chosen[outcome] = cases
+    if cases := np.flatnonzero(results["failed_audits"] > 0)[:WORST_CASES].tolist():
+        chosen["failed_audit"] = cases
     rows = store.rows([case for cases in chosen.values() for case in cases])
     return {name: tuple(_worst_case(rows[k]) for k in cases) for name, cases in chosen.items()}
+
+
+def _reasons(store: Store, table: Table) -> tuple[Reason, ...]:
+    tally = table.tally("reason_kind")
+    rows = store.rows([case for *_, case in tally])
+    return tuple(
+        Reason(kind, count, case, rows[case]["outcome"], rows[case]["reason"])
+        for kind, count, case in tally
+    )
 
 
 def summarise(job: Job, store: Store, loop_wall_s: float) -> Campaign:
     """The campaign whose table has been written to the store's folder."""
     table = Table(store.folder)
     metrics = {name: table.numbers(name) for name in METRICS}
-    results = metrics | {"outcome": table.outcomes()}
+    others = {name: table.numbers(name) for name in (*OTHER_METRICS, "failed_audits")}
+    results = metrics | others | {"outcome": table.outcomes()}
     whole = statistics(results, job.scenario.requirements)
     verdicts = [verdict.verdict == "pass" for verdict in whole.requirements]
     inputs = ((name, table.numbers(name)) for name in store.drawn)
@@ -160,4 +175,9 @@ def summarise(job: Job, store: Store, loop_wall_s: float) -> Campaign:
         worst=_worst(store, results),
         folder=store.folder.absolute(),
         _parquet=store.folder.absolute() / PARQUET,
+        reasons=_reasons(store, table),
+        arrived_dv_m_s=_metric_statistics(metrics["total_dv_m_s"][_arrived(results)]),
+        not_arrived_dv_m_s=_metric_statistics(metrics["total_dv_m_s"][~_arrived(results)]),
+        audits={name: _metric_statistics(results[name]) for name in AUDITS},
+        failed_audit_runs=int(np.count_nonzero(results["failed_audits"] > 0)),
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from sim.report import distributions, units, wording
 from sim.report.bundle import bundle_section
-from sim.report.page import Markup, badge, element, folded, page, section, table, tiles
+from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
 from sim.results.campaign import Campaign, Verdict, WorstCase
 from sim.results.campaign_table import Table
 from sim.scenario import dumps
@@ -29,9 +29,17 @@ def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
     if campaign.scenario.safety.keep_out_m:
         bound = f"chance {wording.bound_words(unsafe.upper_bound, unsafe.confidence)}"
         yield wording.unsafe_name(campaign).capitalize(), f"{unsafe.violations:,}", bound
-    miss, fuel, least = campaign.miss_m, campaign.total_dv_m_s, campaign.min_range_m
+    miss, (name, fuel), least = (
+        campaign.miss_m,
+        wording.fuel_rows(campaign)[0],
+        campaign.min_range_m,
+    )
     yield "Miss, 99th percentile", units.length(miss.p99), f"greatest {units.length(miss.max)}"
-    yield "Fuel, 99th percentile", units.speed(fuel.p99), f"greatest {units.speed(fuel.max)}"
+    yield (
+        f"{name.capitalize()}, 99th percentile",
+        units.speed(fuel.p99),
+        f"greatest {units.speed(fuel.max)}",
+    )
     yield "Least range of all", units.length(least.min), f"median {units.length(least.p50)}"
 
 
@@ -66,14 +74,27 @@ def _result_section(campaign: Campaign) -> Markup:
         for name, statistics, unit in (
             ("miss", campaign.miss_m, units.length),
             ("least range", campaign.min_range_m, units.length),
-            ("fuel", campaign.total_dv_m_s, units.speed),
+            *((*row, units.speed) for row in wording.fuel_rows(campaign)),
         )
     ]
     counts = ", ".join(
         f"{n:,} {wording.display_name(name)}" for name, n in campaign.outcomes.items() if n
     )
-    header = ("", "runs", "least", "1%", "median", "mean", "99%", "greatest")
-    return section("Results", f"{counts}. Every figure is the truth's.", table(header, rows))
+    header: tuple[str, ...] = ("", "runs", "least", "1%", "median", "mean", "99%", "greatest")
+    content = [table(header, rows)]
+    if campaign.reasons:
+        lines = (
+            (wording.display_name(x.kind), f"{x.count:,}", x.case, x.reason)
+            for x in campaign.reasons
+        )
+        header = ("reason", "runs", "first case", "in that case")
+        content += [element("h3", "Why runs did not arrive"), table(header, lines, False)]
+    if audits := wording.worst_audit_words(campaign):
+        content += [
+            element("h3", "The truth's audit"),
+            table(("of", "in the worst run"), audits, False),
+        ]
+    return section("Results", f"{counts}. Every figure is the truth's.", *content)
 
 
 def _sweep_section(campaign: Campaign) -> Markup:
@@ -127,7 +148,8 @@ def _worst_section(campaign: Campaign) -> Markup:
     for name in sorted(campaign.worst, key=lambda name: name in _WORST):
         if cases := campaign.worst[name]:
             words = wording.display_name(name).capitalize()
-            title = _WORST.get(name) or f"{words}: {len(cases)} of {campaign.outcomes[name]:,}"
+            count = campaign.outcomes.get(name, campaign.failed_audit_runs)
+            title = _WORST.get(name) or f"{words}: {len(cases)} of {count:,}"
             rows = (_case_row(campaign, worst) for worst in cases)
             content += [element("h3", title), table(header, rows, numbers=False)]
     lead = (
@@ -159,6 +181,9 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         f"seed {campaign.seed}",
     ]
     sections = (
+        notice(f"Audit failed {wording.failed_audit_words(campaign)}.", "bad")
+        if campaign.failed_audit_runs
+        else None,
         tiles(_headlines(campaign)),
         _verdict_section(campaign),
         _result_section(campaign),

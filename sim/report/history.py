@@ -24,7 +24,10 @@ from sim.report.page import (
 )
 from sim.results.run import Run
 
-_FAULT_EVENTS = ("BURN_MISSED", "BURN_OFF_NOMINAL", "BURN_VETOED", "COAST_UNSAFE", "ABORTED")
+_FAULT_EVENTS = (
+    *("BURN_MISSED", "BURN_OFF_NOMINAL", "BURN_VETOED", "BURN_STALE"),
+    *("COAST_UNSAFE", "NAVIGATION_LOST", "ABORTED"),
+)
 _PHASE_COLOURS = {"HOLD": GREEN, "ARRIVED": GREEN, "AVOID": ORANGE, "ABORTED": RED}
 _LOG_AXIS_RATIO = 20.0
 """Above this ratio of greatest to least range, a linear axis would flatten the closest part."""
@@ -73,9 +76,10 @@ def keep_out_line(keep_out: float, end_h: float) -> list[Trace]:
 
 def range_section(run: Run) -> Markup:
     path, keep_out = run.trajectory, run.flown.safety.keep_out_m
+    clearance = np.where(path.clearance_m > 0.0, path.clearance_m, np.nan)
     traces = [
         curve("true range", path.t_s, path.range_m, BLUE),
-        curve("guaranteed clearance", path.t_s, path.clearance_m, GREEN, shape="hv"),
+        curve("guaranteed clearance", path.t_s, clearance, GREEN, shape="hv"),
         *keep_out_line(keep_out, run.duration_s / 3600.0),
     ]
     if run.burns:
@@ -95,8 +99,8 @@ def range_section(run: Run) -> Markup:
         "The clearance is the least range that the flight code guarantees over the next "
         f"{run.flown.safety.horizon_orbits:g} orbits if the chaser never fires again."
     )
-    if y.get("type") == "log" and (path.clearance_m <= 0.0).any():
-        lead += " Where its line leaves the bottom of the plot, it is zero."
+    if np.isnan(clearance).any():
+        lead += " Where its line has a gap, as during a burn, it guarantees nothing."
     plot = figure("", traces, {"xaxis": time_axis(run), "yaxis": y}, 380)
     return section("Range and guaranteed clearance", lead, plot)
 
@@ -111,12 +115,14 @@ def holding_section(run: Run, arrival_s: float) -> Markup:
         level = np.array([value, value], float)
         traces.append(curve(f"{name}, {units.length(value)}", ends, level, MUTED, dash="dot"))
     times = [arrival_s, *(orbit.t_s for orbit in run.held_orbits)]
-    misses = np.array([run.miss_m, *(orbit.miss_m for orbit in run.held_orbits)], float)
+    on_arrival = np.nan if run.reason_kind == "not_held" else run.miss_m  # That is then the worst.
+    misses = np.array([on_arrival, *(orbit.miss_m for orbit in run.held_orbits)], float)
     trend = curve("miss", np.array(times), misses, GREEN) | {"mode": "lines+markers"}
     time = axis("time (h)", hoverformat=".3f")
     lead = (
         f"After arrival the range stayed between {units.length(least)} and "
-        f"{units.length(greatest)}, for {units.speed(run.hold_dv_per_orbit_m_s)} an orbit."
+        f"{units.length(greatest)}, for {units.speed(run.hold_dv_per_orbit_m_s)} an orbit. "
+        f"The goal was held to within {units.length(run.max_hold_error_m)}."
     )
     miss = axis("miss (m)", rangemode="tozero", hoverformat=".4f")
     return section(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sim.report import coasts, history, orbits, relative, units
+from sim.report import coasts, history, orbits, relative, units, verdicts
 from sim.report.coasts import Coast
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
 from sim.results.axes import tan_axes
@@ -32,6 +32,9 @@ def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
     yield "Fuel", units.speed(run.total_dv_m_s), f"{count:,} burn{'s' * (count != 1)}{spent}"
     if goal is not None:
         yield "Miss", units.length(run.miss_m), f"tolerance {goal.tolerance_m:g} m"
+        if run.miss_m_s is not None:
+            limit = units.speed(scenario.tolerance_m_s)
+            yield "Velocity error", units.speed(run.miss_m_s), f"tolerance {limit}"
     keep_out = scenario.safety.keep_out_m
     sphere = f"keep-out {keep_out:g} m" if keep_out else "no keep-out sphere"
     yield "Least range", units.length(run.min_range_m), sphere
@@ -116,8 +119,11 @@ def _sections(run: Run) -> Iterator[Markup]:
         if run.flown.strategy.two_tangential_burns:
             yield orbits.cotangential_section(run, goal)
         yield orbits.errors_section(run)
+    if run.vetoes:
+        yield verdicts.veto_section(run)
     yield relative.path_section(run, after)
     yield history.range_section(run)
+    yield verdicts.audit_section(run)
     if run.held_orbits and run.arrival_s is not None:
         yield history.holding_section(run, run.arrival_s)
     yield _burn_section(run, after, missed)
@@ -143,7 +149,8 @@ def run_report(run: Run) -> str:
             f"seed {run.seed}, case {run.case}",
         ]
     )
-    remarks = [notice(run.reason, tone)] if run.reason else []
+    remarks = [notice(f"Audit failed: {failure}", "bad") for failure in run.failed_audits]
+    remarks += [notice(run.reason, tone)] if run.reason else []
     remarks += map(notice, run.notes)
     verdict = badge(run.outcome.replace("_out_", "-out ").replace("_", " "), tone)
     return page(scenario.name, subtitle, verdict, *remarks, tiles(_headlines(run)), *_sections(run))

@@ -2,8 +2,9 @@
 
 import decimal
 
-from sim.results.campaign import Driver, Risk, Statistics, Verdict
-from sim.results.columns import FAILED
+from sim.report import units
+from sim.results.campaign import Campaign, Driver, MetricStatistics, Risk, Statistics, Verdict
+from sim.results.columns import AUDITS, FAILED
 
 RESULT_NAMES = {
     "miss_m": "miss",
@@ -72,3 +73,48 @@ def driver_words(driver: Driver) -> str:
     if abs(driver.size_correlation) > abs(driver.correlation):
         return f"size of {driver.input} ({driver.size_correlation:+.2f})"
     return f"{driver.input} ({driver.correlation:+.2f})"
+
+
+def fuel_rows(campaign: Campaign) -> list[tuple[str, MetricStatistics]]:
+    """The fuel of all runs, or if only some arrived, of those and of the rest apart."""
+    if campaign.arrived_dv_m_s.count and campaign.not_arrived_dv_m_s.count:
+        return [
+            ("fuel, arrived", campaign.arrived_dv_m_s),
+            ("fuel, the rest", campaign.not_arrived_dv_m_s),
+        ]
+    return [("fuel", campaign.total_dv_m_s)]
+
+
+def failed_audit_words(campaign: Campaign) -> str:
+    first = campaign.worst["failed_audit"][0].case
+    return f"in {campaign.failed_audit_runs:,} of {campaign.runs:,} runs, first in case {first}"
+
+
+def audit_words(
+    if_lost_m: float | None, excess_m: float | None, inside: float | None
+) -> list[tuple[str, str]]:
+    """Those of the truth's three audits that were worked out, each with a name."""
+    found = []
+    if excess_m is not None:
+        found.append(
+            (
+                "clearance",
+                f"too high by up to {units.length(excess_m)}" if excess_m else "never too high",
+            )
+        )
+    if inside is not None:
+        found.append(("navigation", f"{inside:.1%} of errors inside 3 sigma"))
+    if if_lost_m is not None:
+        found.append(
+            (
+                "if lost",
+                f"least range {units.length(if_lost_m)}, had the thrusters been lost after a burn",
+            )
+        )
+    return found
+
+
+def worst_audit_words(campaign: Campaign) -> list[tuple[str, str]]:
+    """The same for the worst run of each."""
+    if_lost, excess, inside = (campaign.audits[name] for name in AUDITS)
+    return audit_words(if_lost.min, excess.max, inside.min)

@@ -88,6 +88,17 @@ class WorstCase:
 
 
 @dataclass(frozen=True)
+class Reason:
+    """The runs that did not arrive for one kind of reason, with the first of them."""
+
+    kind: str
+    count: int
+    case: int
+    outcome: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class Statistics:
     """The outcomes, metrics, risks and verdicts of a set of runs."""
 
@@ -128,6 +139,14 @@ class Campaign(Statistics):
     folder: Path | None = field(compare=False)
     """Where the files were written, as an absolute path."""
     _parquet: Path | bytes = field(compare=False, repr=False)
+    reasons: tuple[Reason, ...] = field(default=(), repr=False)
+    """The most frequent first."""
+    arrived_dv_m_s: MetricStatistics = field(default=MetricStatistics(0), repr=False)
+    """The fuel of the runs that arrived. An abort spends less or more, for another purpose."""
+    not_arrived_dv_m_s: MetricStatistics = field(default=MetricStatistics(0), repr=False)
+    audits: Mapping[str, MetricStatistics] = field(default_factory=dict, repr=False)
+    """For each of the truth's three. Those that were not worked out have a count of zero."""
+    failed_audit_runs: int = field(default=0, repr=False)
 
     def table(self) -> "pa.Table":
         """A row for each run, as in runs.parquet. Its `to_pandas()` gives a DataFrame."""

@@ -1,5 +1,6 @@
 """A campaign's runs.parquet, read back a column at a time."""
 
+import collections
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,3 +43,12 @@ class Table:
     def outcomes(self) -> np.ndarray:
         """Each case's place in `OUTCOMES`."""
         return np.fromiter(map(OUTCOMES.index, self._values("outcome")), np.int8)
+
+    def tally(self, name: str) -> list[tuple[str, int, int]]:
+        """Each word of a column with its count and its first case, the most frequent first."""
+        counts, first = collections.Counter[str](), dict[str, int]()
+        for case, word in enumerate(self._values(name)):
+            if isinstance(word, str):
+                counts[word] += 1
+                first.setdefault(word, case)
+        return [(word, count, first[word]) for word, count in counts.most_common()]

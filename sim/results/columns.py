@@ -22,6 +22,9 @@ Row = dict[str, Any]
 FAILED = "failed"
 OUTCOMES: tuple[str, ...] = (*get_args(Outcome), FAILED)
 METRICS = ("miss_m", "min_range_m", "total_dv_m_s")
+AUDITS = ("min_range_if_lost_m", "clearance_excess_m", "nav_within_3_sigma")
+OTHER_METRICS = ("miss_m_s", "max_hold_error_m", *AUDITS)
+"""A requirement can name these too. They get no plots or drivers."""
 MISS_AXES = ("miss_x_m", "miss_y_m", "miss_z_m")
 
 RESULTS = {
@@ -33,6 +36,10 @@ RESULTS = {
     "steps": "int64",
     "command_sha256": "string",
     "reason": "string",
+    "reason_kind": "string",
+    **dict.fromkeys(OTHER_METRICS, "float64"),
+    "vetoes": "int64",
+    "failed_audits": "int64",
 }
 """The columns of every campaign. The values drawn follow them, as float64."""
 

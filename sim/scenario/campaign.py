@@ -8,8 +8,12 @@ from sim import fields as f
 
 COSTLY_METRICS = ("min_range_if_lost_m", "clearance_excess_m")
 """Each takes a coast of the truth for every burn, so a campaign finds them only if asked."""
-METRICS = ("miss_m", "min_range_m", "total_dv_m_s", "miss_m_s", "nav_within_3_sigma")
-_Metric: Any = f.name_among((*METRICS, *COSTLY_METRICS))
+_Metric: Any = f.name_among(
+    (
+        *("miss_m", "min_range_m", "total_dv_m_s", "miss_m_s", "max_hold_error_m"),
+        *("nav_within_3_sigma", *COSTLY_METRICS),
+    )
+)
 
 
 class Vary(f.Table):

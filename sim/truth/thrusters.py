@@ -47,7 +47,7 @@ THRUSTERS = np.dtype(
         ("mass_kg", "f8"),  # the chaser's, which only burns change
         # Faults.
         ("lost_s", "f8"),  # no thrust comes after this
-        ("missed_s", "f8"),  # the latest burn that was made to miss
+        ("missed_s", "f8"),  # the latest burn that a new fault kept from firing
         ("fault_count", "i8"),
         ("faults", _FAULT, MAX_FAULTS),  # a fault's label is cleared when it strikes
         # The burn in hand.
@@ -119,7 +119,8 @@ def _apply_faults(drive: Drive, t: float) -> float:
                 drive.lost_s = min(drive.lost_s, t)
     if t >= drive.lost_s:
         firing.fate = LOST
-    if firing.fate == MISSED:
+    # Avoidance tries dead thrusters again and again, and only the first try counts here.
+    if firing.fate == MISSED or (firing.fate == LOST and drive.missed_s < drive.lost_s):
         drive.missed_s = t
     return factor
 

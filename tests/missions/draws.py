@@ -120,7 +120,7 @@ def _mission(rng, e, orbit_s):
 
 def _hardware(rng, tables, keep_out, orbit_s):
     if rng.random() < 0.8:
-        # The usual burn, n × the sphere's radius, lasts from a ten-thousandth to a hundredth of an orbit.
+        # A usual burn, n × the sphere's radius, lasts from 0.0001 to 0.01 of an orbit.
         impulse = 200 * keep_out * math.tau / orbit_s
         tables["thrusters"] = {
             "thrust_n": impulse / (orbit_s * log_uniform(rng, 1e-4, 1e-2)),
@@ -244,7 +244,7 @@ def draw(folder, seed):
 
 
 def fly_with_gaps(ground, gaps, only_plan=False):
-    """Fly as a real-time link does through its gaps, but with no clock. False if there is no plan."""
+    """Fly through gaps as a real-time link does, with no clock. False if there is no plan."""
     state, tape, w = np.zeros(1, STATE), np.zeros(0, TAPE), ground.world[0]
     fly(ground.parameters, state, True, *ground.arrays, tape, 0)
     ground.note_plan(state["first_plan"])
@@ -276,7 +276,7 @@ def fly_with_gaps(ground, gaps, only_plan=False):
 
 
 def _goal_errors(run, ground, k):
-    """The position's and the rate's distance from the goal at row `k`, by other code than scoring's."""
+    """The errors in position and rate at row `k`, by other code than scoring's."""
     goal, p, path = run.flown.goal, ground.parameters[0], run.trajectory
     frame, target = goal.frame if goal.kind == "state" else "tan", path.target_eci[k]
 

@@ -11,7 +11,7 @@ from gnc import parameters
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Parameter, StrategySpec
 from gnc.jit import cache
-from gnc.navigation.record import FIRST_STATE
+from gnc.navigation.layout import FIRST_STATE
 from gnc.state import STATE
 from gnc.status import Status
 from hil.computer.server import Server
@@ -139,20 +139,21 @@ def test_the_leg_has_its_burn_vetted_and_fired(with_toys):
     assert np.linalg.norm(burn["dv_eci_m_s"]) == pytest.approx(abs(leg.BURN_M_S))
 
 
-def estimated_scale_error(bias):
-    """The estimate at the end of a flight, and its sigma."""
+def estimated_errors(bias):
+    """The estimates of the scale error and the offset at the end of a flight, and their sigmas."""
     ground = Ground(draw_case(sim.load("dispersed", [f"sensors.range_bias={bias}"])))
     state = np.zeros(1, STATE)
     fly(ground.parameters, state, True, *ground.arrays, np.zeros(0, TAPE), 10**6)
-    partition, k = state[0]["navigation"]["relative"], FIRST_STATE["range_bias"]
-    return partition["constants"][k], np.sqrt(partition["covariance"][k, k])
+    kalman, k = state[0]["navigation"]["kalman"], FIRST_STATE["range_bias"]
+    return kalman["constants"][k : k + 2], np.sqrt(kalman["covariance"].diagonal()[k : k + 2])
 
 
 @pytest.mark.parametrize("bias", [0.03, -0.02])
 def test_the_filter_grows_by_the_sensors_state_and_finds_it(with_toys, bias):
-    estimate, sigma = with_toys(estimated_scale_error, bias)
-    assert sigma < 0.5 * abs(bias)
-    assert estimate == pytest.approx(bias, abs=2 * sigma)
+    estimates, sigmas = with_toys(estimated_errors, bias)
+    assert (sigmas > 0).all()
+    assert (sigmas < (0.5 * abs(bias), 0.5)).all()
+    assert (np.abs(estimates - (bias, 0.0)) < 3 * sigmas).all()
 
 
 def compiled_for_a_flight():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gnc.executive.burn_cycle import BURN, check, is_over, issue
+from gnc.executive.burn_cycle import BURN, check, is_over, is_stale, is_stuck, issue
 from gnc.executive.modes import Trigger
 from gnc.navigation.record import NAVIGATION
 from gnc.parameters import UPLOAD
@@ -58,14 +58,24 @@ def test_when_a_burn_is_over(now_s, share, firing, over):
         (0.51, Trigger.BURN_OFF_NOMINAL, "T1"),
         (0.94, Trigger.BURN_OFF_NOMINAL, "T1"),
         (0.96, Trigger.BURN_ENDED, None),
+        (1.0, Trigger.BURN_ENDED, None),
         (1.04, Trigger.BURN_ENDED, None),
         (1.06, Trigger.BURN_OFF_NOMINAL, "T1"),
     ],
 )
 def test_what_was_fired_is_held_against_what_was_commanded(share, outcome, make_up):
     burn, estimate, _ = commanded()
-    estimate["fired_m_s"] = EARLIER + share * DV
+    estimate["fired_m_s"], burn["clearance_m"] = EARLIER + share * DV, 40.0
     assert check(burn, estimate) == outcome
     assert burn["make_up_label"] == (burn_label(make_up) if make_up else 0)
     assert burn["owed_m_s"] == pytest.approx((1 - share) * DV, abs=1e-15)
-    assert burn["unlike_its_proof"] == (share > 0 and make_up is not None)
+    assert burn["clearance_m"] == (40.0 if share == 1 else 0.0)
+
+
+@pytest.mark.parametrize(
+    ("now_s", "stale", "stuck"), [(110.0, False, False), (130.0, True, False), (900.0, True, True)]
+)
+def test_no_burn_is_waited_for_without_end(now_s, stale, stuck):
+    (burn, estimate, _), p = commanded(), np.zeros(1, UPLOAD)[0]
+    p["step_s"], p["mean_motion_rad_s"], estimate["pair"]["t_s"] = 1.0, 1e-3, now_s
+    assert (is_stale(p, burn, estimate), is_stuck(p, burn, estimate)) == (stale, stuck)

@@ -5,7 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from gnc.executive.fault_response import FAULTS, must_avoid, note_burn
+from gnc.executive.fault_response import (
+    FAULTS,
+    must_avoid,
+    note_burn,
+    retry_later,
+    thrusters_failed,
+)
 from gnc.executive.modes import Trigger
 from gnc.parameters import UPLOAD
 from gnc.safety.monitor import VERDICT
@@ -14,11 +20,16 @@ PERIOD_S = 8000.0
 MISSED, FIRED = Trigger.BURN_MISSED, Trigger.BURN_ENDED
 
 
-def avoids(faults, breach_s=500.0, bound_m=0.0, making_up=False):
+def alarm(breach_s):
     p, verdict = np.zeros(1, UPLOAD)[0], np.zeros(1, VERDICT)[0]
     p["mean_motion_rad_s"] = math.tau / PERIOD_S
-    verdict["unsafe"], verdict["breach_s"], verdict["bound_m"] = True, breach_s, bound_m
-    return must_avoid(p, faults, verdict, 0.0, making_up)
+    verdict["unsafe"], verdict["breach_s"] = True, breach_s
+    return p, verdict
+
+
+def avoids(faults, breach_s=500.0, t=0.0, making_up=False):
+    p, verdict = alarm(breach_s)
+    return must_avoid(p, faults, verdict, t, making_up)
 
 
 @pytest.fixture
@@ -33,18 +44,21 @@ def test_making_up_a_burn_goes_first_unless_the_breach_is_near(faults):
 
 
 @pytest.mark.parametrize(
-    ("outcomes", "tries"),
-    [([MISSED] * 2, True), ([MISSED] * 3, False), ([MISSED, MISSED, FIRED, MISSED], True)],
+    ("outcomes", "failed"),
+    [([MISSED] * 2, False), ([MISSED] * 3, True), ([MISSED, MISSED, FIRED, MISSED], False)],
 )
-def test_three_misses_in_a_row_are_a_failed_thruster(faults, outcomes, tries):
+def test_three_misses_in_a_row_end_the_mission_but_not_avoidance(faults, outcomes, failed):
     for outcome in outcomes:
-        note_burn(faults, outcome, False, 0.0)
-    assert avoids(faults) == tries
+        note_burn(faults, outcome)
+    assert thrusters_failed(faults) == failed
+    assert avoids(faults)
 
 
-def test_after_the_best_that_could_be_done_only_a_worse_coast_calls_for_more(faults):
-    note_burn(faults, FIRED, True, 20.0)
-    assert not avoids(faults, bound_m=19.0)
-    assert avoids(faults, bound_m=17.0)
-    note_burn(faults, MISSED, True, 20.0)
-    assert avoids(faults, bound_m=19.0)
+@pytest.mark.parametrize(("breach_s", "wait_s"), [(1e6, 250.0), (400.0, 100.0), (-50.0, 31.25)])
+def test_a_try_that_came_to_nothing_is_repeated_sooner_as_the_breach_nears(
+    faults, breach_s, wait_s
+):
+    p, verdict = alarm(breach_s)
+    retry_later(p, faults, verdict, 0.0)
+    assert not avoids(faults, breach_s, t=wait_s - 1)
+    assert avoids(faults, breach_s, t=wait_s + 1)

@@ -48,7 +48,7 @@ def test_measurements_one_by_one_make_the_batch_update(coupled):
     rows[:2, OWN_AT:] = rows[2:, :OWN_AT] = 0
     for k, first in enumerate((0, 0, OWN_AT, OWN_AT)):
         kalman["sensitivity"] = rows[k]
-        observe(kalman, first, residuals[k], noises[k])
+        observe(kalman, first, residuals[k], noises[k], 0.0)
     gain = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(noises))
     relative, own = take_corrections(kalman)
     assert [*relative, *kalman["constants"][6:OWN_AT], *own] == pytest.approx(gain @ residuals)
@@ -80,3 +80,11 @@ def test_an_error_along_the_estimate_turns_with_it(coupled):
     turn[:6, :3] += np.outer(correction, offset) / (offset @ offset)
     follow_correction(kalman, tuple(offset), tuple(correction))
     assert kalman["covariance"] == pytest.approx(turn @ covariance @ turn.T)
+
+
+@pytest.mark.parametrize(("before", "believed"), [(0.0, False), (-50.0, False), (50.0, True)])
+def test_a_large_residual_counts_in_full_only_if_it_was_there_before(before, believed):
+    kalman = np.zeros(1, KALMAN)[0]
+    kalman["covariance"], kalman["sensitivity"][0] = np.eye(STATES), 1.0
+    observe(kalman, 0, 50.0, 1.0, before)
+    assert kalman["correction"][0] == pytest.approx(25.0 if believed else 0.0, abs=0.1)
