@@ -10,7 +10,14 @@ from typing import Annotated
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.navigation.channels import GATE_SIGMAS
-from gnc.navigation.kalman import Kalman, observe, set_row, total_variances, variance_along
+from gnc.navigation.kalman import (
+    Kalman,
+    Measurement,
+    observe,
+    set_row,
+    total_variances,
+    variance_along,
+)
 from gnc.navigation.layout import RELATIVE_AT, STATES
 from gnc.navigation.sensor import Packet
 from gnc.navigation.sensors.bearing import is_direction
@@ -69,7 +76,7 @@ def acquire(p: AcquisitionParameters, kalman: Kalman, offset: Vec, packet: Packe
             return False
     for i in range(0 if ranged else 1, 3):
         set_row(kalman, RELATIVE_AT, join(axes[i], ZERO))
-        observe(kalman, RELATIVE_AT, residuals[i], noise, residuals[i])
+        observe(kalman, RELATIVE_AT, Measurement(residuals[i], noise, residuals[i], 0.0))
     if not ranged:
         _keep_in_front(kalman, offset, axes[0])
     return True

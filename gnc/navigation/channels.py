@@ -33,10 +33,13 @@ CHANNEL = np.dtype(
         ("sum_t_s", "f8"),
         ("noise", "f8"),  # one sample's variance on each axis
         ("gate", "f8"),  # the greatest squared residual accepted
+        ("recent_gate", "f8"),  # the widest of the last few updates
         ("left", "f8", 3),  # each row's residual after the last update
         ("excess", "f8"),  # how many times noisier than stated it has lately been, less one
         ("rejected_last", "f8", 3),
-        ("streak", "i8"),  # rejected samples in a row that agree
+        ("refused", "i8"),  # samples in a row that were rejected
+        ("streak", "i8"),  # and that agree
+        ("streak_s", "f8"),  # when they began
     ],
     align=True,
 )
@@ -44,28 +47,29 @@ Channel = Annotated[Record, CHANNEL]
 
 
 @compiled
-def _reject(channel: Channel, residual: Vec) -> None:
+def _reject(channel: Channel, t: float, residual: Vec, plausible: bool) -> None:
+    channel.refused += 1
+    if channel.refused > 1:  # What slips through the gate in such a spell is likely as bad.
+        channel.excess = max(channel.excess, 0.5 * channel.recent_gate / channel.noise)
+    if not plausible:  # A sensor that gives garbage at times is not believed against the filter.
+        channel.streak = max(0, channel.streak - 2)
+        return
     change = sub(residual, load(channel.rejected_last))
     allowed = _AGREEING_VARIANCES * channel.noise + _AGREEING_SHARE * dot(residual, residual)
     channel.streak = channel.streak + 1 if dot(change, change) < allowed else 1
+    channel.streak_s = t if channel.streak == 1 else channel.streak_s
     store(channel.rejected_last, residual)
 
 
 @inlined
-def discount(channel: Channel) -> None:
-    """A sensor that gives garbage between its samples is not to be believed against the filter."""
-    channel.streak = max(0, channel.streak - 2)
-
-
-@inlined
-def admit(channel: Channel, t: float, residual: Vec) -> bool:
+def admit(channel: Channel, t: float, residual: Vec, plausible: bool) -> bool:
     """Add a sample to the channel if it passes the gate."""
-    if not dot(residual, residual) <= channel.gate:
-        _reject(channel, residual)
+    if not (plausible and dot(residual, residual) <= channel.gate):
+        _reject(channel, t, residual, plausible)
         return False
     channel.count += 1.0
     channel.sum_t_s += t
-    channel.streak = 0
+    channel.streak = channel.refused = 0
     store(channel.sum, add(load(channel.sum), residual))
     return True
 

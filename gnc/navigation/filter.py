@@ -28,7 +28,7 @@ from gnc.navigation.kalman import (
     total_variances,
     variance_along,
 )
-from gnc.navigation.layout import OWN_AT, RELATIVE_AT
+from gnc.navigation.layout import OWN_AT
 from gnc.navigation.measurements import (
     SensorParameters,
     doubt_biases,
@@ -121,7 +121,9 @@ def start_navigation(p: NavigationParameters, nav: Navigation) -> None:
     # J2 and the orbit's curvature turn this share of it into the other directions.
     along_m, radius = (1.0 + p.e) * p.c_sigma_m[3], norm(r)
     stray = along_m * (abs(p.j2) + (p.e * norm(separation(nav.pair)[0]) + 3.0 * along_m) / radius)
-    add_variances(nav.kalman, RELATIVE_AT, stray**2, (stray * local_rate(p, radius)) ** 2)
+    for i in range(6):
+        size = stray if i < VELOCITY else stray * local_rate(p, radius)
+        add_chaser_error(nav.kalman, size * size, basis(i))
     doubt_biases(p, nav)
     _look_ahead(p, nav)
 

@@ -5,7 +5,7 @@ nothing to do with each other, and the filter works on their two 6 × 6 covarian
 it is *coupled*, and works on the whole, at about three times the cost.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,19 @@ Kalman = Annotated[Record, KALMAN]
 
 _JUMP_SIGMAS = 3.5
 """A sound sensor jumps by this much about once in 10,000 updates, which then counts for less."""
+
+
+class Measurement(NamedTuple):
+    """One number that a sensor has measured. Its row is the filter's `sensitivity`."""
+
+    residual: float
+    noise: float
+    """Its variance, as far as that is known."""
+    before: float
+    """The residual that was left of this row after the last update."""
+    caution: float
+    """Its variance is taken to be at least this share of the prediction's."""
+
 
 _Span = tuple[int, int]
 """The states from the first up to the second."""
@@ -116,12 +129,10 @@ def set_coupling(kalman: Kalman, coupled: bool) -> None:
 
 
 @inlined
-def _observe(
-    kalman: Kalman, first: int, count: int, residual: float, noise: float, before: float
-) -> tuple[float, float]:
+def _observe(kalman: Kalman, first: int, count: int, seen: Measurement) -> tuple[float, float]:
     covariance, correction = kalman.covariance, kalman.correction
     h, gain = kalman.sensitivity, kalman.gain
-    expected, innovation = 0.0, residual
+    expected, innovation = 0.0, seen.residual
     for i in range(count):
         total = 0.0
         for j in range(count):
@@ -130,16 +141,17 @@ def _observe(
         expected += h[first + i] * total
         innovation -= h[first + i] * correction[first + i]
     # An error of the estimate was there last time too. One that comes and goes is the sensor's.
-    jump2 = min(innovation * innovation, 0.5 * (innovation - before) ** 2)
-    if jump2 > _JUMP_SIGMAS**2 * (expected + noise):
-        noise = jump2
+    jump2 = min(innovation * innovation, 0.5 * (innovation - seen.before) ** 2)
+    noise = max(seen.noise, seen.caution * expected)
+    jumped = jump2 > _JUMP_SIGMAS**2 * (expected + noise)
+    noise = jump2 if jumped else noise
     weight = 1.0 / (expected + noise)
     if weight > 0.0:
         for i in range(count):
             correction[first + i] += weight * innovation * gain[first + i]
             for j in range(count):
                 covariance[first + i, first + j] -= weight * (gain[first + i] * gain[first + j])
-    return innovation * noise * weight, noise
+    return innovation * noise * weight, noise if jumped else 0.0
 
 
 @compiled
@@ -152,19 +164,16 @@ def set_row(kalman: Kalman, first: int, motion: Six) -> None:
 
 
 @compiled
-def observe(
-    kalman: Kalman, first: int, residual: float, noise: float, before: float
-) -> tuple[float, float]:
-    """Take in one measurement of the partition at `first`, whose variance is said to be `noise`.
+def observe(kalman: Kalman, first: int, seen: Measurement) -> tuple[float, float]:
+    """Take in one measurement of the partition at `first`.
 
-    Returns the residual that is left, to be given as `before` next time, and the variance that the
-    measurement was taken to have.
+    Returns the residual that is left, and the variance that it was given if it jumped, or zero.
     """
     if kalman.coupled:
-        return _observe(kalman, 0, STATES, residual, noise, before)
+        return _observe(kalman, 0, STATES, seen)
     if first == OWN_AT:  # Written out, so that the compiler knows each place.
-        return _observe(kalman, OWN_AT, MOTION_STATES, residual, noise, before)
-    return _observe(kalman, RELATIVE_AT, MOTION_STATES, residual, noise, before)
+        return _observe(kalman, OWN_AT, MOTION_STATES, seen)
+    return _observe(kalman, RELATIVE_AT, MOTION_STATES, seen)
 
 
 @inlined

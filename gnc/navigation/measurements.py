@@ -5,9 +5,10 @@ from typing import Annotated, NamedTuple
 from gnc.jit import compiled, inlined, one_of, unrolled
 from gnc.jit.aliases import Record, needed_by
 from gnc.model import chaser_of, separation
-from gnc.navigation.channels import GATE_SIGMAS, LOCKED_OUT, LOST, Channel, admit, discount, drain
+from gnc.navigation.channels import GATE_SIGMAS, LOCKED_OUT, LOST, Channel, admit, drain
 from gnc.navigation.kalman import (
     Kalman,
+    Measurement,
     add_variances,
     observe,
     set_row,
@@ -27,9 +28,12 @@ SensorParameters = Annotated[
 
 _TOUCHING_M = 1e-3
 """Nearer than this there is no line of sight, and the relative sensors are not used."""
-_LOST_RATE2 = 1e-3
-"""An error that locks the filter out may have built up in as little as half a minute, so a
-position's error makes the velocity uncertain too, and the other way round. This is 1 / (32 s)²."""
+_CAUTION = 0.5
+"""After a gap the gate is wide, and lets an outlier in. So one sample alone may take no more than
+two thirds off the variance, which leaves the samples after it room to overrule it."""
+_GATE_KEPT, _SHRUNK = 0.7, 2.0
+"""A gate that was over twice as wide some updates ago shows that the covariance rests on those few
+samples. In steady flight it changes far more slowly than by this much in an update."""
 _EXCESS_KEPT = 0.9
 """A sensor that has turned noisy is trusted again over a few dozen updates."""
 
@@ -85,7 +89,9 @@ def set_gates(p: SensorParameters, nav: Navigation, range2: float, wait: float) 
         position, velocity = total_variances(nav.kalman, _SENSORS[k].first)
         growth = 2.0 * wait * wait * velocity  # Twice, as the two errors may be correlated.
         noise, allowed = _noise(k, p, Outlook(position, velocity, growth, along_sight, range2))
-        nav.channels[k].noise, nav.channels[k].gate = noise, GATE_SIGMAS * GATE_SIGMAS * allowed
+        channel = nav.channels[k]
+        channel.noise, channel.gate = noise, GATE_SIGMAS * GATE_SIGMAS * allowed
+        channel.recent_gate = max(channel.gate, _GATE_KEPT * channel.recent_gate)
 
 
 @inlined
@@ -109,9 +115,7 @@ def _screen_one(
         return rejected
     predicted = Prediction(r, v, distance, toward, _bias_of(nav, sensor), channel.gate)
     residual, plausible = _residual(k, packet, predicted)
-    if not plausible:
-        discount(channel)
-    elif admit(channel, nav.pair.t_s, residual):
+    if admit(channel, nav.pair.t_s, residual, plausible):
         return rejected
     # Channels that share a flag share a sample, which counts once.
     nav.rejected += not rejected & sensor.flag
@@ -139,12 +143,26 @@ def is_contradicted(nav: Navigation) -> bool:
 
 
 @compiled
-def _widen(kalman: Kalman, channel: Channel, sensor: _Entry) -> None:
-    """The filter is locked out. Make it as uncertain as the rejected samples say that it is off."""
-    channel.streak = 0
+def _widen(kalman: Kalman, channel: Channel, sensor: _Entry, now: float) -> None:
+    """The filter is locked out. Make it as uncertain as the rejected samples say that it is off.
+
+    The error may have built up while they came, so a position's makes the velocity uncertain too,
+    and the other way round.
+    """
+    channel.streak, channel.refused, channel.excess = 0, 0, 0.0
     size2 = dot(load(channel.rejected_last), load(channel.rejected_last))
-    position = size2 * (1.0 if sensor.measures == POSITION else 1.0 / _LOST_RATE2)
-    add_variances(kalman, sensor.first, position, position * _LOST_RATE2)
+    span2 = (now - channel.streak_s) ** 2
+    position = size2 * (1.0 if sensor.measures == POSITION else span2)
+    add_variances(kalman, sensor.first, position, position / span2)
+
+
+@compiled
+def _take_back(nav: Navigation, channel: Channel) -> None:
+    """The sensor has turned out noisy just after it shrank the covariance, so that is undone."""
+    variance = (channel.recent_gate - channel.gate) / GATE_SIGMAS**2
+    add_variances(nav.kalman, RELATIVE_AT, variance, variance * nav.rate_rad_s**2)
+    channel.recent_gate = channel.gate
+    nav.resets += 1
 
 
 @compiled
@@ -162,8 +180,9 @@ def fuse(nav: Navigation) -> bool:
     sight, locked_out = triad(unit(line)), False
     normal = cross(load(nav.pair.chaser_r), load(nav.pair.chaser_v))
     for k in range(_COUNT):
-        sensor, channel = _SENSORS[k], nav.channels[k]
+        sensor, channel, excess = _SENSORS[k], nav.channels[k], nav.channels[k].excess
         if channel.count > 0.0:
+            caution = _CAUTION / channel.count**2 if sensor.first == RELATIVE_AT else 0.0
             residual, age, noise = drain(channel, now)
             sample = MeanSample(residual, age, sight, norm(line), normal, _bias_of(nav, sensor))
             for row in range(sensor.rows):
@@ -171,13 +190,17 @@ def fuse(nav: Navigation) -> bool:
                 set_row(kalman, sensor.first, motion)
                 for i in range(sensor.bias_states):
                     kalman.sensitivity[sensor.first_bias + i] = bias[i]
-                assumed = noise * (1.0 + channel.excess)
-                left, taken = observe(kalman, sensor.first, value, assumed, channel.left[row])
-                channel.left[row] = left
-                channel.excess = taken / noise - 1.0 if taken > assumed else channel.excess
+                seen = Measurement(
+                    value, noise * (1.0 + channel.excess), channel.left[row], caution
+                )
+                channel.left[row], jump2 = observe(kalman, sensor.first, seen)
+                channel.excess = max(channel.excess, jump2 / noise - 1.0)
             channel.excess *= _EXCESS_KEPT
+        shrunk = sensor.first == RELATIVE_AT and channel.recent_gate > _SHRUNK * channel.gate
+        if shrunk and (channel.refused > 1 or channel.excess > excess):
+            _take_back(nav, channel)
         if channel.streak >= LOCKED_OUT:
-            _widen(kalman, channel, sensor)
+            _widen(kalman, channel, sensor, now)
             nav.resets += sensor.first == RELATIVE_AT
             locked_out = True
     return locked_out

@@ -19,12 +19,14 @@ import tomli_w
 
 import sim
 from gnc.orbit.kepler import Ellipse, anomaly_at
+from gnc.planning.table import burn_name
 from gnc.relative.linear import tan_from_c
 from gnc.state import STATE, journal_of
 from sim.execution.ground import Ground
 from sim.execution.loop import TAPE, fly
 from sim.results.audit import coast_checks
 from sim.results.debrief import debrief
+from sim.scenario.world import Fault
 from sim.setup.case import draw_case
 from tests.gnc.twobody import axes_of
 from tests.missions.flying import for_toml, period
@@ -70,7 +72,7 @@ def _mission(rng, e, orbit_s):
     size, anomaly = keep_out * rng.uniform(2, 5), rng.uniform(0, 360)
     start = {
         "delta_a_m": side * size * rng.uniform(1.5, 5),
-        "along_track_m": side * size * rng.uniform(20, 150),
+        "along_track_m": side * size * rng.uniform(20, 80),
     }
     revolution, turn = int(rng.integers(2, 5)), rng.uniform(0, math.tau)
     point = [rng.uniform(-1, 1) * size, size * math.cos(turn), size * math.sin(turn)]
@@ -100,7 +102,7 @@ def _mission(rng, e, orbit_s):
     strategy = {"state": "optimal", "formation": "drift"}.get(kind, kind)
     guidance = {
         "strategy": strategy,
-        "step_s": float(f"{orbit_s * (1 - e) / log_uniform(rng, 150, 1000):.2g}"),
+        "step_s": float(f"{orbit_s * (1 - e) / log_uniform(rng, 120, 700):.2g}"),
         "first_burn_s": 0.0 if kind == "coast" else orbit_s * rng.uniform(0.02, 0.5),
     }
     safety = {
@@ -172,20 +174,19 @@ def _hardware(rng, tables, keep_out, orbit_s):
     }
 
 
-def _troubles(rng, clean, orbit_s):
-    """Faults and gaps. Half of them strike inside or just before a burn of the run without any."""
+def _troubles(rng, burns, duration_s, orbit_s):
+    """Faults and gaps. Most strike inside or just before one of `burns`: names, starts and ends."""
 
     def instant():
-        if clean.burns and rng.random() < 0.5:
-            burn = clean.burns[rng.integers(len(clean.burns))]
+        if burns and rng.random() < 0.6:
             early = rng.choice([0, rng.uniform(0, 0.05 * orbit_s)])
-            return max(0.0, rng.uniform(burn.start_s, burn.end_s) - early)
-        return rng.uniform(0, clean.duration_s)
+            return max(0.0, rng.uniform(*burns[rng.integers(len(burns))][1:]) - early)
+        return rng.uniform(0, duration_s)
 
     faults, gaps = [], []
     for _ in range(rng.choice([1, 1, 2, 3])):
         t, span = instant(), orbit_s * log_uniform(rng, 0.003, 2)
-        burn = clean.burns[rng.integers(len(clean.burns))].name if clean.burns else "A1"
+        burn = burns[rng.integers(len(burns))][0] if burns else "A1"
         sensor = rng.choice(["bearing", "range", "gnss"])
         outlier = {"kind": "sensor_outlier", "sensor": sensor, "t_s": t, "duration_s": 0.2 * span}
         kinds = (
@@ -231,16 +232,28 @@ def draw(folder, seed):
             ground = Ground(draw_case(scenario, seed), 0, audited=False)
         except sim.ScenarioError:
             continue
-        troubled = rng.random() < 2 / 3
-        if not fly_with_gaps(ground, [], only_plan=not troubled):
+        # Only a flight without faults shows just when the valve is open. It is slow, so the other
+        # draws aim at the first plan's times.
+        kind = rng.choice(["sound", "by plan", "by flight"], p=[0.3, 0.45, 0.25])
+        if not fly_with_gaps(ground, [], only_plan=kind != "by flight"):
             continue
-        if not troubled:
+        if kind == "sound":
             return Draw(scenario, seed, [])
-        faults, gaps = _troubles(rng, debrief(ground, with_plan=False), orbit_s)
-        try:
-            return Draw(_load(folder, tables | {"faults": faults}), seed, gaps)
-        except sim.ScenarioError:
-            continue
+        plan = ground.first_plan[0]
+        burns = [
+            (b["label"], b["t_s"], b["t_s"])
+            for b in plan["table"]["burns"][: plan["table"]["count"]]
+        ]
+        if kind == "by flight":
+            burns = [
+                (b["firing"]["label"], b["before"]["t_s"], b["after"]["t_s"]) for b in ground.burns
+            ]
+        burns = [(burn_name(int(code)), start, end) for code, start, end in burns]
+        faults, gaps = _troubles(
+            rng, burns, max(plan["arrival_s"], ground.world[0]["t_s"]), orbit_s
+        )
+        faults = tuple(Fault(**for_toml(fault)) for fault in faults)
+        return Draw(scenario.model_copy(update={"faults": faults}), seed, gaps)
 
 
 def fly_with_gaps(ground, gaps, only_plan=False):

@@ -6,6 +6,7 @@ from scipy.linalg import expm
 
 from gnc.navigation.kalman import (
     KALMAN,
+    Measurement,
     follow_correction,
     observe,
     propagate_covariance,
@@ -48,7 +49,7 @@ def test_measurements_one_by_one_make_the_batch_update(coupled):
     rows[:2, OWN_AT:] = rows[2:, :OWN_AT] = 0
     for k, first in enumerate((0, 0, OWN_AT, OWN_AT)):
         kalman["sensitivity"] = rows[k]
-        observe(kalman, first, residuals[k], noises[k], 0.0)
+        observe(kalman, first, Measurement(residuals[k], noises[k], 0.0, 0.0))
     gain = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(noises))
     relative, own = take_corrections(kalman)
     assert [*relative, *kalman["constants"][6:OWN_AT], *own] == pytest.approx(gain @ residuals)
@@ -86,5 +87,5 @@ def test_an_error_along_the_estimate_turns_with_it(coupled):
 def test_a_large_residual_counts_in_full_only_if_it_was_there_before(before, believed):
     kalman = np.zeros(1, KALMAN)[0]
     kalman["covariance"], kalman["sensitivity"][0] = np.eye(STATES), 1.0
-    observe(kalman, 0, 50.0, 1.0, before)
+    observe(kalman, 0, Measurement(50.0, 1.0, before, 0.0))
     assert kalman["correction"][0] == pytest.approx(25.0 if believed else 0.0, abs=0.1)
