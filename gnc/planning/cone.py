@@ -1,11 +1,12 @@
 """The cone program behind the "optimal" and "n_impulse" planners.
 
     minimise Σ |u_j|   subject to   Σ B_j u_j = change,   |u_j| ≤ cap,
-                                    normal_k · Σ B_j u_j ≥ least_k, summed over t_j < before_k.
+                                    normal_k · Σ w_kj B_j u_j ≥ least_k.
 
 Each column j is a time at which a burn u_j may be made. B_j has six rows: the first four depend on
 the burn's x and z components and the last two on y, as an orbit's in-plane and out-of-plane
-elements do. Each inequality k is called a cut, and adds a row.
+elements do. Each inequality k is called a cut, and adds a row. Its weight w_kj is 1 if
+t_j < before_k, or else share_k if t_j < until_k, or else 0.
 
 The method is the revised simplex method with column generation: there is one variable for every
 direction of every column. Given the rows' prices λ (the dual variables), the best variable to bring
@@ -97,7 +98,10 @@ _COLUMN = np.dtype(
     ],
     align=True,
 )
-_CUT = np.dtype([("before", "f8"), ("normal", "f8", 6), ("least", "f8")], align=True)
+CUT = np.dtype(
+    [("before", "f8"), ("normal", "f8", 6), ("least", "f8"), ("until", "f8"), ("share", "f8")],
+    align=True,
+)
 _BASIC = np.dtype(
     [
         ("column", "i8"),  # its index, or _ARTIFICIAL, _PINNED or _SLACK
@@ -123,13 +127,14 @@ CONE = np.dtype(
         ("prices", "f8", _ROWS),
         ("entering", "f8", _ROWS),  # the entering variable's coefficient in each row
         ("basis", _BASIC, _ROWS),
-        ("cuts", _CUT, MAX_CUTS),
+        ("cuts", CUT, MAX_CUTS),
         ("columns", _COLUMN, MAX_COLUMNS),
     ],
     align=True,
 )
 
 Column = Annotated[Record, _COLUMN]
+Cut = Annotated[Record, CUT]
 Cone = Annotated[Record, CONE]
 
 
@@ -146,6 +151,13 @@ def primer(xy: Six, z: Six, prices: Six) -> Vec:
 @inlined
 def column_primer(column: Column, prices: Six) -> Vec:
     return primer(load6(column.xy), load6(column.z), prices)
+
+
+@inlined
+def _weight(cone: Cone, k: int, t: float) -> float:
+    """How much of a burn at `t` counts in cut `k`."""
+    cut = cone.cuts[k]
+    return 1.0 if t < cut.before else cut.share if t < cut.until else 0.0
 
 
 @compiled
@@ -171,6 +183,23 @@ def add_column(cone: Cone, t: float, xy: Six, z: Six) -> None:
 
 
 @compiled
+def copy_cut(cut: Cut, source: Cut) -> None:
+    cut.before, cut.until = source.before, source.until
+    cut.share, cut.least = source.share, source.least
+    store6(cut.normal, load6(source.normal))
+
+
+@compiled
+def count_as_made(cone: Cone, j: int, u: Vec) -> None:
+    """Take what the burn `u` at column `j` does off what each cut asks for."""
+    column = cone.columns[j]
+    effect = column_effect(column, u)
+    for k in range(cone.cut_count):
+        cut, weight = cone.cuts[k], _weight(cone, k, column.t)
+        cut.least -= weight * dot6(load6(cut.normal), effect)
+
+
+@compiled
 def start(cone: Cone, change: Six, free_row: int, cap: float, tolerance: float) -> None:
     """Pose the problem on the columns and cuts given, with a first basis that has no burns.
 
@@ -188,7 +217,7 @@ def start(cone: Cone, change: Six, free_row: int, cap: float, tolerance: float) 
             column = cone.columns[j]
             if i < 6:
                 sensitivity = max(sensitivity, abs(column.xy[i]) + abs(column.z[i]))
-            elif column.t < cone.cuts[i - 6].before:
+            elif _weight(cone, i - 6, column.t) != 0.0:
                 sensitivity = max(
                     sensitivity, norm(column_primer(column, load6(cone.cuts[i - 6].normal)))
                 )
@@ -243,8 +272,9 @@ def _best_column(cone: Cone) -> tuple[float, int, Vec]:
         column = cone.columns[j]
         prices = shared
         for k in range(cone.cut_count):
-            if cone.prices[6 + k] != 0.0 and column.t < cone.cuts[k].before:
-                prices = add_scaled6(prices, cone.prices[6 + k], load6(cone.cuts[k].normal))
+            price = _weight(cone, k, column.t) * cone.prices[6 + k]
+            if price != 0.0:
+                prices = add_scaled6(prices, price, load6(cone.cuts[k].normal))
         p = column_primer(column, prices)
         gain = math.sqrt(max(dot(p, p), 1.0)) - 1.0
         if cone.cap < NO_CAP:
@@ -363,13 +393,21 @@ def solve(cone: Cone) -> Status:
             effect = column_effect(column, sub(direction, load(column.key)))
             store6(cone.entering, effect)
             for k in range(cone.cut_count):
-                if column.t < cone.cuts[k].before:
-                    cone.entering[6 + k] = dot6(load6(cone.cuts[k].normal), effect)
+                weight = _weight(cone, k, column.t)
+                if weight != 0.0:
+                    cone.entering[6 + k] = weight * dot6(load6(cone.cuts[k].normal), effect)
         cone.pivots += 1
         cost = _VIOLATION_COST if sign > 0.0 else 0.0
         if cone.pivots > MAX_PIVOTS or not _enter(cone, rows, j, direction, cost):
             return Status.NOT_CONVERGED if feasible else Status.UNREACHABLE
     return Status.WORKING
+
+
+@inlined
+def binds(cone: Cone, k: int) -> bool:
+    """Whether the solution meets cut `k`, and would be cheaper without it."""
+    # The price is zero with room to spare and _VIOLATION_COST if violated, but for rounding.
+    return 1e-6 < cone.prices[6 + k] / cone.scale[6 + k] < 0.99 * _VIOLATION_COST
 
 
 @compiled

@@ -14,14 +14,17 @@ from gnc.jit.aliases import Array
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.cone import NO_CAP, NO_FREE_ROW, collect, solve, start
 from gnc.planning.optimal_burns import drop_burn, flyable, make_exact, pose_split
+from gnc.planning.optimal_coasts import scan
+from gnc.planning.optimal_fans import scan_fans
 from gnc.planning.optimal_primer import add_grid, search_primer
 from gnc.planning.optimal_safety import (
     RANDOM_SEED,
     ROUND_AFTER_SPLIT,
     begin_scan,
+    end_nudge,
     end_scan,
+    hold_binding_cuts,
     next_attempt,
-    scan,
 )
 from gnc.planning.optimal_work import (
     C4_ROW,
@@ -34,6 +37,7 @@ from gnc.planning.optimal_work import (
     SEARCH_PRIMER,
     SIMPLIFY,
     SOLVE_FREE,
+    SOLVE_NUDGE,
     SOLVE_SPLIT,
     SOLVER_TOLERANCE,
     WARM_START,
@@ -47,7 +51,14 @@ from gnc.relative.linear import c_from_burn, coast
 from gnc.status import Status
 from gnc.vector import Six, add_scaled6, dot6, load, load6, norm, store6
 
-__all__ = ["MAX_CALLS", "OPTIMAL", "advance_optimal", "begin_optimal", "bound_for"]
+__all__ = [
+    "MAX_CALLS",
+    "OPTIMAL",
+    "advance_optimal",
+    "begin_optimal",
+    "bound_for",
+    "guard_cut_burns",
+]
 
 MAX_CALLS = 256
 """`advance_optimal` has its answer after this many calls at the latest."""
@@ -114,6 +125,7 @@ def begin_optimal(
     work.start_s, work.end_s, work.free_row = t0, tf, C4_ROW if free_phase else NO_FREE_ROW
     work.cap = max_burn if max_burn > 0.0 else NO_CAP
     work.keep_out_m, work.horizon_s = keep_out, horizon_s
+    work.partial_burns = 0
     work.spacing_s = max(spacing_s, _MIN_SPACING_S)
     c = coast(orbit, c0, tf - t0)
     store6(work.c0, c)
@@ -129,6 +141,15 @@ def begin_optimal(
     valid = math.isfinite(work.rounding_m + orbit.m0 + horizon_s + keep_out) and orbit.n > 0.0
     if not (valid and 0.0 <= orbit.e < 1.0 and t0 <= tf):
         work.stage = _fail(work, Status.UNREACHABLE.value)
+
+
+@compiled
+def guard_cut_burns(work: Workspace) -> None:
+    """Require also that a burn which stops at any fraction, with none after it, is safe.
+
+    Call it right after `begin_optimal`. It holds for that problem only.
+    """
+    work.partial_burns = 1
 
 
 @compiled
@@ -206,6 +227,9 @@ def _warm_start(work: Workspace) -> int:
     copy_burns(trial, work.best, work.start_s)
     before, cost = total_dv(trial), total_dv(plan)
     max_burns = MAX_BURNS if cost > work.cap and work.split else MAX_UNSPLIT_BURNS
+    work.previous_dv_m_s, partial = before, work.partial_burns != 0 and work.keep_out_m > 0.0
+    if partial and before > work.cap:  # The safe plan may be split though the optimum is not.
+        work.split, max_burns = 1, MAX_BURNS
     fits = make_exact(work, trial) and flyable(work, trial) and trial.count <= max_burns
     after = total_dv(trial)
     # Do not keep an extra burn that has shrunk to 0.01% of the cost.
@@ -215,6 +239,9 @@ def _warm_start(work: Workspace) -> int:
         copy_burns(plan, trial, -math.inf)
     if not (fits and abs(after - before) < _SIMILAR_COST * before):
         trial.count = 0
+        if partial:  # Its way round the sphere was hard to find, so it is tried even unfitted.
+            copy_burns(trial, work.best, work.start_s)
+            trial.count = trial.count if trial.count <= max_burns and flyable(work, trial) else 0
     copy_burns(work.best, plan, -math.inf)
     work.free_dv_m_s = total_dv(plan)
     if not work.keep_out_m > 0.0:
@@ -232,6 +259,8 @@ def _solved(work: Workspace, status: Status) -> int:
             return _fail(work, status.value)
         work.index, work.cursor_s, work.primer_bound = 0, -math.inf, 0.0
         return SEARCH_PRIMER
+    if stage == SOLVE_NUDGE:
+        return end_nudge(work)
     group = 1 if work.split else 3  # The safety search gives an unsplit burn three columns.
     share = _NEGLIGIBLE_IN_SEARCH if searching else _NEGLIGIBLE
     min_burn = share * min(work.cap, work.lower_bound_m_s)
@@ -239,6 +268,8 @@ def _solved(work: Workspace, status: Status) -> int:
     if searching:
         valid = fits and status != Status.UNREACHABLE and make_exact(work, work.plan)
         work.round = ROUND_AFTER_SPLIT if stage == SOLVE_SPLIT else work.round
+        if work.partial_burns:
+            hold_binding_cuts(work)
         return begin_scan(work) if valid else NEXT_ATTEMPT
     if status == Status.UNREACHABLE:
         return _fail(work, Status.BURN_TOO_LARGE.value if work.cap < NO_CAP else status.value)
@@ -260,7 +291,8 @@ def _step(work: Workspace) -> int:
     if stage == NEXT_ATTEMPT:
         return next_attempt(work)
     if stage == SCAN_COASTS:
-        return end_scan(work) if scan(work) else SCAN_COASTS
+        done = scan_fans(work) if work.partial_burns else scan(work)
+        return end_scan(work) if done else SCAN_COASTS
     if stage == SOLVE_SPLIT and not work.split:
         pose_split(work)
         return SOLVE_SPLIT

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
+
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array
 from gnc.planning.cone import MAX_COLUMNS, column_effect, column_primer, start
 from gnc.planning.optimal_work import (
     MAX_RETIMED_BURNS,
+    MAX_UNSPLIT_BURNS,
     SOLVER_TOLERANCE,
     ZERO6,
     Workspace,
@@ -14,7 +17,7 @@ from gnc.planning.optimal_work import (
     copy_burns,
     nearest_allowed,
 )
-from gnc.planning.table import MAX_BURNS, Table, remove_burn, total_dv
+from gnc.planning.table import MAX_BURNS, Table, add_burn, remove_burn, total_dv
 from gnc.trig import TAU, wrap
 from gnc.vector import (
     Six,
@@ -37,6 +40,10 @@ CAP_MARGIN = 1.0 - 1e-9
 
 _AT_CAP = 0.99999
 """A burn above this share of the cap may not grow. Corrections leave it a little off the cap."""
+_PIECE_SHARE = 0.97
+"""Equal pieces stay under this share of the cap, which leaves room to correct them."""
+_STALLED = 100.0
+"""Corrections aim at `rounding_m`, but an ill-conditioned plan may stall this many times above."""
 _WINDOW_COLUMNS = 64
 """Columns kept for an even grid over the window, in case those near the burns are not enough."""
 _MERGE_DISTANCE = 0.1
@@ -129,6 +136,20 @@ def _linearise(work: Workspace, plan: Table, retime: bool) -> Six:
     return residual
 
 
+@inlined
+def _error(work: Workspace, residual: Six) -> float:
+    error = 0.0
+    for i in range(6):
+        error += abs(residual[i]) if i != work.free_row else 0.0
+    return error
+
+
+@compiled
+def reaches_goal(work: Workspace, plan: Table) -> bool:
+    """Whether `plan` is as exact as `make_exact` leaves one."""
+    return _error(work, _linearise(work, plan, False)) <= _STALLED * work.rounding_m
+
+
 @compiled
 def make_exact(work: Workspace, plan: Table) -> bool:
     """Make `plan` reach the goal to rounding, by the least change. False if it cannot.
@@ -141,12 +162,9 @@ def make_exact(work: Workspace, plan: Table) -> bool:
     steps = 7 if retime else 4
     for step in range(steps + 1):
         residual = _linearise(work, plan, retime)
-        error = 0.0
-        for i in range(6):
-            error += abs(residual[i]) if i != work.free_row else 0.0
+        error = _error(work, residual)
         if not error > work.rounding_m or step == steps:
-            # The steps aim at `rounding_m`, but an ill-conditioned plan may stall above it.
-            return error <= 100.0 * work.rounding_m
+            return error <= _STALLED * work.rounding_m
         y, first = _multipliers(work.gram, residual, work.free_row), 0
         for k in range(plan.count):
             burn = plan.burns[k]
@@ -207,6 +225,42 @@ def drop_burn(work: Workspace, index: int) -> bool:
         burn.t_s = nearest_allowed(work, burn.t_s + offset * norm(u) / (norm(u) + norm(own)))[0]
     store(burn.dv_m_s, add(own, u))
     return True
+
+
+@compiled
+def split_in_place(work: Workspace) -> bool:
+    """Replace each burn over the cap with a train of equal pieces. False if they cannot be flown.
+
+    To stop within a train is nearly to stop within the burn, so a plan whose partial burns are safe
+    stays so, or nearly. That does not hold for `pose_split`, which moves burns to other times.
+    """
+    plan, whole, gap = work.plan, work.trial, work.spacing_s + 2e-6  # A margin for rounding.
+    copy_burns(whole, plan, -math.inf)
+    plan.count, work.split, earliest = 0, 1, work.start_s
+    for k in range(whole.count):
+        u = load(whole.burns[k].dv_m_s)
+        pieces = 1.0 + np.floor(norm(u) / (_PIECE_SHARE * work.cap))
+        if not plan.count + pieces <= MAX_BURNS:
+            return False
+        length = (pieces - 1.0) * gap
+        first = nearest_allowed(work, max(whole.burns[k].t_s - 0.5 * length, earliest))[0]
+        first = nearest_allowed(work, first + length)[0] - length
+        for i in range(int(pieces)):
+            add_burn(plan, nearest_allowed(work, first + i * gap)[0], scale(1.0 / pieces, u), 0)
+        earliest = first + length + gap
+    return make_exact(work, plan) and flyable(work, plan)
+
+
+@compiled
+def join_pieces(work: Workspace) -> None:
+    """Make each train of pieces one burn, at its start. The plan is then no longer exact."""
+    plan = work.plan
+    for k in range(plan.count - 1, 0, -1):
+        if _moves_with_previous(work, plan, k):
+            burn, piece = plan.burns[k - 1], plan.burns[k]
+            store(burn.dv_m_s, add(load(burn.dv_m_s), load(piece.dv_m_s)))
+            remove_burn(plan, k)
+    work.split = plan.count > MAX_UNSPLIT_BURNS
 
 
 @compiled

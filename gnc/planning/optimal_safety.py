@@ -6,8 +6,11 @@ The problem is not convex, so this is a local method with many starts. One attem
 2. Put a plane, tangent to the sphere, at each of the nearest. These are the cone's cuts.
 3. Solve again, with each burn free to move a little, and with empty burns at random times.
 
-An empty burn has no Δv yet: it is a time at which the solver may put one. Coast k is the path flown
-if only the first k burns are made.
+An empty burn has no Δv yet: it is a time at which the solver may put one.
+
+If burns may stop part way, step 1 scans their fans instead: see `gnc.planning.optimal_fans`. Most
+first guesses then pass right through the sphere, and the safe plan is far from the free optimum. So
+each attempt draws its own way out, and holds on to the cuts that bind until its plan is safe.
 """
 
 import math
@@ -15,27 +18,36 @@ import math
 import numpy as np
 
 from gnc.jit import compiled, inlined
-from gnc.orbit.kepler import anomaly_at, time_at
-from gnc.planning.cone import EFFORT_PER_STEP, MAX_CUTS, NO_CAP, column_effect, start
-from gnc.planning.optimal_burns import CAP_MARGIN, flyable
+from gnc.orbit.kepler import time_at
+from gnc.planning.cone import NO_CAP, binds, collect, copy_cut, count_as_made, start
+from gnc.planning.optimal_burns import (
+    CAP_MARGIN,
+    flyable,
+    join_pieces,
+    make_exact,
+    reaches_goal,
+    split_in_place,
+)
+from gnc.planning.optimal_coasts import claim_cut
 from gnc.planning.optimal_work import (
     IDLE,
+    MAX_HELD_CUTS,
     MAX_UNSPLIT_BURNS,
     NEXT_ATTEMPT,
     SCAN_COASTS,
+    SOLVE_NUDGE,
     SOLVE_SAFE,
     SOLVE_SPLIT,
+    ZERO6,
     Workspace,
     add_candidate,
     copy_burns,
-    local_rates,
     nearest_allowed,
     target_orbit,
 )
 from gnc.planning.table import add_burn, total_dv
-from gnc.relative.linear import coast, position_rows, tan_from_c
 from gnc.trig import TAU
-from gnc.vector import ZERO, Vec, add_scaled6, dot, dot6, load, load6, norm, store6, unit
+from gnc.vector import ZERO, add, load, load6, store, store6
 
 RANDOM_SEED = 1_234_567
 """Any value would do. Every problem starts from it, so that one problem always gets one answer."""
@@ -67,14 +79,31 @@ It is a guess at what the remaining rounds can save. If it is too small, attempt
 won are given up; if too large, calls are spent on attempts that lose.
 """
 
-_NEAR_RADII, _NEAR_STEP, _FAR_STEP = 1.3, 0.1, 0.35
-"""The scan's step in ω Δt, within so many keep-out radii and beyond.
-
-A dip in range that the scan misses is at most about step² / 2 deep: 0.5% near the sphere, and 6%
-beyond, where there is 30% to spare.
-"""
-_MAX_ROOT_STEPS = 16
-"""Bounds the search for one approach. Range is flat there, so a rough time gives a good range."""
+# With partial burns. These were chosen by the success rate and the cost on drawn V-bar hops.
+_FAN_CUT_RADIUS, _FAN_RADIUS_PER_MOVE = 1.008, 0.15
+"""Cuts lie further out, as an approach shifts in fraction as well as in time. While burns still
+move far they lie further yet, so that early rounds are safe more often."""
+_FAN_TOLERANCE = 1e-2
+"""A rough solution takes far fewer pivots, and more rounds gain more than exact ones."""
+_FAN_SAVING_PER_MOVE = 1.5
+"""As _SAVING_PER_MOVE. The first way out of the sphere is often far costlier than the last."""
+_FAN_EXTRA_ROUNDS = 3
+"""An attempt that is not safe yet gets these too, as a fan has more approaches to settle."""
+_FAN_MAX_ATTEMPTS = 100
+"""Many attempts are given up early, so more fit. Mostly it is the calls that run out first."""
+_LOST_ROUND, _LOST_RADII = 8, 0.3
+"""An attempt that is still this deep in the sphere at this round seldom gets out."""
+_RUNAWAY_COST = 40.0
+"""Cuts that contradict each other drive the cost up without limit. An attempt is given up, safe or
+not, at this many times the free optimum plus n × the radius, the scale of a way round the sphere.
+At half of this, some attempts that would have come back are lost."""
+_NUDGE_RADII = 0.7
+"""A plan that is no deeper than this in the sphere is nudged out. Its cuts still describe it."""
+_FAN_FRESH_STARTS = 0.4
+"""The share of new starts that keep none of the best plan's times, to leave its way round."""
+_FAN_SIMILAR_COST = 0.1
+"""A safe plan made from the previous answer ends the search if their costs differ by less than this
+share. It is wide because a fresh search seldom comes nearer than that to the same cost."""
 
 
 @compiled
@@ -82,147 +111,6 @@ def _random(work: Workspace) -> float:
     """Uniform in (0, 1), by Park and Miller's generator."""
     work.random = work.random * 48271 % 2147483647
     return work.random / 2147483647.0
-
-
-@compiled
-def _record_approach(work: Workspace, t: float, anomaly: float, position: Vec) -> None:
-    """Record a closest approach of the coast being scanned. The nearest MAX_CUTS become cuts."""
-    cone, plan, k = work.cone, work.plan, work.index
-    distance = norm(position)
-    # The first coast is flown if the first burn is missed, however early that is, and the last
-    # coast is the goal's. No plan can change an approach on those, so the search ends.
-    too_soon = k == 0 and (work.span_count == 0 or t <= work.spans[0].start + work.horizon_s)
-    at_goal = k == plan.count and t >= work.end_s and work.free_row < 0
-    if distance < work.keep_out_m and (too_soon or at_goal):
-        work.attempt = _MAX_ATTEMPTS
-    work.nearest_m = min(work.nearest_m, distance)
-    slot = cone.cut_count
-    if slot == MAX_CUTS:
-        slot = 0
-        for i in range(MAX_CUTS):
-            slot = i if work.cut_range_m[i] > work.cut_range_m[slot] else slot
-        if not distance < work.cut_range_m[slot]:
-            return
-    else:
-        cone.cut_count += 1
-    work.cut_range_m[slot] = distance
-    orbit = target_orbit(work)
-    # The plane faces the chaser. A pass through the centre has no side, so it is pushed along y.
-    side = unit(position) if distance > 1e-6 * work.keep_out_m else (0.0, 1.0, 0.0)
-    x, y, z = position_rows(orbit.e, anomaly)
-    # side · position is `row` · C at `t`, and `normal` · C at the window's end.
-    row = add_scaled6(add_scaled6(add_scaled6(x, side[0] - 1.0, x), side[1], y), side[2], z)
-    drift = (
-        coast(orbit, (1.0, 0.0, 0.0, 0.0, 0.0, 0.0), t - work.end_s)[3],
-        coast(orbit, (0.0, 1.0, 0.0, 0.0, 0.0, 0.0), t - work.end_s)[3],
-    )
-    normal = add_scaled6(row, row[3], (drift[0], drift[1], 0.0, 0.0, 0.0, 0.0))
-    cut = cone.cuts[slot]
-    store6(cut.normal, normal)
-    cut.least = _CUT_RADIUS * work.keep_out_m - dot6(normal, load6(work.c0))
-    # The cut counts the burns before this coast. Burns move less than half way to a neighbour.
-    cut.before = math.inf if k == plan.count else -math.inf
-    if 0 < k < plan.count:
-        cut.before = 0.5 * (plan.burns[k - 1].t_s + plan.burns[k].t_s)
-
-
-@compiled
-def _sample_coast(work: Workspace, anomaly: float) -> tuple[float, Vec, float]:
-    """The time, the position and range × range rate of the coast being scanned."""
-    orbit = target_orbit(work)
-    t = time_at(orbit, anomaly)
-    position, rate = tan_from_c(orbit, anomaly, coast(orbit, load6(work.coast_c), t - work.end_s))
-    work.cone.effort += 170
-    return t, position, dot(position, rate)
-
-
-@compiled
-def _locate_approach(
-    work: Workspace, low: float, closing: float, high: float, opening: float
-) -> None:
-    """Find and record the approach between two anomalies, by the Illinois method on range rate."""
-    anomaly, t, position, side = low, 0.0, ZERO, 0.0
-    for _ in range(_MAX_ROOT_STEPS):
-        last, anomaly = anomaly, low + (high - low) * closing / (closing - opening)
-        t, position, rate = _sample_coast(work, anomaly)
-        # Stop once a step changes the range by less than about 1e-7 of itself.
-        tolerance = 1e-7 * work.orbit.n * dot(position, position)
-        if side != 0.0 and abs(rate * (anomaly - last)) < tolerance:
-            break
-        if rate < 0.0:
-            low, closing, opening = anomaly, rate, opening * (0.5 if side < 0.0 else 1.0)
-        else:
-            high, opening, closing = anomaly, rate, closing * (0.5 if side > 0.0 else 1.0)
-        side = -1.0 if rate < 0.0 else 1.0
-    _record_approach(work, t, anomaly, position)
-
-
-@inlined
-def _revolutions_to_skip(low: float, high: float, drift: float, remaining: float) -> float:
-    """The whole revolutions that cannot hold the least range, after one with x in [low, high].
-
-    Only x changes from one to the next, and it grows by at most `drift`. Once it is positive all
-    round, the range only grows. While it is negative all round, the next revolution is nearer.
-    """
-    # `low` and `high` come from samples, so the margin allows for extremes between those.
-    revolutions, margin = np.floor(remaining / TAU), 0.1 * (high - low)
-    if low > margin:
-        return revolutions
-    if -high > margin:  # The tiny term keeps a drift of zero from being divided by.
-        return min(revolutions, np.floor((-high - margin) / (drift + 1e-300))) - 1.0
-    return 0.0
-
-
-@compiled
-def scan(work: Workspace) -> bool:
-    """Follow the plan's coasts a bounded way and record their approaches. True once all are done.
-
-    A pass shows as a change of sign in the range rate, however brief it is. A minimum and a maximum
-    within one step go unseen, but such a dip is shallow: range¨ ≥ −ω² range, so the range falls
-    only slowly from a maximum.
-    """
-    orbit, plan, k = target_orbit(work), work.plan, work.index
-    since = plan.burns[k - 1].t_s if k > 0 else work.start_s
-    until = (plan.burns[k].t_s if k < plan.count else work.end_s) + work.horizon_s
-    anomaly, last = anomaly_at(orbit, max(since, work.cursor_s)), anomaly_at(orbit, until)
-    before, rate_before, t = anomaly, 0.0, since
-    drift = coast(orbit, load6(work.coast_c), TAU / orbit.n)[3] - work.coast_c[3]
-    revolution_start, low, high = anomaly, math.inf, -math.inf
-    stop = work.cone.effort + EFFORT_PER_STEP
-    while work.cone.effort < stop:  # Each sample adds to it.
-        t, position, rate = _sample_coast(work, anomaly)
-        if rate_before < 0.0 <= rate:
-            _locate_approach(work, before, rate_before, anomaly, rate)
-        # Either end of the coast can be a minimum too.
-        at_start = anomaly == before and work.cursor_s < since
-        if (at_start and rate >= 0.0) or (not anomaly < last and rate < 0.0):
-            _record_approach(work, t, anomaly, position)
-        if not anomaly < last:
-            work.cursor_s = -math.inf
-            work.index += 1
-            if k == plan.count:
-                return True
-            work.cone.count = 0
-            add_candidate(work, plan.burns[k].t_s)
-            effect = column_effect(work.cone.columns[0], load(plan.burns[k].dv_m_s))
-            store6(work.coast_c, add_scaled6(load6(work.coast_c), 1.0, effect))
-            return False
-        before, rate_before = anomaly, rate
-        ahead = position[0] if drift > 0.0 else -position[0]
-        low, high = min(low, ahead), max(high, ahead)
-        if anomaly >= revolution_start + TAU:
-            # C4 adds θ C4 to x, and θ is at most 1 + e.
-            x_drift = (1.0 + orbit.e) * abs(drift)
-            revolutions = _revolutions_to_skip(low, high, x_drift, last - anomaly)
-            anomaly += TAU * max(revolutions, 0.0)
-            revolution_start, low, high = anomaly, math.inf, -math.inf
-            if revolutions > 0.0:
-                rate_before = 0.0
-                continue
-        step = _NEAR_STEP if norm(position) < _NEAR_RADII * work.keep_out_m else _FAR_STEP
-        anomaly = min(anomaly + step * local_rates(orbit, anomaly)[1], last)
-    work.cursor_s = t
-    return False
 
 
 @compiled
@@ -251,13 +139,42 @@ def _add_random_burns(work: Workspace, max_burns: int) -> None:
         _add_empty(work, t, max_burns)
 
 
+@inlined
+def _move(work: Workspace) -> float:
+    return _MOVES[min(work.round, len(_MOVES) - 1)]
+
+
+@inlined
+def _max_attempts(work: Workspace) -> int:
+    return _FAN_MAX_ATTEMPTS if work.partial_burns else _MAX_ATTEMPTS
+
+
+@compiled
+def hold_binding_cuts(work: Workspace) -> None:
+    """Remember the cuts that shaped the solution, so that the next one does not swing back."""
+    work.held_count = 0
+    for k in range(work.cone.cut_count):
+        if binds(work.cone, k) and work.held_count < MAX_HELD_CUTS:
+            copy_cut(work.held[work.held_count], work.cone.cuts[k])
+            work.held_count += 1
+
+
+@compiled
+def _copy_escape(work: Workspace, to: int, source: int) -> None:
+    a, b = work.escapes[to], work.escapes[source]
+    a.retreat, a.phase_rad, a.turn = b.retreat, b.phase_rad, b.turn
+
+
 @compiled
 def begin_scan(work: Workspace) -> int:
     """Start a round on `work.plan`. Returns the next stage, as do the functions below."""
-    if work.attempt >= _FROM_OPTIMUM and work.round < _ADDING_ROUNDS:
+    first_to_add = _FROM_PREVIOUS if work.partial_burns else _FROM_OPTIMUM
+    if work.attempt >= first_to_add and work.round < _ADDING_ROUNDS:
         count = work.plan.count  # A split plan that is over the usual limit may grow by two.
         _add_random_burns(work, count + 2 if count > MAX_UNSPLIT_BURNS else MAX_UNSPLIT_BURNS)
-    work.index = work.cone.cut_count = 0
+    work.index = work.cone.cut_count = work.hopeless = work.fan.active = 0
+    radii = _FAN_CUT_RADIUS + _FAN_RADIUS_PER_MOVE * _move(work)
+    work.cut_radius_m = (radii if work.partial_burns else _CUT_RADIUS) * work.keep_out_m
     work.cursor_s, work.nearest_m = -math.inf, math.inf
     store6(work.coast_c, load6(work.c0))
     return SCAN_COASTS
@@ -271,7 +188,7 @@ def _pose_with_cuts(work: Workspace) -> int:
     """
     plan = work.plan
     work.cone.count = 0
-    move = 0.0 if work.split else _MOVES[min(work.round, len(_MOVES) - 1)]
+    move = 0.0 if work.split else _move(work)
     for k in range(plan.count):
         t = plan.burns[k].t_s
         reach = move / add_candidate(work, t)
@@ -282,56 +199,133 @@ def _pose_with_cuts(work: Workspace) -> int:
                 room = max(0.0, 0.45 * (abs(plan.burns[other].t_s - t) - work.spacing_s))
             if not work.split:
                 add_candidate(work, nearest_allowed(work, t + (other - k) * min(room, reach))[0])
+    # A safe plan lets go of the held cuts, which by now only cost it fuel.
+    for k in range(work.held_count if work.nearest_m < work.keep_out_m else 0):
+        slot = claim_cut(work, -1.0)  # Nearer than any approach, so it always gets a place.
+        copy_cut(work.cone.cuts[slot], work.held[k])
     cap = CAP_MARGIN * work.cap if work.split else NO_CAP
-    start(work.cone, load6(work.change), work.free_row, cap, _CUT_TOLERANCE)
+    tolerance = _FAN_TOLERANCE if work.partial_burns else _CUT_TOLERANCE
+    start(work.cone, load6(work.change), work.free_row, cap, tolerance)
     work.round += 1
     return SOLVE_SAFE
 
 
 @compiled
+def _pose_nudge(work: Workspace) -> int:
+    """Pose the least change to the burns that meets the cuts and still reaches the goal.
+
+    The cheapest plan that meets them may be far from this one, and unsafe in other places.
+    """
+    plan, cone = work.plan, work.cone
+    cone.count = 0
+    for k in range(plan.count):
+        add_candidate(work, plan.burns[k].t_s)
+        count_as_made(cone, k, load(plan.burns[k].dv_m_s))
+    start(cone, ZERO6, work.free_row, NO_CAP, _FAN_TOLERANCE)
+    cone.rounding = 1e-12 * total_dv(plan)  # `start` takes it from the change, which is zero.
+    work.round += 1
+    return SOLVE_NUDGE
+
+
+@compiled
+def end_nudge(work: Workspace) -> int:
+    """Add the cone's solution to the plan."""
+    collect(work.cone, work.trial, 1, 0.0)
+    for k in range(work.plan.count):
+        for j in range(work.trial.count):
+            burn, change = work.plan.burns[k], work.trial.burns[j]
+            if burn.t_s == change.t_s:
+                store(burn.dv_m_s, add(load(burn.dv_m_s), load(change.dv_m_s)))
+    return begin_scan(work) if make_exact(work, work.plan) else NEXT_ATTEMPT
+
+
+@compiled
 def end_scan(work: Workspace) -> int:
     """Keep the plan if it is the best safe one yet, and decide how to go on."""
-    cost = total_dv(work.plan)
+    cost, partial = total_dv(work.plan), work.partial_burns != 0
+    # With partial burns a later start may miss the goal, so its last coast proves nothing.
+    if work.hopeless and (work.attempt == _CHECK_OPTIMUM or not partial):
+        work.attempt = _max_attempts(work)
+    if partial:
+        lost = work.round >= _LOST_ROUND and work.nearest_m < _LOST_RADII * work.keep_out_m
+        if lost or cost > _RUNAWAY_COST * (work.free_dv_m_s + work.orbit.n * work.keep_out_m):
+            return NEXT_ATTEMPT
     safe, fits = work.nearest_m >= work.keep_out_m, flyable(work, work.plan)
-    settled = work.round >= len(_MOVES) - (_FIXED_ROUNDS if safe else 0)
+    extra_rounds = -_FIXED_ROUNDS if safe else _FAN_EXTRA_ROUNDS if partial else 0
+    settled = work.round >= len(_MOVES) + extra_rounds
     if safe and fits and cost < work.safe_dv_m_s:
         copy_burns(work.best, work.plan, -math.inf)
         work.safe_dv_m_s, work.free_dv_m_s = cost, min(cost, work.free_dv_m_s)
+        _copy_escape(work, 1, 0)
         # A previous answer that is still safe is taken too, so that plans do not jump.
-        if cost <= _GOOD_ENOUGH * work.free_dv_m_s or work.attempt == _FROM_PREVIOUS:
+        similar = abs(cost - work.previous_dv_m_s) < _FAN_SIMILAR_COST * work.previous_dv_m_s
+        steady = work.attempt == _FROM_PREVIOUS and (similar or not partial)
+        if cost <= _GOOD_ENOUGH * work.free_dv_m_s or steady:
             return IDLE
-    move = _MOVES[min(work.round, len(_MOVES) - 1)]
-    cost_limit = (1.0 + _SAVING_PER_MOVE * move) * work.safe_dv_m_s
-    if not _CHECK_OPTIMUM < work.attempt < _MAX_ATTEMPTS or cost > cost_limit:
+    saving = _FAN_SAVING_PER_MOVE if partial else _SAVING_PER_MOVE
+    cost_limit = (1.0 + saving * _move(work)) * work.safe_dv_m_s
+    if not _CHECK_OPTIMUM < work.attempt < _max_attempts(work) or cost > cost_limit:
         return NEXT_ATTEMPT
+    if partial and safe and not fits and not work.split and work.round > _ADDING_ROUNDS:
+        work.held_count = 0
+        worth_it = cost < work.safe_dv_m_s and split_in_place(work)
+        return begin_scan(work) if worth_it else NEXT_ATTEMPT
     if settled:
         work.index = 0
         return SOLVE_SPLIT if safe and not fits and not work.split else NEXT_ATTEMPT
-    return _pose_with_cuts(work)
+    # A nudge that gained under 0.1% has too few burns to work with, so it is not repeated.
+    near = work.nearest_m > max(_NUDGE_RADII * work.keep_out_m, 1.001 * work.nudged_from_m)
+    nudge = partial and near and not safe and work.round >= _ADDING_ROUNDS
+    work.nudged_from_m = work.nearest_m if nudge else 0.0
+    return _pose_nudge(work) if nudge else _pose_with_cuts(work)
+
+
+@compiled
+def _choose_escape(work: Workspace, from_best: bool) -> None:
+    """Keep the way out of the sphere that gave the best plan, or draw one. No kind always wins."""
+    escape = work.escapes[0]
+    if from_best:
+        _copy_escape(work, 0, 1)
+    else:
+        escape.retreat, escape.phase_rad = _random(work) < 0.5, TAU * _random(work)
+        escape.turn = np.floor(2.0 * _random(work) + 0.5) - 1.0  # Zero half of the time.
 
 
 @compiled
 def next_attempt(work: Workspace) -> int:
     """Start from the previous answer, from the best plan so far, or from new times."""
     work.attempt += 1
-    work.round = 0
-    if work.attempt >= _MAX_ATTEMPTS:
+    work.round, work.held_count, work.nudged_from_m = 0, 0, 0.0
+    if work.attempt >= _max_attempts(work):
         return IDLE
     if work.attempt == _FROM_PREVIOUS and work.trial.count == 0:
         work.attempt += 1
     from_previous = work.attempt == _FROM_PREVIOUS
     # Every fourth attempt tries to improve the best plan, and the other three explore.
-    if work.attempt <= _FROM_OPTIMUM or work.attempt % 4 == 3:
+    improve = work.attempt % 4 == 3
+    if work.partial_burns:
+        improve = improve and work.safe_dv_m_s < math.inf
+        _choose_escape(work, from_previous or improve)
+    if work.attempt <= _FROM_OPTIMUM or improve:
         copy_burns(work.plan, work.trial if from_previous else work.best, -math.inf)
         # The previous answer joins at a late round, with small moves, so that it changes little.
         work.round = _ADDING_ROUNDS + 1 if from_previous else 0
         work.split = work.plan.count > MAX_UNSPLIT_BURNS or total_dv(work.plan) > work.cap
-        return begin_scan(work)
+        if work.partial_burns and not from_previous and work.split:
+            join_pieces(work)
+        if not work.partial_burns or reaches_goal(work, work.plan):
+            return begin_scan(work)
+        # A plan that misses the goal is only a start. It may need more burns, and is not safe.
+        work.round = min(work.round, _ADDING_ROUNDS - 1)
+        stage = begin_scan(work)
+        work.nearest_m = 0.0
+        return stage
     work.plan.count = work.cone.cut_count = work.split = 0
     period = TAU / work.orbit.n
     # A new start mixes the best plan's times with random ones, of which there is room for one at
     # least. The odds below set the mix: keeping more of the old times explores less.
-    for k in range(work.best.count):
+    fresh = work.partial_burns != 0 and _random(work) < _FAN_FRESH_STARTS
+    for k in range(0 if fresh else work.best.count):
         t = work.best.burns[k].t_s
         if _random(work) < 0.5:  # The same place on any revolution is nearly as good.
             anywhere = work.start_s + _random(work) * (work.end_s - work.start_s)

@@ -12,7 +12,7 @@ import numpy as np
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.orbit.kepler import Ellipse, anomaly_at
-from gnc.planning.cone import CONE, MAX_CUTS, add_column
+from gnc.planning.cone import CONE, CUT, MAX_CUTS, add_column
 from gnc.planning.table import TABLE, Table, add_burn
 from gnc.records import MAX_FORBIDDEN
 from gnc.relative.linear import c_from_burn, coast
@@ -28,6 +28,8 @@ MAX_UNSPLIT_BURNS = 6
 """Without a limit on their size, an optimum needs at most one burn for each C element."""
 MAX_RETIMED_BURNS = 20
 """`make_exact` changes times only in plans of up to this many burns: about one call's effort."""
+MAX_HELD_CUTS = 5
+"""Cuts kept from one round for the next. More would crowd out those of the new approaches."""
 
 SOLVER_TOLERANCE = 1e-6
 """How far the primer may exceed 1 at a column. It is well below the gap at which planning stops."""
@@ -52,12 +54,34 @@ SOLVE_SPLIT = 8
 """Run it with the cap, on times that are far enough apart."""
 SOLVE_SAFE = 9
 """Run it with the cuts that keep the coasts outside the keep-out sphere."""
+SOLVE_NUDGE = 10
+"""Run it with those cuts for the least change to a plan that is nearly safe."""
 
 _EDGE_S = 1e-6
 """Burns stay this far from a forbidden interval, so that its ends are forbidden too."""
 
 _ELLIPSE = np.dtype([(name, "f8") for name in Ellipse._fields], align=True)
 _SPAN = np.dtype([("start", "f8"), ("end", "f8")], align=True)
+_ESCAPE = np.dtype(  # See `gnc.planning.optimal_fans`.
+    [
+        ("retreat", "i8"),  # 1 if a fan that enters the sphere is to stay short of it
+        ("phase_rad", "f8"),  # of the way round it otherwise, at a true anomaly of zero
+        ("turn", "f8"),  # ±1 for the sense of a spiral about the V-bar, or 0 for along y only
+    ],
+    align=True,
+)
+_FAN = np.dtype(
+    [
+        ("active", "i8"),  # 1 while a burn's fan is scanned, and 0 on the coast that leads to it
+        ("burn_c", "f8", 6),  # what the whole burn adds to the elements
+        ("nearest_m", "f8"),  # the range of its nearest approach
+        ("side", "f8"),  # the sign of x at the burn
+        ("least_x_m", "f8"),  # the least of side × x: how far it gets toward the other side
+        ("least_x_anomaly_rad", "f8"),
+        ("least_x_fraction", "f8"),
+    ],
+    align=True,
+)
 
 OPTIMAL = np.dtype(
     [
@@ -77,6 +101,7 @@ OPTIMAL = np.dtype(
         ("spacing_s", "f8"),  # the least time between burns
         ("keep_out_m", "f8"),
         ("horizon_s", "f8"),
+        ("partial_burns", "i8"),  # 1 if a burn that stops part way must leave a safe coast too
         ("span_count", "i8"),
         ("spans", _SPAN, MAX_FORBIDDEN + 1),  # where burns are allowed
         ("arc_count", "i8"),
@@ -97,7 +122,16 @@ OPTIMAL = np.dtype(
         ("safe_dv_m_s", "f8"),  # the cost of `best`, if it is safe
         ("coast_c", "f8", 6),  # the elements of the coast being scanned
         ("nearest_m", "f8"),  # the least range that the scan has found
+        ("hopeless", "i8"),  # 1 if it has found an approach inside the sphere that no plan avoids
+        ("cut_radius_m", "f8"),  # how far from the target this round's cuts lie
         ("cut_range_m", "f8", MAX_CUTS),  # the range of the approach behind each cut
+        # What that search adds for partial burns.
+        ("previous_dv_m_s", "f8"),  # the cost of what is left of the previous answer
+        ("fan", _FAN),  # the one being scanned
+        ("escapes", _ESCAPE, 2),  # this attempt's, and the one that gave `best`
+        ("nudged_from_m", "f8"),  # the least range before a nudge in the last round, or else zero
+        ("held_count", "i8"),
+        ("held", CUT, MAX_HELD_CUTS),  # cuts that bound the last solution
         # N-impulse feedback.
         ("mu", "f8"),
         ("state", "f8", 6),  # at the start of the revolution

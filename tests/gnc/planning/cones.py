@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gnc.orbit.kepler import Ellipse
-from gnc.planning.optimal import MAX_CALLS, OPTIMAL, advance_optimal, begin_optimal
+from gnc.planning.optimal import MAX_CALLS, OPTIMAL, advance_optimal, begin_optimal, guard_cut_burns
 from gnc.planning.safe_orbit import safe_orbit
 from gnc.planning.table import TABLE
 from gnc.status import Status
@@ -93,13 +93,18 @@ def control(orbit, t, tf):
     return transition(orbit, tf - np.asarray(t)) @ np.array([x, y, z]).T * eta2**1.5 / orbit.n
 
 
-def ranges(orbit, c_at_tf, tf, t):
-    """The range at the times `t`, from PN (61), (52) and (25)."""
+def positions(orbit, c_at_tf, tf, t):
+    """x, y and z at the times `t`, from PN (61), (52) and (25), but for the sign of z."""
     e, s, c, rho, theta, eta2, _ = _symbols(orbit, t)
     c1, c2, c3, c4, c5, c6 = (transition(orbit, t - tf) @ c_at_tf).T
     x = e * (theta**2 + 2) * s * c1 - 2 * (rho + e * e) * s * c2 + 2 * (e + c) * rho * c3
     x = x / (rho * theta * eta2) + theta * c4
-    return np.hypot(np.hypot(x, (s * c5 - c * c6) / rho), (c1 + c * c2 + s * c3) / (rho * theta))
+    return np.array([x, (s * c5 - c * c6) / rho, (c1 + c * c2 + s * c3) / (rho * theta)])
+
+
+def ranges(orbit, c_at_tf, tf, t):
+    x, y, z = positions(orbit, c_at_tf, tf, t)
+    return np.hypot(np.hypot(x, y), z)
 
 
 def times_between(orbit, start, end, per_orbit):
@@ -111,14 +116,28 @@ def times_between(orbit, start, end, per_orbit):
 
 
 def least_range(orbit, c_at_tf, tf, start, end):
-    """On a grid, and then ever finer about each of its dips."""
-    t = times_between(orbit, start, end, 200)
-    r = np.pad(ranges(orbit, c_at_tf, tf, t), 1, constant_values=np.inf)
+    return _least(lambda t: ranges(orbit, c_at_tf, tf, t), times_between(orbit, start, end, 200))
+
+
+def least_range_between(orbit, before, after, tf, start, end):
+    """The least range of all the coasts whose elements lie between `before` and `after`."""
+
+    def nearest(t):
+        a, step = positions(orbit, before, tf, t), positions(orbit, after - before, tf, t)
+        fraction = np.clip(-(a * step).sum(0) / ((step * step).sum(0) + 1e-300), 0, 1)
+        return np.linalg.norm(a + fraction * step, axis=0)
+
+    return _least(nearest, times_between(orbit, start, end, 400), refinements=7)
+
+
+def _least(function, t, refinements=4):
+    """On the grid `t`, and then ever finer about each of its dips."""
+    r = np.pad(function(t), 1, constant_values=np.inf)
     dips = np.flatnonzero((r[1:-1] <= r[:-2]) & (r[1:-1] <= r[2:]))
     low, high = t[np.maximum(dips - 1, 0)], t[np.minimum(dips + 1, len(t) - 1)]
-    for _ in range(4):
+    for _ in range(refinements):
         t = np.linspace(low, high, 21)
-        r = ranges(orbit, c_at_tf, tf, t.ravel()).reshape(t.shape)
+        r = function(t.ravel()).reshape(t.shape)
         best, each = r.argmin(axis=0), np.arange(len(dips))
         low, high = t[np.maximum(best - 1, 0), each], t[np.minimum(best + 1, 20), each]
     return r.min()
@@ -169,6 +188,7 @@ class Problem:
     horizon_orbits: float = 3.0
     spacing: float = 1.0
     forbidden: tuple = ()
+    cut_burns: bool = False
 
     @property
     def period(self):
@@ -188,6 +208,8 @@ class Problem:
         pairs[: 2 * len(self.forbidden)] = np.ravel(self.forbidden)
         ends = (float(self.t0), float(self.tf), floats(self.c0), floats(self.goal), self.free_phase)
         begin_optimal(work[0], self.orbit, *ends, *floats(limits), pairs, len(self.forbidden))
+        if self.cut_burns:
+            guard_cut_burns(work[0])
 
     def solve(self, work=None):
         work = np.zeros(1, OPTIMAL) if work is None else work
@@ -220,6 +242,15 @@ class Problem:
             least_range(self.orbit, c, self.tf, edges[k], edges[k + 1] + horizon)
             for k, c in enumerate(self.coasts(plan))
         )
+
+    def least_range_if_cut(self, plan):
+        """Over the horizon after any fraction of any burn."""
+        c, horizon = self.coasts(plan), self.horizon_orbits * self.period
+        each = (
+            least_range_between(self.orbit, c[k], c[k + 1], self.tf, t, t + horizon)
+            for k, t in enumerate(plan.times)
+        )
+        return min(each, default=math.inf)
 
     def check(self, plan):
         """All that a plan promises, but for its cost and its safety."""

@@ -1,10 +1,11 @@
-"""Prints the table of gaps and success rates in docs/algorithms/optimal.md."""
+"""Prints the tables of gaps and success rates in docs/algorithms/optimal.md."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gnc.status import Status
+from tests.gnc.planning import cut_burns
 from tests.gnc.planning.cones import (
     hold_point,
     least_range,
@@ -37,6 +38,34 @@ FAMILIES = {
     ),
     "the same, split into 8 burns": lambda rng: small_burns(hold_point(random_rendezvous(rng))),
 }
+CUT_FAMILIES = {
+    "from up to 25 km to a safe orbit": cut_burns.safe_orbit,
+    "to a drift-free formation": cut_burns.formation,
+    "the ends of a drawn safe plan, where the optimum is unsafe": cut_burns.known_to_exist,
+    "from up to 25 km to rest on the V-bar, 50 to 200 m away": cut_burns.approach,
+    "the same, with burns of at most 1/8 of the optimum": cut_burns.split_burns,
+    "V-bar hops from 0.1 to 2 km to such a point": cut_burns.hop,
+}
+
+
+def _shown(percentages):
+    figures = np.percentile(percentages, [50, 90, 100])
+    return " | ".join(f"{float(f'{x:.2g}'):g}%" for x in figures)
+
+
+def with_cut_burns(count=200):
+    print("| problems | solved | extra Δv: median | 90% | worst | median calls |")
+    print("|---|---|---|---|---|---|")
+    for name, draw in CUT_FAMILIES.items():
+        rng, extra, calls = np.random.default_rng(0), [], []
+        for _ in range(count):
+            problem = draw(rng)
+            plan = problem.solve()
+            calls.append(plan.calls)
+            if plan.status == Status.OK:
+                cut_burns.check_safe(problem, plan)
+                extra.append(100 * (plan.cost / plan.work["free_dv_m_s"][0] - 1))
+        print(f"| {name} | {len(extra)} of {count} | {_shown(extra)} | {np.median(calls):.0f} |")
 
 
 def main(count=300):
@@ -55,9 +84,10 @@ def main(count=300):
                 )
                 solved += 1
                 gaps.append(100 * (plan.cost / plan.bound - 1) if plan.cost else 0)
-        shown = " | ".join(f"{float(f'{x:.2g}'):g}%" for x in np.percentile(gaps, [50, 90, 100]))
-        print(f"| {name} | {solved} of {count} | {unsafe} | {shown} |")
+        print(f"| {name} | {solved} of {count} | {unsafe} | {_shown(gaps)} |")
 
 
 if __name__ == "__main__":
     main()
+    print()
+    with_cut_burns()

@@ -123,11 +123,17 @@ def test_a_free_row_is_left_out():
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_cuts_bind_the_burns_before_them(seed):
+@pytest.mark.parametrize("share", [0, 1])
+def test_cuts_bind_the_burns_before_them_and_a_share_of_the_next(seed, share):
     rng = np.random.default_rng(seed)
     matrices, change, cap = random_matrices(rng, 30), rng.normal(size=6), [None, 0.4][seed % 2]
     cuts = [(rng.uniform(4, 24), rng.normal(size=6), rng.normal()) for _ in range(12)]
-    rows = [((normal @ matrices) * (np.arange(30) < t)[:, None], low) for t, normal, low in cuts]
+    cuts = [(*cut, cut[0] + 3, share * rng.random()) for cut in cuts]
+    t = np.arange(30)[:, None]
+    rows = [
+        ((normal @ matrices) * np.select([t < before, t < until], [1, part]), low)
+        for before, normal, low, until, part in cuts
+    ]
     status, burns = answer(pose(matrices, change, cap, cuts))
     least = clarabel_cost(matrices, change, cap, rows)
     assert status == Status.OK
