@@ -70,11 +70,18 @@ def _in_order(window: tuple[float, float]) -> tuple[float, float]:
     return window
 
 
+def _switch(value: Any) -> Any:
+    """`--set` gives text."""
+    words = {"true": True, "false": False}
+    return words.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
 ANY_CASE = BeforeValidator(lambda v: v.strip().lower() if isinstance(v, str) else v)
 WHOLE = BeforeValidator(_whole)
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Text = Annotated[str, Field(strict=True, min_length=1, max_length=1000)]
+Switch = Annotated[bool, Field(strict=True), BeforeValidator(_switch)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Eccentricity = Annotated[Number, Field(ge=0, lt=1)]

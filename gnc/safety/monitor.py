@@ -100,11 +100,11 @@ def _judge(p: ProofParameters, monitor: Monitor, t: float) -> None:
         monitor.coast.range_m, monitor.coast.until_s = proof.claim_m, proof.end_s - p.horizon_s
     breached = p.keep_out_m > 0.0 and proof.breach_s < proof.start_s + p.horizon_s
     on_course, orbits_left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
+    imminent = proof.nominal_breach_s - t < _WAIT_ON_COURSE_ORBITS * period(p)
     certain = p.sigma_multiple * math.sqrt(proof.covariance[0, 0]) < _CERTAIN_SHARE * p.keep_out_m
     settled = t >= monitor.distrusted_s + max(_SETTLING_S, _SETTLING_STEPS * p.step_s)
     verdict.unsafe = breached and (
-        (settled and orbits_left < _WAIT_ORBITS)
-        or (on_course and (certain or orbits_left < _WAIT_ON_COURSE_ORBITS))
+        (settled and orbits_left < _WAIT_ORBITS) or (on_course and (certain or imminent))
     )
     if breached:
         again = t + max(0.5 * _SETTLING_S, _RECHECK_ORBITS * period(p))

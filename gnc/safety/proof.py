@@ -59,6 +59,7 @@ PROOF = np.dtype(
         ("bound_m", "f8"),  # with `sigma_multiple` standard deviations: what decisions go by
         ("claim_m", "f8"),  # with more: what is stated as the clearance
         ("breach_s", "f8"),  # the start of the first stride whose bound is inside the sphere
+        ("nominal_breach_s", "f8"),  # and whose path itself is
         ("hits_body", "?"),
         # Where the bound was least.
         ("worst_s", "f8"),
@@ -124,7 +125,8 @@ def _carry_covariance(p: ProofParameters, proof: Proof) -> None:
 def begin_proof(p: ProofParameters, proof: Proof, duration: float, enough: float) -> None:
     """Start from what the caller has set."""
     proof.start_s, proof.end_s = proof.pair.t_s, proof.pair.t_s + duration
-    proof.enough_m, proof.breach_s, proof.hits_body = enough, math.inf, False
+    proof.enough_m, proof.hits_body = enough, False
+    proof.breach_s = proof.nominal_breach_s = math.inf
     proof.farthest_m = norm(separation(proof.pair)[0])
     proof.bound_m = proof.claim_m = proof.nominal_m = proof.farthest_m
     proof.worst_s, proof.worst_curving_m = proof.start_s, 0.0
@@ -311,4 +313,6 @@ def extend_proof(p: ProofParameters, proof: Proof) -> float:
     proof.claim_m = min(proof.claim_m, proof.bound_m, max(0.0, claim))
     if proof.bound_m < p.keep_out_m:
         proof.breach_s = min(proof.breach_s, t)
+    if proof.nominal_m < p.keep_out_m:
+        proof.nominal_breach_s = min(proof.nominal_breach_s, t)
     return work

@@ -14,6 +14,7 @@ from sim.scenario.model import Scenario
 _LIMITS = {"gt": "more than", "ge": "at least", "lt": "less than", "le": "at most"}
 _TYPES = {
     "float_type": "a number",
+    "bool_type": "true or false",
     "int_type": "a whole number",
     "finite_number": "a finite number",
     "string_type": "text in quotes",

@@ -169,7 +169,7 @@ class Safety(f.Table):
     """How far ahead a coast must stay clear."""
     sigma_multiple: Annotated[f.Number, Field(ge=0, le=100)] = 3.0
     """How many standard deviations of uncertainty a burn or a coast must clear the sphere by."""
-    cut_burns: Annotated[bool, Field(strict=True)] = False
+    cut_burns: f.Switch = False
     """Whether plans and the veto must also be safe if a burn stops part way."""
 
 

@@ -27,6 +27,7 @@ _HINTS = (
     (r"[“”‘’]", 'use plain quotes (")'),
     (r"[−–]", "use a plain minus sign (-)"),
     (r'^".*\\', "put a path with backslashes in single quotes, or use forward slashes"),
+    (r"(?i)^(true|false|yes|no|on|off)$", "write true or false, in small letters"),
     (r"^\[?[A-Za-z]", "put text in quotes"),
 )
 

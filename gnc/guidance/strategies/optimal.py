@@ -11,16 +11,16 @@ from gnc.jit.aliases import Record, Unused
 from gnc.model import ModelParameters, orbit_of
 from gnc.orbit.kepler import time_at
 from gnc.planning import optimal
-from gnc.planning.optimal import advance_optimal, begin_optimal, bound_for
+from gnc.planning.optimal import advance_optimal, begin_optimal, bound_for, guard_cut_burns
 from gnc.planning.table import number_burns, total_dv
-from gnc.records import GOAL_ORBIT
+from gnc.records import CUTS_REQUIRED, GOAL_ORBIT
 from gnc.status import Status
 from gnc.vector import load6
 
 _Parameters = Annotated[
     ModelParameters,
     ("goal", "goal_c_m", "goal_anomaly_rad"),
-    ("max_burn_m_s", "horizon_s", "forbidden_s", "forbidden_count"),
+    ("max_burn_m_s", "horizon_s", "forbidden_s", "forbidden_count", "cut_burns"),
 ]
 _Work = Annotated[Record, optimal.OPTIMAL]
 
@@ -51,6 +51,8 @@ def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[S
         p.forbidden_s,
         p.forbidden_count,
     )
+    if p.cut_burns == CUTS_REQUIRED:
+        guard_cut_burns(work)
     return Status.WORKING, SOLVE_WORK
 
 

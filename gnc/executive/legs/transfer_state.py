@@ -1,0 +1,92 @@
+"""What a transfer remembers, and how long the preparing of its next burn takes."""
+
+from typing import Annotated
+
+import numpy as np
+
+from gnc.budget import work_per_tick
+from gnc.guidance.arrival import ArrivalParameters
+from gnc.guidance.pipeline import PLANNER, GuidanceParameters
+from gnc.guidance.targeting import (
+    TARGETING,
+    correction_work,
+)
+from gnc.jit import compiled
+from gnc.jit.aliases import Record
+from gnc.model import period
+from gnc.navigation.estimate import Estimate
+from gnc.planning.table import (
+    TABLE,
+)
+from gnc.records import CUTS_REQUIRED
+from gnc.safety.cut import CUT_PROOFS
+from gnc.safety.proof import proof_work
+from gnc.safety.vetting import VETTING_WORK
+from gnc.thrust import burn_duration
+from gnc.vector import load, norm
+
+TransferParameters = Annotated[
+    GuidanceParameters, ArrivalParameters, "hold_orbits", "dead_band_m", "c_sigma_m"
+]
+
+TRANSFER_STATE = np.dtype(
+    [
+        ("table", TABLE),  # the burns and slots still to come
+        ("aim_s", "f8"),  # when the goal is to be met: on arrival, then after each orbit held
+        ("replan_s", "f8"),  # when the next plan is due; infinite for none
+        ("holding", "?"),
+        ("orbits_held", "i8"),
+        ("extensions", "i8"),  # revolutions added to settle into a goal orbit
+        ("has_burned", "?"),
+        ("burns_done", "i8"),  # planned ones, without retries
+        ("cycles_done", "i8"),  # of a feedback strategy
+        ("waits", "i8"),  # of the next burn, for better navigation
+        ("after_veto", "?"),  # the plan replaces one that had a burn vetoed
+        (
+            "cause",
+            "i8",
+        ),  # a Status: what has made the next plan necessary; OK if nothing went wrong
+        ("late_plans", "i8"),  # made because a burn's time had passed
+        ("result", "i8"),  # a Status: OK for as long as the goal has been met and held
+        ("planner", PLANNER),
+        ("targeting", TARGETING),
+        ("scratch", "f8", (6, 6)),
+    ],
+    align=True,
+)
+Transfer = Annotated[Record, TRANSFER_STATE]
+
+_SPARE_TICKS = 3.0
+"""A burn's preparation begins this much earlier than its work alone needs."""
+_LATE_ORBITS = 1.0 / 32.0
+"""A burn that is later, by 11° of the orbit, does another job than it was planned for."""
+
+
+@compiled
+def preparation_work(p: TransferParameters, leg: Transfer, t: float) -> float:
+    """About the most work that targeting and vetting the next burn take."""
+    targeting = correction_work(p, leg.table, leg.aim_s - t)
+    proofs = (1.0 + CUT_PROOFS if p.cut_burns == CUTS_REQUIRED else 1.0) if p.keep_out_m else 0.0
+    return targeting + 3.0 * VETTING_WORK + proofs * proof_work(p, p.horizon_s)
+
+
+@compiled
+def lead_time(p: TransferParameters, leg: Transfer, t: float) -> float:
+    """How long before a burn's start its preparation begins."""
+    return (preparation_work(p, leg, t) / work_per_tick(p) + _SPARE_TICKS) * p.step_s
+
+
+@compiled
+def half_duration(p: TransferParameters, leg: Transfer, estimate: Estimate) -> float:
+    return 0.5 * burn_duration(p, norm(load(leg.table.burns[0].dv_m_s)), estimate.spent_m_s)
+
+
+@compiled
+def late_before(p: TransferParameters, leg: Transfer, t: float) -> float:
+    """What was due before this time is no longer as it was planned."""
+    return t - _LATE_ORBITS * period(p) - lead_time(p, leg, t)
+
+
+@compiled
+def passed_in_a_gap(p: TransferParameters, leg: Transfer, estimate: Estimate, due: float) -> bool:
+    return due < late_before(p, leg, estimate.pair.t_s) < estimate.resumed_s
