@@ -92,7 +92,7 @@ LATER_PARAMETERS = np.dtype(
     [
         # What counts as arrived. With zero, the goal is taken as met once all burns are flown.
         ("tolerance_m", "f8"),
-        ("tolerance_m_s", "f8"),  # for GOAL_STATE
+        ("tolerance_m_s", "f8"),
         ("cut_burns", "i8"),  # CUTS_*
     ],
     align=True,

@@ -58,7 +58,7 @@ _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 200000
 """Common rates, of which a message suggests the lowest that is fast enough."""
 _PAGE_SIZE = messages.JOURNAL_PAGE
 _JOURNAL_TRIES = 40
-"""Its seven pages, and room for answers that a bad link repeats."""
+"""Its eight pages, and room for answers that a bad link repeats."""
 _OUTPUT_SIZE = records.OUTPUT.itemsize
 _ANSWER = struct.Struct(f"<I{_OUTPUT_SIZE - 4}x{messages.OUTPUT_TAIL.format[1:]}")
 """The body of an OUTPUT packet, unpacked to its tick, history and step time."""

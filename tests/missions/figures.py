@@ -27,12 +27,15 @@ def rows(folder):
     yield "Its fuel, median and 99th percentile", "{:.1f}, {:.1f} mm/s".format(*fuel)
     yield "Its least range", f"{min(run.min_range_m for run in runs):.1f} m"
 
-    losses = [{"kind": "thrusters_lost", "t_s": t} for t in range(0, 50000, 250)]
-    least = min(
-        fly(variant(folder, "dispersed", faults=[loss]), case).min_range_m
-        for case, loss in enumerate(losses)
-    )
-    yield "Its least range with the thrusters lost, at 200 times", f"{least:.1f} m"
+    audited = [fly(dispersed, case, audited=True) for case in range(200)]
+    least = min(run.min_range_if_lost_m for run in audited)
+    yield "Its least range with the thrusters lost after any burn, 200 cases", f"{least:.1f} m"
+    least = np.inf
+    for case, run in enumerate(audited):
+        burn = next(burn for burn in run.burns if burn.name == "M5")
+        loss = {"kind": "thrusters_lost", "t_s": burn.start_s + burn.duration_s * case / 200}
+        least = min(least, fly(variant(folder, "dispersed", faults=[loss]), case).min_range_m)
+    yield "The same with them lost inside M5, against its 30 m sphere", f"{least:.1f} m"
 
 
 def distant_rows(folder):

@@ -83,8 +83,8 @@ def period(scenario):
     return math.tau * math.sqrt(scenario.target.a_m**3 / scenario.body.mu_m3_s2)
 
 
-def fly(scenario, case=0, rows=0):
-    return fly_case(draw_case(scenario, 0, case), rows=rows, with_plan=False)
+def fly(scenario, case=0, rows=0, audited=False):
+    return fly_case(draw_case(scenario, 0, case), rows=rows, with_plan=False, audited=audited)
 
 
 def events(run):

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 
 from gnc import records, status
+from gnc.parameters import UPLOAD
 from hil.transports.serial_line import frame
 from hil.wire import layout, messages, packet
 
@@ -64,6 +65,21 @@ def test_the_layout_hash_follows_from_the_page_alone():
     assert hashlib.sha256("".join(lines).encode()).digest()[:8] == layout.FIRST.hash
 
 
+def test_the_later_parameters_and_the_journal():
+    text = PAGE.read_text()
+    *later, size = rows(section(text, "Later parameters"))
+    added = [
+        field for field in layout.fields(UPLOAD) if field.name in records.LATER_PARAMETERS.names
+    ]
+    assert [(int(offset), name) for offset, name, *_ in later] == [
+        (f.offset, f.name) for f in added
+    ]
+    assert int(size[0]) == records.PARAMETERS.itemsize + records.LATER_PARAMETERS.itemsize
+    for name, entry in (("vetoes", records.VETO), ("missed", records.COMMAND)):
+        offset = records.JOURNAL.fields[name][1]
+        assert f"| {offset} | {records.JOURNAL_ENTRIES} × {entry.itemsize} |" in text
+
+
 def test_the_tick_leads_the_records_that_are_matched_by_it():
     for dtype in (records.SENSORS, records.OUTPUT):
         first = next(layout.fields(dtype))
@@ -72,8 +88,8 @@ def test_the_tick_leads_the_records_that_are_matched_by_it():
 
 def test_the_numbers_and_the_example():
     text = PAGE.read_text()
-    named = re.findall(r"\| ([A-Z]+) \| (0x[12]0\d) ", text)
-    assert len(named) == 11
+    named = re.findall(r"\| ([A-Z_]+) \| (0x[12]0\d) ", text)
+    assert len(named) == 13
     assert all(getattr(packet, name) & 0x7FF == int(apid, 16) for name, apid in named)
     assert all(f"| {reason.value} | {reason.name} |" in text for reason in messages.Refusal)
     assert f"Protocol version {messages.PROTOCOL_VERSION}." in text
