@@ -9,7 +9,7 @@ from gnc.model import Pair, copy_pair, step_to, stride
 from gnc.navigation.estimate import Estimate, own_sigma_m_s, speed_sigma_m_s
 from gnc.records import GOAL_ORBIT, GOAL_STATE
 from gnc.status import Status
-from gnc.vector import ZERO, Six, dot6, load, load6, norm, split
+from gnc.vector import Six, dot6, load, load6, norm, split
 
 ArrivalParameters = Annotated[GoalParameters, "tolerance_m", "tolerance_m_s"]
 
@@ -59,8 +59,13 @@ def judge_arrival(
 
 
 @compiled
+def is_at_rest(p: ArrivalParameters) -> bool:
+    """Whether the goal is a point that would not move by its tolerance in a radian of the orbit."""
+    speed = norm(split(load6(p.goal_state))[1])
+    return p.goal == GOAL_STATE and speed < p.tolerance_m * p.mean_motion_rad_s
+
+
+@compiled
 def judge_hold(p: ArrivalParameters, estimate: Estimate, cross_track: bool) -> int:
-    """A `Status` for the present moment of a hold. Only a point at rest must be kept throughout."""
-    if p.goal != GOAL_STATE or split(load6(p.goal_state))[1] != ZERO:
-        return Status.OK.value
+    """A `Status` for the present moment of holding a point at rest."""
     return _judge(p, estimate, goal_error(p, estimate.pair, 0.0), cross_track, False)

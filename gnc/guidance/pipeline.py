@@ -70,9 +70,9 @@ Planner = Annotated[Record, PLANNER]
 
 _MAX_ROUNDS = 6
 """Of shifting the start. Each shrinks the error by about the range over the orbit's radius."""
-_DIVERGED_M, _DIVERGED_SHARE = 1000.0, 0.01
-"""A refined plan that misses by a kilometre, and by a hundredth of the way, has not converged. A
-smaller miss is left to the corrections before each burn, which start from nearer."""
+_DIVERGED_M = 1000.0
+"""A refined plan that misses by more than this, and than the whole way, has diverged. A smaller
+miss is left to the corrections before each burn, which start from nearer and often mend it."""
 _LINEAR_START_WORK = 10.0
 """Mean elements of both spacecraft."""
 
@@ -234,7 +234,7 @@ def _predicted(p: GuidanceParameters, planner: Planner, plan: Plan) -> None:
 @compiled
 def _has_diverged(p: GuidanceParameters, planner: Planner) -> bool:
     """Whether refining has left the plan further from the goal than the flight can mend."""
-    limit = max(_DIVERGED_M, _DIVERGED_SHARE * norm(separation(planner.targeting.origin)[0]))
+    limit = max(_DIVERGED_M, norm(separation(planner.targeting.origin)[0]))
     return p.goal != GOAL_ORBIT and not planner.targeting.left_m < limit
 
 

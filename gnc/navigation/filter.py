@@ -32,6 +32,7 @@ from gnc.navigation.layout import OWN_AT
 from gnc.navigation.measurements import (
     SensorParameters,
     doubt_biases,
+    doubt_of,
     fuse,
     is_contradicted,
     screen,
@@ -99,7 +100,7 @@ def _look_ahead(p: NavigationParameters, nav: Navigation) -> None:
     (r, v), (offset, closing) = target_of(nav.pair), separation(nav.pair)
     range2 = dot(offset, offset) + wait * wait * dot(closing, closing)
     set_gates(p, nav, range2, wait)
-    nav.ambiguous = is_ambiguous(kalman, offset)
+    nav.ambiguous, nav.doubt = is_ambiguous(kalman, offset), doubt_of(nav)
     placed = nav.has_fix and total_variances(kalman, OWN_AT)[0] < _COUPLING_SHARE2 * radius * radius
     set_coupling(kalman, nav.has_biases or not placed)
     axes = frame_axes(TAN, r, v)

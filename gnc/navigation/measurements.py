@@ -1,5 +1,6 @@
 """The filter's measurement update, for whatever sensors are in the list."""
 
+import math
 from typing import Annotated, NamedTuple
 
 from gnc.jit import compiled, inlined, one_of, unrolled
@@ -143,6 +144,21 @@ def is_contradicted(nav: Navigation) -> bool:
 
 
 @compiled
+def doubt_of(nav: Navigation) -> float:
+    """By what share the relative sigmas may be too small, up to twice their size.
+
+    They may be if they rest on the last few samples, which nothing has yet confirmed, or on ranges
+    alone, which the filter takes to say more about the direction than they do.
+    """
+    shrunk = 1.0
+    for k in range(_COUNT):
+        if _SENSORS[k].first == RELATIVE_AT:
+            shrunk = max(shrunk, nav.channels[k].recent_gate / nav.channels[k].gate)
+    unsighted_rad = (nav.seen_s - nav.sighted_s) * nav.rate_rad_s
+    return min(1.0, max(math.sqrt(shrunk) - 1.0, unsighted_rad / math.pi))
+
+
+@compiled
 def _widen(kalman: Kalman, channel: Channel, sensor: _Entry, now: float) -> None:
     """The filter is locked out. Make it as uncertain as the rejected samples say that it is off.
 
@@ -182,6 +198,8 @@ def fuse(nav: Navigation) -> bool:
     for k in range(_COUNT):
         sensor, channel, excess = _SENSORS[k], nav.channels[k], nav.channels[k].excess
         if channel.count > 0.0:
+            if sensor.first == RELATIVE_AT and not sensor.needs_direction:
+                nav.sighted_s = now
             caution = _CAUTION / channel.count**2 if sensor.first == RELATIVE_AT else 0.0
             residual, age, noise = drain(channel, now)
             sample = MeanSample(residual, age, sight, norm(line), normal, _bias_of(nav, sensor))

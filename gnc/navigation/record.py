@@ -22,6 +22,7 @@ NAVIGATION = np.dtype(
         ("has_seen", "?"),  # the target, by any sensor
         ("lost", "?"),  # the sensors keep contradicting the estimate
         ("resets", "i8"),  # times that the estimate has been found wrong beyond its covariance
+        ("doubt", "f8"),  # 0 to 1: the share by which the sigmas may be too small
         ("rejected", "i8"),  # samples, so far
         # What the thruster drive has reported.
         ("fired_m_s", "f8", 3),  # its running total, as last accepted
@@ -33,6 +34,7 @@ NAVIGATION = np.dtype(
         ("has_fix", "?"),  # of its own orbit
         ("ambiguous", "?"),  # the uncertainty reaches to the other side of the target
         ("seen_s", "f8"),  # the last update with a sample of the target
+        ("sighted_s", "f8"),  # and with one that gives its direction
         ("rate_rad_s", "f8"),  # the local orbital rate at the last update
         ("update_s", "f8"),  # when the next update is due
     ],

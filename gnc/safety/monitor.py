@@ -118,7 +118,8 @@ def prove_coast(p: ProofParameters, monitor: Monitor, estimate: Estimate, restar
     if restart:
         copy_pair(proof.pair, estimate.pair)
         element_covariance(p, estimate, proof.covariance)
-        proof.known_s, monitor.renew_s = t, t + _RENEW_ORBITS * period(p)
+        proof.known_s, proof.doubt = t, estimate.doubt
+        monitor.renew_s = t + _RENEW_ORBITS * period(p)
         begin_proof(p, proof, p.horizon_s + monitor.renew_s - t + proof_time(p), 0.0)
         monitor.spent_m_s = estimate.spent_m_s
         store6(monitor.corrected, load6(estimate.corrected))

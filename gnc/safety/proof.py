@@ -45,6 +45,7 @@ PROOF = np.dtype(
         ("pair", PAIR),
         ("covariance", "f8", (6, 6)),  # of the C elements at the start
         ("known_s", "f8"),  # the estimate's time, from which unmodelled forces add up
+        ("doubt", "f8"),  # the share by which its sigmas may be too small; the claim allows for it
         ("is_cut", "?"),  # the chaser may be anywhere between two more paths, and `pair` is midway
         ("low", PAIR),
         ("high", PAIR),
@@ -70,7 +71,7 @@ PROOF = np.dtype(
 )
 Proof = Annotated[Record, PROOF]
 
-CLAIM_FACTOR = 5.0 / 3.0
+_CLAIM_FACTOR = 5.0 / 3.0
 """A decision is made once, but a clearance is stated anew hundreds of times in a run, and is to
 hold every time. Three sigma would fail in several runs of a hundred, so for three it takes five."""
 _DECIDING_RADII = 1.3
@@ -233,6 +234,11 @@ def _next_stride(p: ProofParameters, proof: Proof) -> tuple[float, float]:
 
 
 @inlined
+def _claim_multiple(p: ProofParameters, proof: Proof) -> float:
+    return _CLAIM_FACTOR * p.sigma_multiple * (1.0 + proof.doubt)
+
+
+@inlined
 def _deciding_m(p: ProofParameters, proof: Proof) -> float:
     """A stride whose claim is above this needs no bound of its own."""
     return min(proof.bound_m, _DECIDING_RADII * p.keep_out_m)
@@ -243,7 +249,7 @@ def _lower_by_envelope(
     p: ProofParameters, proof: Proof, envelope: Envelope, t: float, error: float
 ) -> tuple[float, float, int]:
     """The stride's bound and claim, which began at `t`, and the sections that they took."""
-    multiple, tried = CLAIM_FACTOR * p.sigma_multiple, 0
+    multiple, tried = _claim_multiple(p, proof), 0
     floor = proof.claim_m if _is_random(proof) else proof.bound_m
     bound = claim = 0.0
     for claiming in (True, False):
@@ -292,7 +298,7 @@ def extend_proof(p: ProofParameters, proof: Proof) -> float:
         total = max(
             spread[0][0] + spread[1][1] + spread[2][2], later[0][0] + later[1][1] + later[2][2]
         )
-        reach = CLAIM_FACTOR * p.sigma_multiple * math.sqrt(max(total, 0.0))
+        reach = _claim_multiple(p, proof) * math.sqrt(max(total, 0.0))
         box, segment, curving = _box(p, proof, reach), _NO_SEGMENT, 0.0
         bound = claim = nominal - reach - norm(box)  # Far from the target, that is enough.
         if proof.is_cut or claim < max(proof.claim_m, _deciding_m(p, proof)):

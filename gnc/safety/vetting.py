@@ -177,7 +177,7 @@ def begin_vetting(
             step_toward(p, vetting.origin, t)
     element_covariance(p, estimate, vetting.covariance)
     _let_drift(p, vetting.covariance, vetting.origin.t_s - estimate.pair.t_s)
-    vetting.proof.known_s = estimate.pair.t_s
+    vetting.proof.known_s, vetting.proof.doubt = estimate.pair.t_s, estimate.doubt
     set_burn(vetting, dv_tan, duration, False)
     prove_fractions(p, vetting, 1.0, 1.0, enough)
 

@@ -26,11 +26,11 @@ def _say_tables(result: "Campaign") -> None:
     from sim.report.wording import fuel_rows, headline
 
     fields = ("min", "p50", "p99", "max")
-    results = [
+    results = (
         ("miss", result.miss_m, units.length),
         ("least range", result.min_range_m, units.length),
-    ]
-    results += [(*row, units.speed) for row in fuel_rows(result)]
+        *((*row, units.speed) for row in fuel_rows(result)),
+    )
     rows = [[name, *(unit(getattr(x, field)) for field in fields)] for name, x, unit in results]
     common.say_table(("", "min", "median", "99%", "max"), rows)
     if not result.sweep:

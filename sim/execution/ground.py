@@ -40,7 +40,10 @@ MAX_LISTED_BURNS = 10_000
 
 def _set_held_point(log: np.void, scenario: Scenario) -> None:
     goal = scenario.flown_goal
-    if goal is None or goal.position_m is None or any(goal.velocity_m_s) or not goal.hold_orbits:
+    if goal is None or goal.position_m is None or not goal.hold_orbits:
+        return
+    # It is at rest if it would not move by its tolerance in a radian of the orbit.
+    if math.hypot(*goal.velocity_m_s) * log["period_s"] / math.tau >= goal.tolerance_m:
         return
     x, y, z = goal.position_m
     log["point_axes"] = TAN_AXES if goal.frame == "tan" else LVLH_AXES

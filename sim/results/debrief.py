@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gnc.planning.table import burn_label, burn_name
-from gnc.status import Event, Phase
+from gnc.status import Event, Phase, Status
 from sim.execution.ground import MAX_LISTED_BURNS, Ground
 from sim.execution.log import MAX_SPELLS, ROW, last_row, phase_name
 from sim.results.audit import audit
@@ -122,7 +122,9 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
     aborted = why_aborted(ground, infeasible, vetoes, burns, unfired)
     outcome, kind, reason = judge(scenario, found, aborted, ground.link_lost)
     if reason and outcome in ("missed", "aborted"):
-        reason = "; ".join(filter(None, [reason, long_burn_words(scenario, burns)]))
+        is_blind = outcome == "missed" and log["abort_status"] == Status.ARRIVAL_UNCONFIRMED
+        blind = "navigation was by then too uncertain to tell" if is_blind else ""
+        reason = "; ".join(filter(None, [reason, blind, long_burn_words(scenario, burns)]))
     arrived, held = bool(found.marks_s), int(log["mark_count"]) - 1
     miss = found.offsets_m[0] if arrived else None
     if kind == "not_held" and found.worst_held:  # A good arrival must not hide that.

@@ -37,10 +37,10 @@ def veto_words(veto: Veto, keep_out_m: float) -> str:
     name = {"T": "a trim", "H": "a holding burn"}.get(veto.burn or "", veto.burn)
     largest = sorted(veto.margins_m.items(), key=lambda item: -item[1])
     margins = [f"{m:.1f} m for {cause_words(cause)}" for cause, m in largest if m >= _SHOWN_M]
-    less = f", which less {', '.join(margins)} is" if margins else ", which is"
+    less = f"; margins of {', '.join(margins)} leave {veto.clearance_m:.1f} m" if margins else ""
     return (
         f"{name} was vetoed {when}: the least range after it was predicted at "
-        f"{veto.predicted_range_m:.1f} m{less} inside the keep-out sphere of {keep_out_m:g} m"
+        f"{veto.predicted_range_m:.1f} m{less}, inside the keep-out sphere of {keep_out_m:g} m"
     )
 
 

@@ -138,7 +138,11 @@ def score(scenario: Scenario, log: np.void) -> Score:
     times = due_s.tolist()
     if log["settling_s"] < math.inf:  # The arrival is judged when the last burn is over.
         marks[0] = log["settled"]
-        times[0] = float(marks[0]["t_s"]) if log["settling_s"] > times[0] else times[0]
+        if log["settling_s"] > times[0]:
+            times[0] = float(marks[0]["t_s"])
+            # A relative orbit goes on meanwhile, but a state's place is where it was stated.
+            if scenario.goal is not None and scenario.goal.kind == "state":
+                due_s[0] = times[0]
     offsets, rates = errors_from_goal(scenario, due_s, marks["t_s"] - due_s, *states_of(marks))
     held = [*zip(times[1:], offsets[1:].tolist(), strict=True)]
     if log["farthest_m2"] >= 0.0:

@@ -8,6 +8,7 @@ from typing import Any
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Arrival
 from sim.scenario import keys
+from sim.scenario.campaign import Requirement
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
 from sim.scenario.model import Goal, Scenario
 from sim.scenario.writer import to_tables
@@ -92,6 +93,22 @@ def _faults(scenario: Scenario) -> None:
             raise BadKeyError(("faults", k, "burn"), problem)
 
 
+def _never_met(scenario: Scenario, requirement: Requirement) -> str | None:
+    """Why no run could meet a requirement, if that is plain from the scenario."""
+    goal, metric, dispersions = scenario.flown_goal, requirement.metric, scenario.dispersions
+    drawn = [x.key.lower() for x in (*dispersions.vary, dispersions.sweep) if x is not None]
+    is_held = goal is not None and (goal.hold_orbits or any("hold_orbits" in k for k in drawn))
+    if metric == "max_hold_error_m" and not is_held:
+        return "is max_hold_error_m, which needs goal.hold_orbits"
+    if metric == "miss_m_s" and goal is not None and goal.kind == "orbit":
+        return 'is miss_m_s, which an "orbit" goal does not have; use miss_m'
+    if metric == "nav_within_3_sigma" and (requirement.above or 0.0) >= 1.0:
+        return "is a share from 0 to 1, so `above` must be less than 1, such as 0.9"
+    if metric == "clearance_excess_m" and requirement.below is not None and requirement.below <= 0:
+        return "is never negative, so `below` must be more than 0, such as 0.001"
+    return None
+
+
 def _requirements(scenario: Scenario) -> None:
     for k, requirement in enumerate(scenario.requirements):
         limited = requirement.below is not None or requirement.above is not None
@@ -100,6 +117,8 @@ def _requirements(scenario: Scenario) -> None:
             raise BadKeyError(("requirements", k), problem)
         if requirement.outcome is not None and limited:
             raise BadKeyError(("requirements", k, "outcome"), "takes no limit (below or above)")
+        if never := _never_met(scenario, requirement):
+            raise BadKeyError(("requirements", k, "metric"), never)
 
 
 def check(scenario: Scenario) -> None:

@@ -126,7 +126,7 @@ class Goal(f.Table):
     """The target's periapsis passages before arrival; by default the first chance."""
     tolerance_m: Annotated[f.Distance, Field(gt=0)] = 2.0
     """The largest miss that counts as "arrived"; 10 m by default for an "orbit"."""
-    tolerance_m_s: Annotated[f.Speed, Field(gt=0)] | None = None
+    tolerance_m_s: Annotated[f.Number, Field(gt=0, le=1e5)] | None = None
     """For a "state", the largest velocity error that counts; tolerance_m per 100 s by default."""
     hold_orbits: Annotated[int, Field(strict=True, ge=0, le=1000), f.WHOLE] = 0
     """For how many orbits the goal is held after arrival; 1 by default for a "formation"."""

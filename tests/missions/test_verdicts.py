@@ -83,6 +83,13 @@ def test_a_point_at_rest_is_judged_between_the_ends_of_its_orbits(tmp_path, fram
     assert (run.outcome, run.reason_kind, phases(run)[-1]) == ("missed", "not_held", "ABORTED")
 
 
+def test_a_velocity_too_small_to_matter_is_still_rest(tmp_path):
+    goal = {"position_m": [150, 1.2, 0], "velocity_m_s": [0, 1e-9, 0], "hold_orbits": 1}
+    run = fly(hop(tmp_path, goal))
+    assert run.miss_m == pytest.approx(2.4, abs=0.1)
+    assert (run.reason_kind, phases(run)[-1]) == ("not_held", "ABORTED")
+
+
 def test_a_point_that_stays_put_is_held(tmp_path):
     run = fly(hop(tmp_path, {"hold_orbits": 2}))
     assert (run.outcome, phases(run)[-1]) == ("arrived", "ARRIVED")
@@ -289,7 +296,8 @@ def test_a_veto_names_its_burn_and_its_cause_and_plan_sees_it_coming(tmp_path, t
     assert veto.predicted_range_m > 30 > veto.predicted_range_m - sum(veto.margins_m.values())
     assert (plan.expected_outcome, run.outcome) == ("aborted", "aborted")
     for reason in (run.reason, plan.expected_reason):
-        assert " was vetoed " in reason or "could not be proved" in reason
+        assert f"{veto.burn} was vetoed" in reason
+        assert " m for " in reason
 
 
 def test_burns_that_are_too_long_for_the_thrust_are_named(tmp_path):

@@ -24,7 +24,7 @@ from gnc.executive.legs.transfer_state import (
     passed_in_a_gap,
 )
 from gnc.executive.modes import Mode, Trigger
-from gnc.guidance.arrival import judge_arrival, judge_hold
+from gnc.guidance.arrival import is_at_rest, judge_arrival, judge_hold
 from gnc.guidance.goal import goal_error
 from gnc.guidance.pipeline import advance_plan, begin_plan, traits_of
 from gnc.guidance.trims import add_slots
@@ -48,6 +48,8 @@ _DECIDING_WORK = 15.0
 """Choosing the next task, which may look at the covariance."""
 _REPLAN_SHARE, _REPLAN_SPARE_TICKS = 1.2, 2.0
 """A new plan is taken to need a little more time than the first one did."""
+_WATCH_ORBITS = 1.0 / 64.0
+"""A point at rest is looked at this often, which finds the top of a swing to within 0.5%."""
 _MAX_EXTENSIONS = 5
 """Each orbit of trims shrinks the error many times. What five leave is noise, or beyond reach."""
 _CYCLE_END_S = 1e-3
@@ -170,7 +172,8 @@ def _decide(
     if turn.before_flight and not p.refine:  # The ground is to see such a plan as it was solved.
         report.wake_s = t + 0.5 * p.step_s
         return Trigger.WAIT
-    if leg.holding and leg.result == Status.OK:
+    is_watching = leg.holding and leg.result == Status.OK and is_at_rest(p)
+    if is_watching:
         leg.result = judge_hold(p, estimate, traits_of(p).cross_track_only)
     cycle_flown = table.count == 0 or table.burns[0].t_s > next_cycle_s + _CYCLE_END_S
     if cycle_flown and next_cycle_s < leg.replan_s == math.inf and not report.making_up:
@@ -189,6 +192,8 @@ def _decide(
         report.wake_s = leg.aim_s
         if t >= report.wake_s and not turn.before_flight:
             return _arrive(p, leg, estimate, report)
+    if is_watching:
+        report.wake_s = min(report.wake_s, t + _WATCH_ORBITS * period(p))
     return Trigger.WAIT
 
 

@@ -80,6 +80,43 @@ def test_the_emulator_from_the_command_line(tmp_path, reference):
             gone.greet()
 
 
+VETOED = "thrusters.magnitude_sigma=0.15"
+
+
+@pytest.mark.parametrize("faults", [[], BAD_LINK])
+def test_the_vetoes_come_over_the_link_with_their_margins(url, faults):
+    run = sim.run(scenario(VETOED, *faults), link=url)
+    assert run.vetoes == sim.run(scenario(VETOED)).vetoes
+    assert run.vetoes[0].margins_m["thrusters"] > 0
+
+
+def test_the_tolerance_goes_only_to_a_computer_that_says_it_knows_it(url, monkeypatch):
+    strict = scenario("goal.tolerance_m=1e-5")
+    assert sim.run(strict, link=url).phases[-1].name == "ABORTED"
+    monkeypatch.setattr("hil.wire.messages.ALSO_KNOWS", b"words that it does not say")
+    run = sim.run(strict, link=url)
+    assert (run.phases[-1].name, run.outcome) == ("ARRIVED", "missed")
+    run = sim.run(scenario(VETOED), link=url)
+    assert {(veto.burn, veto.predicted_range_m) for veto in run.vetoes} == {(None, None)}
+
+
+def test_commands_whose_answers_never_came_are_listed(url, monkeypatch):
+    on_course = ["guidance.strategy=coast", "chaser.delta_a_m=-12", "chaser.along_track_m=-200"]
+    coast = scenario(*on_course, "dispersions=none", "safety.horizon_orbits=2")
+    first, handle = sim.run(coast).burns[0], Link._handle_packet
+
+    def deaf(link, data, now):
+        is_output = int.from_bytes(data[:2]) == 0x203
+        t_s = 30 * int.from_bytes(data[14:18], "little")
+        return None if is_output and -60 < t_s - first.t_s < 900 else handle(link, data, now)
+
+    monkeypatch.setattr(Link, "_handle_packet", deaf)
+    run = sim.run(coast, link=url, realtime=15000)
+    assert len(run.unfired_burns) >= 3
+    assert {burn.cause for burn in run.unfired_burns} == {"lost_on_link"}
+    assert (len(run.burns), run.min_range_m > 30) == (1, True)
+
+
 def test_the_flight_computer_imports_nothing_of_the_ground():
     check = (
         "import sys, hil.cli, hil.ground.connect, hil.computer.server; "
