@@ -34,7 +34,7 @@ BURN = np.dtype(
         ("proving_cut", "?"),  # the whole burn has passed, and its fractions are being proved
         ("veto", VETO),  # what its vetting took off the predicted range
         # What was proved of the coast after it, up to when, and from which estimate. The clearance
-        # is zero without a keep-out sphere, and once the burn is known not to be the one proved.
+        # is zero without a keep-out sphere, and for a burn that is commanded late.
         ("clearance_m", "f8"),
         ("proved_until_s", "f8"),
         ("resets", "i8"),
@@ -44,6 +44,7 @@ BURN = np.dtype(
         # What became of the last burn that ended.
         ("owed_m_s", "f8", 3),  # commanded less fired, inertial
         ("make_up_label", "i8"),  # for a burn that makes that up; zero if none is needed
+        ("was_as_proved", "?"),
         ("was_avoidance", "?"),
         # The numbers that have been given out, over the whole mission.
         ("trims", "i8"),
@@ -186,8 +187,7 @@ def check(burn: Burn, estimate: Estimate) -> Trigger:
     owed = sub(wanted, fired)
     off_nominal = norm(owed) > _OFF_NOMINAL_SHARE * norm(wanted)
     store(burn.owed_m_s, owed)
-    if norm(owed) > _AS_PROVED_SHARE * norm(wanted):
-        burn.clearance_m = 0.0
+    burn.was_as_proved = norm(owed) <= _AS_PROVED_SHARE * norm(wanted)
     burn.was_avoidance = family_of(burn.label) == AVOID
     if norm(fired) < _MISSED_SHARE * norm(wanted):
         burn.make_up_label = burn.label + RETRY

@@ -58,7 +58,9 @@ MONITOR = np.dtype(
 )
 Monitor = Annotated[Record, MONITOR]
 
-BurnNews = Annotated[Record, "clearance_m", "proved_until_s", "resets", "was_avoidance"]
+BurnNews = Annotated[
+    Record, "clearance_m", "proved_until_s", "resets", "was_as_proved", "was_avoidance"
+]
 """What the monitor reads of the executive's burn."""
 
 _RENEW_ORBITS = 0.125
@@ -186,14 +188,20 @@ def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
 
 @compiled
 def follow_burns(monitor: Monitor, estimate: Estimate, events: int, burn: BurnNews) -> None:
-    """Take note of a burn that has just been commanded, or has ended."""
+    """Take note of a burn that has just ended, of one that has just been commanded, or of both."""
+    vetted = monitor.burn
     if events & (Event.BURN_ENDED.value | Event.BURN_MISSED.value):
+        # The next burn may already be in hand, so only the news of the last one is read here.
         monitor.burn_is_due = False
+        vetted.range_m = vetted.range_m if burn.was_as_proved else 0.0
         if burn.was_avoidance:  # Whether or not it fired, only a new proof can call for another.
             monitor.renew_s, monitor.verdict.unsafe = -math.inf, False
-    monitor.burn_is_due |= events & Event.BURN_COMMANDED.value != 0
+    if events & Event.BURN_COMMANDED.value:
+        range_m, until_s = burn.clearance_m, burn.proved_until_s
+        if estimate.spent_m_s != monitor.coast_spent_m_s:  # No proof covers the last burn yet.
+            range_m, until_s = min(range_m, vetted.range_m), min(until_s, vetted.until_s)
+        is_void = estimate.lost or estimate.resets != burn.resets
+        vetted.range_m, vetted.until_s = 0.0 if is_void else range_m, until_s
+        monitor.burn_is_due = True
     if events & _BURN_EVENTS:
-        monitor.burn.range_m, monitor.burn.until_s = burn.clearance_m, burn.proved_until_s
-        if estimate.lost or estimate.resets != burn.resets:
-            monitor.burn.range_m = 0.0
         _state_clearance(monitor, estimate)

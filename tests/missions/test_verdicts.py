@@ -23,11 +23,10 @@ def hop(folder, goal=(), **tables):
     state = {"kind": "state", "position_m": [150, 0, 0], "true_anomaly_deg": 190, "revolution": 0}
     return variant(
         folder,
-        target=LOW,
         chaser={"position_m": [700, 0, 0]},
         goal=state | dict(goal),
         guidance={"strategy": "optimal", "first_burn_s": 0, "drift_orbits": None, "step_s": 2},
-        **{"safety": NO_SPHERE, **tables},
+        **{"target": LOW, "safety": NO_SPHERE, **tables},
     )
 
 
@@ -85,7 +84,8 @@ def test_a_point_at_rest_is_judged_between_the_ends_of_its_orbits(tmp_path, fram
 
 def test_a_velocity_too_small_to_matter_is_still_rest(tmp_path):
     goal = {"position_m": [150, 1.2, 0], "velocity_m_s": [0, 1e-9, 0], "hold_orbits": 1}
-    run = fly(hop(tmp_path, goal))
+    # On a circle, the only motion is the swing across the track, to the other side and back.
+    run = fly(hop(tmp_path, goal, target=LOW | {"e": 0.0}))
     assert run.miss_m == pytest.approx(2.4, abs=0.1)
     assert (run.reason_kind, phases(run)[-1]) == ("not_held", "ABORTED")
 
@@ -316,3 +316,10 @@ def test_drawn_missions_keep_every_rule(tmp_path, first):
     assert [line for _, broken, _ in checked for line in broken] == []
     assert sum(share > 0 for *_, share in checked) <= 2
     assert {"arrived", "aborted", "missed"} <= {run.outcome for run, *_ in checked}
+
+
+def test_the_next_burns_vetting_is_not_claimed_for_the_coast_before_it(tmp_path):
+    """In this draw, M5 passes its vetting in the tick in which M4 ends."""
+    run, _, _ = check(draw(tmp_path, 870))
+    assert run.burns[4].start_s - run.burns[3].end_s < 0.02 * period(run.flown)
+    assert run.clearance_excess_m == 0

@@ -26,7 +26,8 @@ def _linearise(sample: MeanSample, row: int) -> Row:
 
 @inlined
 def _bias_sigma(p: Annotated[Record, "range_bias"]) -> Vec:
-    return p.range_bias, OFFSET_SIGMA_M, 0.0
+    # A state with no sigma is left out, so a scenario with no bias flies as it did.
+    return p.range_bias, OFFSET_SIGMA_M if p.range_bias > 0.0 else 0.0, 0.0
 
 
 SCALED_RANGE = dataclasses.replace(

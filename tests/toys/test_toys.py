@@ -12,6 +12,7 @@ from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Parameter, StrategySpec
 from gnc.jit import cache
 from gnc.navigation.layout import FIRST_STATE
+from gnc.records import OPTIONAL_PARAMETERS
 from gnc.state import STATE
 from gnc.status import Status
 from hil.computer.server import Server
@@ -177,7 +178,11 @@ def upload_to(url, overrides):
     with connect(url) as link:
         # The stand-in sleeps for `first_burn_s`.
         scenario = sim.load("pn_e03", [*overrides, "guidance.first_burn_s=0"])
-        link.start(flight_parameters(scenario).tobytes())
+        upload = flight_parameters(scenario)
+        # These cross only between ends that were built alike.
+        for name in OPTIONAL_PARAMETERS:
+            upload[name] = 0
+        link.start(upload.tobytes())
         return link.exchange(standin.sensors(0))
 
 
