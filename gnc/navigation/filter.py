@@ -155,6 +155,15 @@ def _update(p: NavigationParameters, nav: Navigation) -> int:
 
 
 @compiled
+def _begin_gap(p: NavigationParameters, nav: Navigation) -> int:
+    """Before skipped ticks are flown. Returns events."""
+    # A sample is tied to the state by a straight line, which holds for seconds and not over a gap.
+    events = _update(p, nav)
+    set_coupling(nav.kalman, True)  # With no fix, the chaser's own error may grow to matter.
+    return events
+
+
+@compiled
 def _follow_firing(p: NavigationParameters, nav: Navigation, packet: Packet, t: float) -> int:
     """Fly the estimate through what the thrusters fired since the last packet. Returns events."""
     dv = sub(load(packet.fired_m_s), load(nav.fired_m_s))
@@ -233,9 +242,11 @@ def navigate(p: NavigationParameters, nav: Navigation, packet: Packet) -> int:
         return 0
     if t > nav.pair.t_s + 1.5 * p.step_s:
         nav.resumed_s = t
+        if not (nav.behind or p.perfect_sensors):
+            events = _begin_gap(p, nav)
     nav.behind, fired = False, load(packet.fired_m_s) != load(nav.fired_m_s)
     if fired:
-        events = _follow_firing(p, nav, packet, t)
+        events |= _follow_firing(p, nav, packet, t)
     # A valve that is said to be open but gives nothing is taken as shut.
     if not (fired and packet.flags & FIRING):
         nav.this_burn_m_s = 0.0

@@ -145,17 +145,18 @@ def is_contradicted(nav: Navigation) -> bool:
 
 @compiled
 def doubt_of(nav: Navigation) -> float:
-    """By what share the relative sigmas may be too small, up to twice their size.
+    """By what share the relative sigmas may be too small.
 
     They may be if they rest on the last few samples, which nothing has yet confirmed, or on ranges
-    alone, which the filter takes to say more about the direction than they do.
+    alone, which the filter takes to say more about the direction than they do. In the first case
+    they may be as large as they lately were, and in the second twice their size.
     """
     shrunk = 1.0
     for k in range(_COUNT):
         if _SENSORS[k].first == RELATIVE_AT:
             shrunk = max(shrunk, nav.channels[k].recent_gate / nav.channels[k].gate)
     unsighted_rad = (nav.seen_s - nav.sighted_s) * nav.rate_rad_s
-    return min(1.0, max(math.sqrt(shrunk) - 1.0, unsighted_rad / math.pi))
+    return max(math.sqrt(shrunk) - 1.0, min(1.0, unsighted_rad / math.pi))
 
 
 @compiled

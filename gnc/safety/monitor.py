@@ -80,6 +80,9 @@ _RECHECK_ORBITS = 1.0 / 128.0
 _MOVED_SHARE2, _MOVED_M2 = 0.01, 1.0
 """The proof is renewed once the estimate has moved by a tenth of the clearance, or by a metre if
 that is more. Smaller corrections are noise, which the proof's margin covers."""
+_GREAT_DOUBT, _SLIGHT_DOUBT = 1.0, 0.1
+"""A proof that took the sigmas as over twice their size claims little. It is renewed, once, when
+they are trusted to a tenth."""
 _HEIGHT_PER_SPEED2 = 16.0
 """A change δv along the track changes the height by up to 4 δv / n. This is that 4, squared."""
 _BURN_EVENTS = (Event.BURN_COMMANDED | Event.BURN_ENDED | Event.BURN_MISSED).value
@@ -143,6 +146,7 @@ def _is_stale(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> bool:
     return (
         estimate.pair.t_s >= monitor.renew_s
         or dot(offset, offset) < clearance2
+        or (monitor.proof.doubt > _GREAT_DOUBT and estimate.doubt < _SLIGHT_DOUBT)
         or moved > n2 * (_MOVED_SHARE2 * clearance2 + _MOVED_M2)
     )
 

@@ -34,7 +34,10 @@ def _safety(scenario: "Scenario", plan: "Plan") -> str:
     if cut:
         missed = f"passively safe outside {keep_out:g} m against missed burns"
         return f"{missed}, but NOT cut ones: {if_cut}"
-    return f"passively safe outside {keep_out:g} m, against missed burns and cut ones"
+    both = f"passively safe outside {keep_out:g} m, against missed burns and cut ones"
+    if scenario.safety.cut_burns or not plan.burns:
+        return both
+    return f"{both} as planned; only safety.cut_burns checks the cuts of burns re-aimed in flight"
 
 
 def _show(scenario: "Scenario", plan: "Plan") -> None:

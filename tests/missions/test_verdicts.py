@@ -33,12 +33,12 @@ def hop(folder, goal=(), **tables):
 def coasting(folder, chaser, **tables):
     guidance = {"strategy": "coast", "first_burn_s": 0, "step_s": 5}
     return variant(
-        folder, "dispersed", target=LOW, chaser=chaser, **{"guidance": guidance, **tables}
+        folder, "dispersed", chaser=chaser, **{"target": LOW, "guidance": guidance, **tables}
     )
 
 
-def with_gap(scenario, begin, end, heard=False):
-    ground = Ground(draw_case(scenario), 512)
+def with_gap(scenario, begin, end, heard=False, rows=512):
+    ground = Ground(draw_case(scenario), rows)
     fly_with_gaps(ground, [(begin, end, heard)])
     return debrief(ground)
 
@@ -322,4 +322,35 @@ def test_the_next_burns_vetting_is_not_claimed_for_the_coast_before_it(tmp_path)
     """In this draw, M5 passes its vetting in the tick in which M4 ends."""
     run, _, _ = check(draw(tmp_path, 870))
     assert run.burns[4].start_s - run.burns[3].end_s < 0.02 * period(run.flown)
+    assert run.clearance_excess_m == 0
+
+
+@pytest.mark.parametrize("begin", [243, 255, 267])
+def test_skipped_ticks_leave_the_sigma_that_a_sensor_outage_does(tmp_path, begin):
+    """Wherever between two updates they begin. After 2.3 orbits, no sigma is near a cusp."""
+    end, tables = 13_500, {"safety": NO_SPHERE}
+    chaser = {"delta_a_m": -40, "along_track_m": -3000}
+    sigmas = []
+    for ticks_end in (end - 50, begin):
+        outage = {"kind": "sensor_outage", "sensor": "all", "t_s": begin, "duration_s": end - begin}
+        scenario = coasting(tmp_path, chaser, faults=[outage], **tables)
+        path = with_gap(scenario, begin, ticks_end, rows=8192).trajectory
+        sigmas.append(path.sigma_tan_m[np.searchsorted(path.t_s, end - 10)])
+    assert sigmas[0] == pytest.approx(sigmas[1], rel=0.02)
+
+
+@pytest.mark.parametrize("anomaly", [0, 130, 180, 250])
+def test_the_drag_allowed_for_is_that_of_the_path_under_j2(tmp_path, anomaly):
+    air = {"density_kg_m3": 1e-12, "density_altitude_km": 260, "scale_height_km": 15}
+    orbit = {"a_km": 6660, "e": 0.003, "i_deg": 172, "true_anomaly_deg": anomaly}
+    scenario = variant(
+        tmp_path,
+        target=orbit | {"area_m2": 0.2},
+        chaser={"along_track_m": -2500, "delta_a_m": 0, "area_m2": 0.26},
+        guidance={"strategy": "coast", "step_s": 20},
+        truth={"forces": ["j2", "drag"], **air},
+        safety={"horizon_orbits": 6},
+    )
+    run = fly(scenario, rows=64, audited=True)
+    assert run.trajectory.clearance_m.max() > 1000
     assert run.clearance_excess_m == 0

@@ -124,12 +124,12 @@ def _tell(p: Upload, scenario: Scenario) -> None:
     """The difference in drag, with ½ρv² averaged over the time of the target's orbit."""
     a, e, layers = scenario.target.a_m, scenario.target.e, _layers(scenario)
     # r / a at even steps of the eccentric anomaly, which is also each step's share of the time.
-    size = 1.0 - e * np.cos(np.linspace(0.0, math.tau, _ORBIT_SAMPLES, endpoint=False))
-    body = scenario.body
-    # J2 can take the path this much below the osculating ellipse, where the air is denser.
-    altitude = (
-        a * size - body.radius_m - 1.5 * abs(scenario.acting_j2) * body.radius_m**2 / (a * size)
-    )
+    cosine = np.cos(np.linspace(0.0, math.tau, _ORBIT_SAMPLES, endpoint=False))
+    size, body = 1.0 - e * cosine, scenario.body
+    # J2 can take the path this much below the osculating ellipse on average, and swing it by as much
+    # again. The air is densest if the lowest point of that swing falls on the periapsis.
+    sag = 1.5 * abs(scenario.acting_j2) * body.radius_m**2 / (a * size)
+    altitude = a * size - body.radius_m - sag * (1.0 + cosine)
     base, air, height = layers[np.searchsorted(layers[1:, 0], altitude, "right")].T
     wind = body.rotation_rad_s * a * size * math.cos(scenario.target.i_rad)
     speed2 = (np.sqrt(body.mu_m3_s2 / a * (2.0 / size - 1.0)) + np.maximum(0.0, -wind)) ** 2
