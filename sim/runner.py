@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sim.execution.ground import ROWS, Ground, Loop
 from sim.execution.in_process import in_process
+from sim.execution.signals import HeldStop
 from sim.execution.wiring import WiredLoop, Wiring
 from sim.results.debrief import debrief
 from sim.results.folder import claimed_folder
@@ -66,18 +67,20 @@ def run(
 def fly_wired(case: Case, wiring: Wiring, folder: Path | None) -> Run:
     """Fly a case as `wiring` says, and write its files if there is a `folder`.
 
-    Ctrl-C in a run that is linked or paced takes effect once the part flown is saved.
+    Ctrl-C or `kill` in a run that is linked or paced takes effect once the part flown is saved.
     """
-    loop = WiredLoop(wiring, folder)
-    result = fly_case(case, loop=loop)
-    result = dataclasses.replace(result, link=loop.statistics(), notes=(*result.notes, *loop.notes))
-    if folder is not None:
-        from sim.report.run import run_report  # Campaigns' workers need none of its libraries.
-
-        write_run(result, run_report(result), folder, wiring.record)
-        result = dataclasses.replace(result, folder=folder)
-    if loop.interrupted:
+    with HeldStop() as stop:
+        loop = WiredLoop(wiring, folder, stop)
+        result = fly_case(case, loop=loop)
+        notes = (*result.notes, *loop.notes)
+        result = dataclasses.replace(result, link=loop.statistics(), notes=notes)
         if folder is not None:
-            wiring.notify(f"the run up to t = {result.duration_s:g} s is saved in {folder}")
+            from sim.report.run import run_report  # Campaigns' workers need none of its libraries.
+
+            stop.hold()
+            result = write_run(result, run_report, folder, wiring.record)
+            if stop.asked or loop.interrupted:
+                wiring.notify(f"the run up to t = {result.duration_s:g} s is saved in {folder}")
+    if loop.interrupted:
         raise KeyboardInterrupt
     return result

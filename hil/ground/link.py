@@ -9,7 +9,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter, sleep
 
+import numpy as np
+
 from gnc import __version__, records
+from gnc.status import Phase
 from hil.errors import LinkError, SettingError
 from hil.ground.timing import Durations, DurationStatistics, RetransmissionTimer
 from hil.transports.faults import Faults, FaultyTransport
@@ -102,6 +105,8 @@ class Link:
         self._unanswered_since = math.inf
         self._newest_tick = -1
         """The newest tick that has been answered."""
+        self._newest = self._before_newest = bytes(_OUTPUT_SIZE)
+        self._run_unknown = False
         self._round_trips, self._step_times = Durations(), Durations()
         self._retransmissions = self._damaged_packets = self._stale_answers = 0
         self._description, self._offered, self._is_current = "", FIRST, False
@@ -229,6 +234,17 @@ class Link:
             if now >= until:
                 return
 
+    def final_output(self) -> bytes | None:
+        """After a LinkError: the last output record, if the computer only ended its run there.
+
+        It may do so at ARRIVED or ABORTED. One that went on in that phase and then fell silent was
+        still guarding the coast, so its link is lost.
+        """
+        outputs = np.frombuffer(self._before_newest + self._newest, records.OUTPUT)
+        before, phase = outputs["telemetry"]["phase"].tolist()
+        meant = self._run_unknown or phase != before
+        return self._newest if meant and phase in (Phase.ARRIVED, Phase.ABORTED) else None
+
     def journal(self) -> bytes | None:
         """The flight code's JOURNAL record; None if this computer keeps none, or is silent."""
         if not (self._running and self._is_current):
@@ -301,7 +317,7 @@ class Link:
             if kind == packet.PONG:
                 self._heard_at, self._unanswered_since = now, math.inf
             elif kind == packet.REFUSAL and body and body[0] in _RUN_ENDING_REFUSALS:
-                self._running = False
+                self._running, self._run_unknown = False, body[0] == Refusal.UNKNOWN_RUN
                 raise LinkError(self._refusal_message(body))
             return None
         # An answer echoes its request's sequence count, so it is timed from the very packet that
@@ -317,6 +333,7 @@ class Link:
         self._newest_tick, self._heard_at, self._unanswered_since = tick, now, math.inf
         self._step_times.add(took_ns * 1e-9)
         output = body[:_OUTPUT_SIZE]
+        self._before_newest, self._newest = self._newest, output
         if self.on_output is not None:
             self.on_output(output, history)
         return output

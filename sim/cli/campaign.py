@@ -1,8 +1,5 @@
 """`coelliptic campaign`."""
 
-import contextlib
-import signal
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -97,19 +94,6 @@ def _say_result(result: "Campaign", folder: Path) -> None:
         say(f"  {name:<17} {value}")
 
 
-@contextlib.contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, so that a batch system's stop saves every finished run."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
 def command(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=common.SCENARIO_HELP)],
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="Fly cases 0 to N - 1.")],
@@ -142,7 +126,7 @@ def command(
 
     folder = default_folder(loaded, seed) if out is None else out
     try:
-        with _terminate_as_interrupt():
+        with common.stops_as_interrupt():
             result = campaign(
                 loaded,
                 runs,

@@ -1,9 +1,11 @@
 """What the commands share: options, exit statuses, and safe ways to print."""
 
+import contextlib
 import functools
 import json
 import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -11,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from sim.execution.signals import stops_handled
 from sim.results.jsonable import jsonable
 
 if TYPE_CHECKING:
@@ -45,9 +48,20 @@ def say(line: object = "") -> None:
     print(printable(line), flush=True)
 
 
+def write_error_stream(text: str) -> None:
+    """A terminal that has closed, or a log on a full disk, is no reason to lose a result."""
+    with contextlib.suppress(OSError):
+        print(text, end="", file=sys.stderr, flush=True)
+
+
 def note(line: object) -> None:
     """Print one line that is not part of the result, on standard error."""
-    print(printable(line), file=sys.stderr, flush=True)
+    write_error_stream(printable(line) + "\n")
+
+
+def stops_as_interrupt() -> contextlib.AbstractContextManager[None]:
+    """Treat `kill` and a closing terminal as Ctrl-C, so that they too leave the results saved."""
+    return stops_handled(signal.default_int_handler)
 
 
 def fail(message: object, status: int = BAD_INPUT) -> NoReturn:

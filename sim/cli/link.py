@@ -75,7 +75,7 @@ def live_progress() -> Iterator[tuple[Callable[[str], None], Callable[["Progress
         nonlocal logged_at, phase, drawn_width
         if terminal:
             line = _line(now)[:width]
-            print(f"\r{line:<{drawn_width}}", end="", file=sys.stderr, flush=True)
+            common.write_error_stream(f"\r{line:<{drawn_width}}")
             drawn_width = len(line)
         elif now.phase != phase or time.monotonic() > logged_at + _LOG_EVERY_S:
             logged_at, phase = time.monotonic(), now.phase
@@ -84,7 +84,7 @@ def live_progress() -> Iterator[tuple[Callable[[str], None], Callable[["Progress
     def erase() -> None:
         nonlocal drawn_width
         if drawn_width:
-            print("\r" + " " * drawn_width, end="\r", file=sys.stderr, flush=True)
+            common.write_error_stream("\r" + " " * drawn_width + "\r")
             drawn_width = 0
 
     def notify(line: str) -> None:

@@ -38,7 +38,7 @@ def _say_burns(result: "Run") -> None:
         say("  no burns")
 
 
-def _say_result(result: "Run") -> None:
+def _say_result(result: "Run", report: Path | None) -> None:
     from sim.report.wording import audit_words
     from sim.results.reasons import veto_words
 
@@ -81,8 +81,8 @@ def _say_result(result: "Run") -> None:
     )
     if result.link:
         facts |= link_facts(result.link)
-    if result.folder is not None:
-        facts["report"] = str(result.folder / "report.html")
+    if report is not None:
+        facts["report"] = str(report)
     for name, value in facts.items():
         say(f"  {name:<12} {value}")
     for veto in result.vetoes[-_MAX_VETO_LINES:]:
@@ -134,29 +134,30 @@ def command(
     loaded = common.load_scenario(scenario, overrides)
 
     from sim.execution.wiring import Wiring
-    from sim.results.folder import claimed_folder
+    from sim.results.folder import REPORT, claimed_folder
     from sim.runner import fly_wired
     from sim.setup.case import draw_case
 
     drawn = draw_case(loaded, seed, case)
-    with link_errors(), live_progress() as (notify, progress):
+    with common.stops_as_interrupt(), link_errors(), live_progress() as (notify, progress):
         wiring = Wiring(link, realtime, key_file, record, notify, progress)
         with claimed_folder(out, loaded.name, overwrite) as folder:
             result = fly_wired(drawn, wiring, folder)
-    if csv or ccsds:
-        from sim.exchange import write_ccsds, write_csv
+            if csv or ccsds:
+                from sim.exchange import write_ccsds, write_csv
 
-        if csv:
-            write_csv(result, folder)
-        if ccsds:
-            write_ccsds(result, folder)
+                if csv:
+                    write_csv(result, folder)
+                if ccsds:
+                    write_ccsds(result, folder)
 
+    report = folder / REPORT if (folder / REPORT).exists() else None
     if as_json:
         common.say_json(result.as_dict())
         if result.outcome == "link_lost":
             common.note(result.reason)
-        common.note(f"report: {folder / 'report.html'}")
+        common.note(f"report: {report or 'there was no room for it'}")
     else:
-        _say_result(result)
+        _say_result(result, report)
     if result.outcome != "arrived":
         raise typer.Exit(common.LINK_FAILURE if result.outcome == "link_lost" else common.NOT_MET)

@@ -19,13 +19,17 @@ from hil.errors import LinkError
 from hil.ground.link import FRAME_SHARE, Link
 from hil.ground.timing import Durations, DurationStatistics
 from hil.transports.faults import Faults
+from hil.wire.messages import tick_of
 from hil.wire.recording import Recorder
 from sim.execution.ground import Ground
 from sim.execution.log import phase_name
+from sim.execution.signals import HeldStop
 from sim.setup.case import Case, entropy
 
 _PROGRESS_S = 0.2
 """A live display is renewed this often: quick to the eye, and rare beside the steps."""
+_LONGEST_WAIT_S = 1.0
+"""However long a frame is, a request to stop is seen within this."""
 _VETTING_EVENTS = [event.bit_length() - 1 for event in (Event.BURN_HELD, Event.BURN_VETOED)]
 
 
@@ -69,13 +73,15 @@ class SteppedLoop:
         factor: float | None,
         recorder: Recorder | None = None,
         progress: Callable[[Progress], None] | None = None,
+        stop: HeldStop | None = None,
     ) -> None:
-        self._link, self._factor = link, factor
+        self._link, self._factor, self._stop = link, factor, stop
         self._recorder, self._progress = recorder, progress
         self._step_times = Durations()
         self._missed = self._late_starts = self._outage_steps = 0
         self.interrupted = False
-        """Whether Ctrl-C ended the run, which is then saved as far as it got."""
+        """Whether a signal ended the run, which is then saved as far as it got."""
+        self.notes: list[str] = []
 
     def __call__(self, ground: Ground) -> None:
         link, parameters = self._link, ground.parameters.tobytes()
@@ -97,13 +103,13 @@ class SteppedLoop:
         self._sensors = ground.sensors.view(np.uint8).data
         self._output = ground.output.view(np.uint8).data
         self._show_at = 0.0 if self._progress else math.inf
+        if self._stop:
+            self._stop.hold()
         with self._ending_early(), ground.timed():
             if link is None:
                 self._pace_here(computer)
-            elif self._factor is None:
-                self._lock_step(link)
             else:
-                self._real_time(link)
+                self._fly_over(link)
         if link is None:
             ground.journal = computer.journal()
         elif self._missed or ground.log[0]["spell_counts"][_VETTING_EVENTS].any():
@@ -122,6 +128,41 @@ class SteppedLoop:
     def _t_s(self) -> float:
         return float(self._ground.world[0]["t_s"])
 
+    def _goes_on(self) -> bool:
+        """Asked between steps, where the ground's records agree with each other."""
+        if self._stop and self._stop.asked and not self._ground.over:
+            raise KeyboardInterrupt
+        return not self._ground.over
+
+    def _fly_over(self, link: Link) -> None:
+        try:
+            if self._factor is None:
+                self._lock_step(link)
+            else:
+                self._real_time(link)
+        except LinkError:
+            if (last := link.final_output()) is None:
+                raise
+            self._fly_on_alone(last)
+
+    def _fly_on_alone(self, last: bytes) -> None:
+        """The flight computer has ended its run, but the truth has a horizon still to fly."""
+        ground, tick = self._ground, tick_of(last)
+        self._output[:] = last
+        telemetry = ground.output["telemetry"]
+        if telemetry["phase"][0] == ground.log[0]["phase"]:  # If not, that answer came late.
+            telemetry["events"] = 0
+        ground.output["command"], telemetry["relative_position_m"] = 0, math.nan
+        if self._factor is not None:  # The steps that it left unanswered since were not its to fly.
+            self._missed -= max(0, int(ground.world[0]["tick"]) - tick - 1)
+        self.notes.append(
+            f"the flight computer ended its run at {phase_name(int(telemetry['phase'][0]))}, at "
+            f"t = {tick * self._step_s:g} s. The truth coasted on, with nothing to avoid the target"
+        )
+        while self._goes_on():
+            ground.step()
+            telemetry["events"] = 0
+
     def _lock_step(self, link: Link) -> None:
         ground, recorder = self._ground, self._recorder
         sensors, output = self._sensors, self._output
@@ -129,7 +170,7 @@ class SteppedLoop:
         # Simulated time waits for the link, so an outage passes on the wall clock instead.
         outages = sorted(ground.case.scenario.link.outages_s, reverse=True)
         tick = 0
-        while not ground.over:
+        while self._goes_on():
             while outages and outages[-1][0] <= tick * self._step_s:
                 begin, end = outages.pop()
                 link.black_out(end - begin)
@@ -155,12 +196,12 @@ class SteppedLoop:
             yield tick, max(due, fair)
             ground.step()
             tick += 1
-            while not ground.over:
+            while self._goes_on():
                 if perf_counter() >= self._show_at:
                     self._show()
                 if perf_counter() >= due:
                     break
-                wait(min(due, self._show_at))
+                wait(min(due, self._show_at, perf_counter() + _LONGEST_WAIT_S))
 
     def _pace_here(self, computer: Computer) -> None:
         """Without a link nothing can be lost: the run is the usual one, only slower."""
@@ -253,4 +294,4 @@ class SteppedLoop:
 
 
 def _sleep_until(moment: float) -> None:
-    time.sleep(min(max(0.0, moment - perf_counter()), 1.0))
+    time.sleep(max(0.0, moment - perf_counter()))

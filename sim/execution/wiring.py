@@ -11,9 +11,10 @@ from typing import Any
 from hil.errors import SettingError
 from hil.ground.connect import Notify, connect
 from hil.wire.key import read_key
-from hil.wire.recording import PARTIAL_NAME, Recorder
+from hil.wire.recording import INCOMPLETE, PARTIAL_NAME, Recorder
 from sim.execution.ground import Ground
 from sim.execution.in_process import in_process
+from sim.execution.signals import HeldStop
 from sim.execution.stepped import Progress, SteppedLoop, link_faults
 
 _LATE_SHARE, _LATE_S = 1.05, 0.01
@@ -42,12 +43,15 @@ class Wiring:
 
 
 class WiredLoop:
-    """Flies a `Ground` as `wiring` says, recording into `folder` under the partial name."""
+    """Flies a `Ground` as `wiring` says, recording into `folder` under the partial name.
 
-    def __init__(self, wiring: Wiring, folder: Path | None) -> None:
+    A flight that is linked or paced holds `stop` from its first step, and ends early for it.
+    """
+
+    def __init__(self, wiring: Wiring, folder: Path | None, stop: HeldStop | None = None) -> None:
         if wiring.record and folder is None:
             raise SettingError("a recording needs a folder: give `out`")
-        self._wiring = wiring
+        self._wiring, self._stop = wiring, stop
         self._path = folder / PARTIAL_NAME if folder and wiring.record else None
         self._stepped: SteppedLoop | None = None
         self.notes: list[str] = []
@@ -67,11 +71,14 @@ class WiredLoop:
                 if wiring.link is not None:
                     key = read_key(wiring.key_file)
                     link = stack.enter_context(connect(wiring.link, key, wiring.notify))
-                self._stepped = SteppedLoop(link, wiring.realtime, recorder, wiring.progress)
+                self._stepped = SteppedLoop(
+                    link, wiring.realtime, recorder, wiring.progress, self._stop
+                )
                 self._stepped(ground)
         if recorder and recorder.failure:
-            self.notes.append(f"the recording is not complete: {recorder.failure}")
+            self.notes.append(f"{INCOMPLETE}: {recorder.failure}")
         if self._stepped:
+            self.notes += self._stepped.notes
             self._note_timing(ground, self._stepped)
 
     @property

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
-from sim.montecarlo.lock import locked
 from sim.montecarlo.manifest import MANIFEST, Manifest
 from sim.results.columns import Row, decode_chunk, drawn_names, encode_chunk
-from sim.results.folder import make_writable_folder, write_files
+from sim.results.folder import held_folder, write_files
+from sim.results.lock import LockError
 
 CHUNK_CASES = 1000
 """Part of the folder's format. Larger chunks would mean fewer files, but more to rewrite at each
@@ -132,13 +132,9 @@ class Store:
 @contextlib.contextmanager
 def open_store(folder: Path, manifest: Manifest) -> Iterator[Store]:
     """The folder's store, locked. A folder made here is removed if nothing was put in it."""
-    made = not folder.exists()
-    make_writable_folder(folder)
     try:
-        with locked(folder):
+        with held_folder(folder, needs_lock=True):
             manifest.check(folder)
             yield Store(folder, manifest)
-    finally:
-        if made:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+    except LockError as error:
+        raise CampaignError(f"{folder}: {error.strerror}") from None

@@ -9,8 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME
+from sim.results.lock import locked
 
-RUN_FILES = ("summary.json", "scenario.toml", "trajectory.parquet", "report.html")
+SUMMARY, SCENARIO, TRAJECTORY = "summary.json", "scenario.toml", "trajectory.parquet"
+REPORT = "report.html"
+RUN_FILES = (SUMMARY, SCENARIO, TRAJECTORY, REPORT)
 """What every run writes."""
 
 OPTIONAL_FILES = (
@@ -52,30 +55,40 @@ def _fresh_folder(name: str) -> Path:
 
 
 @contextlib.contextmanager
+def held_folder(folder: Path, is_new: bool = False, needs_lock: bool = False) -> Iterator[None]:
+    """Have a folder to oneself. One that is made here, or `is_new`, goes if it is left empty
+    by a failure."""
+    is_new = is_new or not folder.exists()
+    make_writable_folder(folder)
+    try:
+        with locked(folder, needs_lock):
+            yield
+    except BaseException:
+        if is_new:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+@contextlib.contextmanager
 def claimed_folder(
     out: str | os.PathLike[str] | None, name: str, overwrite: bool
 ) -> Iterator[Path]:
     """The folder for a run, checked before it is flown: `out`, or a fresh results/<name>[-N].
 
-    Raises FileExistsError if it holds results and `overwrite` is not given, or a campaign in any
-    case. A folder made here is removed if the run fails before anything is in it.
+    Raises FileExistsError if it holds results and `overwrite` is not given. So it does in any case
+    if the folder holds a campaign, or another command is writing to it.
     """
     folder = _fresh_folder(name) if out is None else Path(out)
-    made = out is None or not folder.exists()
-    make_writable_folder(folder)
-    if (folder / CAMPAIGN_MANIFEST).exists():
-        raise FileExistsError(errno.EEXIST, "holds a campaign; choose another folder", str(folder))
-    found = [file for file in RUN_FILES + OPTIONAL_FILES if os.path.lexists(folder / file)]
-    if found and not overwrite:
-        problem = f"already holds {found[0]}; choose another folder, or give --overwrite"
-        raise FileExistsError(errno.EEXIST, problem, str(folder))
-    try:
+    with held_folder(folder, is_new=out is None):
+        if (folder / CAMPAIGN_MANIFEST).exists():
+            problem = "holds a campaign; choose another folder"
+            raise FileExistsError(errno.EEXIST, problem, str(folder))
+        found = [file for file in RUN_FILES + OPTIONAL_FILES if os.path.lexists(folder / file)]
+        if found and not overwrite:
+            problem = f"already holds {found[0]}; choose another folder, or give --overwrite"
+            raise FileExistsError(errno.EEXIST, problem, str(folder))
         yield folder
-    except BaseException:
-        if made:
-            with contextlib.suppress(OSError):
-                folder.rmdir()
-        raise
 
 
 def write_files(folder: Path, files: dict[str, bytes]) -> None:

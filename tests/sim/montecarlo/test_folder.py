@@ -10,9 +10,9 @@ import pytest
 
 import sim
 from sim.montecarlo import CampaignError, CampaignWarning, campaign, flying, local, store
-from sim.montecarlo.lock import locked
 from sim.montecarlo.version import ROOT, source_sha256
 from sim.results.columns import decode_chunk, encode_chunk
+from sim.results.lock import locked
 from tests.sim.montecarlo.scenes import cases_kept, entry, quick, vary
 
 RUNS = 11
@@ -231,7 +231,7 @@ def test_another_campaigns_chunk_is_refused(scenario, copy, tmp_path):
 
 
 def test_one_campaign_to_a_folder(scenario, tmp_path):
-    with locked(tmp_path), pytest.raises(CampaignError, match="another campaign is writing"):
+    with locked(tmp_path), pytest.raises(CampaignError, match="another command is writing"):
         campaign(scenario, 1, out=tmp_path)
 
 
