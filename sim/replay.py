@@ -6,12 +6,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gnc.parameters import UPLOAD
-from gnc.records import OUTPUT
+from gnc.records import COMMAND, OUTPUT
 from hil.computer.core import Computer, flight_code
 from hil.errors import SettingError
 from hil.ground.connect import Notify, connect
@@ -19,6 +19,7 @@ from hil.wire.key import read_key
 from hil.wire.layout import fields
 from hil.wire.messages import tick_of
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
+from sim.execution.unsure_steps import Settled, settle
 from sim.execution.wiring import WiredLoop, Wiring
 from sim.runner import fly_case
 from sim.scenario import load
@@ -53,15 +54,17 @@ class Replay:
     """What a replay found."""
 
     steps: int
-    """Fed to the flight code, up to and including the one that differs."""
+    """Fed to the flight code. A "different" or "inconclusive" replay stops where it differs."""
     compared: int
     """Of those, the ones whose output is in the recording."""
     difference: Difference | None
     notes: tuple[str, ...]
+    verdict: Literal["identical", "different", "other_release", "inconclusive"]
+    """The last two say that outputs differ for a cause that may be no fault of this code."""
 
     @property
     def identical(self) -> bool:
-        return self.difference is None
+        return self.verdict == "identical"
 
     def as_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, "identical": self.identical, **asdict(self)}
@@ -113,44 +116,89 @@ def _differences(recorded: bytes, replayed: bytes) -> Iterator[FieldDifference]:
                 yield FieldDifference(f"{name}[{k}]" if length > 1 else name, *values)
 
 
-def _compare(recording: Recording, step: Callable[[bytes], bytes | None]) -> Replay:
-    steps = compared = uncertain = 0
-    difference = None
+def _time_s(recording: Recording, tick: int) -> float:
+    return tick * float(np.frombuffer(recording.parameters, UPLOAD)["step_s"][0])
+
+
+def _difference(recording: Recording, tick: int, recorded: bytes, replayed: bytes) -> Difference:
+    first, *others = _differences(recorded, replayed)
+    t_s = _time_s(recording, tick)
+    return Difference(tick, t_s, first.field, first.recorded, first.replayed, tuple(others))
+
+
+def _release_notes(recording: Recording, other_command: int | None) -> Iterator[str]:
+    yield (
+        "the recording is from another release of coelliptic. The flight code changes between "
+        "releases, so other outputs are expected, and show no fault in the recording or on this "
+        "computer. To check it bit for bit, give --link to a flight computer of its own release"
+    )
+    if other_command is None:
+        yield "every burn command is the same bit for bit; only the telemetry differs"
+    else:
+        yield (
+            f"the burn commands first differ at tick {other_command} (t = "
+            f"{_time_s(recording, other_command):.10g} s). From there on, the recorded sensors "
+            "follow burns that this flight code did not ask for"
+        )
+
+
+def _compare(
+    recording: Recording, settled: Settled, step: Callable[[bytes], bytes | None]
+) -> Replay:
+    steps = compared = 0
+    difference = other_command = None
     for sensors, recorded, mark in recording:
+        if (tick := tick_of(sensors)) in settled.skipped:
+            continue
         replayed = step(sensors) or b""
         steps += 1
         compared += mark == Mark.ANSWERED
-        uncertain += mark == Mark.UNCERTAIN
         if mark == Mark.ANSWERED and replayed != recorded:
-            first, *others = _differences(recorded, replayed)
-            tick = tick_of(sensors)
-            t_s = tick * float(np.frombuffer(recording.parameters, UPLOAD)["step_s"][0])
-            difference = Difference(
-                tick, t_s, first.field, first.recorded, first.replayed, tuple(others)
-            )
-            break
+            difference = difference or _difference(recording, tick, recorded, replayed)
+            if not recording.is_of_other_release:
+                break
+            if other_command is None and not replayed.startswith(recorded[: COMMAND.itemsize]):
+                other_command = tick
     notes = []
     if recording.cut_short or recording.path.name == PARTIAL_NAME:
         notes.append("the recording was cut short, so it holds only the first part of its run")
-    if difference and uncertain:
+    if settled.skipped:
         notes.append(
-            f"{uncertain} earlier steps were fed although the link never said whether they had "
-            "run, which may be the cause"
+            f"{len(settled.skipped):,} steps that were sent in a long silence are left out: the "
+            "outputs after it show that they never ran"
         )
-    return Replay(steps, compared, difference, tuple(notes))
+    if compared == 0:
+        notes.append("no step has a recorded output to compare")
+        return Replay(steps, compared, None, tuple(notes), "inconclusive")
+    if difference is None:
+        return Replay(steps, compared, None, tuple(notes), "identical")
+    if recording.is_of_other_release:
+        notes += _release_notes(recording, other_command)
+        return Replay(steps, compared, difference, tuple(notes), "other_release")
+    if settled.doubt_from is not None and settled.doubt_from < difference.tick:
+        notes.append(
+            f"all is identical up to tick {settled.doubt_from}, where a long silence began. The "
+            "link never said which of its steps ran, so what follows cannot be checked"
+        )
+        return Replay(steps, compared, None, tuple(notes), "inconclusive")
+    return Replay(steps, compared, difference, tuple(notes), "different")
 
 
 def _feed(recording: Recording, link: str | None, key: bytes | None, notify: Notify) -> Replay:
     code = flight_code()
     if fault := code.parameter_fault(np.frombuffer(recording.parameters, UPLOAD)):
         raise SettingError(f"{recording.path} is damaged: its parameter {fault}")
+    settled = Settled(set(), None)
+    if any(mark == Mark.UNCERTAIN for *_, mark in recording):
+        # Here, even for a link, over which the flight code cannot be taken back a step.
+        settled = settle(recording, Computer(code))
     if link is None:
         computer = Computer(code)
         computer.start(recording.parameters)
-        return _compare(recording, lambda sensors: computer.step(sensors)[0])
+        return _compare(recording, settled, lambda sensors: computer.step(sensors)[0])
     with connect(link, key, notify) as wire:
         wire.start(recording.parameters)
-        return _compare(recording, wire.exchange)
+        return _compare(recording, settled, wire.exchange)
 
 
 def replay(

@@ -78,6 +78,15 @@ class Computer:
         took_ns = perf_counter_ns() - began
         return self._output_bytes.tobytes(), took_ns
 
+    def snapshot(self) -> bytes:
+        """All that the flight code remembers, for `restore`."""
+        return self._state.tobytes() + self._output.tobytes()
+
+    def restore(self, snapshot: bytes) -> None:
+        size = self._state.nbytes
+        self._state.view(np.uint8).data[:] = snapshot[:size]
+        self._output_bytes[:] = snapshot[size:]
+
     def journal(self) -> bytes:
         """The present run's JOURNAL record."""
         return self._code.journal(self._state)

@@ -30,16 +30,23 @@ def command(
     if as_json:
         common.say_json(result.as_dict())
     else:
-        if first is None:
+        if result.identical:
             lost = result.steps - result.compared
             more = f", and {lost:,} more whose output was never received" if lost else ""
             say(f"identical: {result.compared:,} steps compared bit for bit{more}")
+        elif first is None:
+            say("inconclusive: the recording does not hold enough to tell")
         else:
+            if result.verdict == "other_release":
+                say(
+                    f"recorded by another release: all {result.steps:,} steps were replayed, "
+                    "and this flight code answers them in its own way"
+                )
             say(f"first difference at tick {first.tick} (t = {first.t_s:.10g} s): {first.field}")
             rows = [(first.field, first.recorded, first.replayed)]
             rows += [(other.field, other.recorded, other.replayed) for other in first.others]
             common.say_table(("field", "recorded", "replayed"), rows)
         for note in result.notes:
             say(f"note: {note}")
-    if first is not None:
+    if not result.identical:
         raise typer.Exit(common.NOT_MET)

@@ -6,6 +6,8 @@ import pytest
 
 import sim
 from gnc.parameters import UPLOAD
+from hil.computer.core import Computer, flight_code
+from hil.wire.recording import Recorder, Recording
 from sim.cli import main
 from sim.execution.loop import TAPE
 from sim.replay import replay
@@ -79,6 +81,40 @@ def test_the_flight_code_really_runs_on_the_recorded_sensors(steps, tmp_path):
     steps["sensors"]["range_m"][200] += 1.0
     steps.flush()
     assert replay(tmp_path).difference.tick == 200
+
+
+def record_a_silence(flown, path, ran):
+    """Ticks 300 to 499 are sent and not answered, and only those in `ran` reach the flight code."""
+    old, computer = Recording(flown.folder / "packets.bin"), Computer(flight_code())
+    computer.start(old.parameters)
+    recorder, history = Recorder(path, old.parameters), 0
+    for tick, (sensors, *_) in enumerate(old):
+        recorder.sent(sensors)
+        silent, history = 300 <= tick < 500, history << 1 & 2**64 - 1
+        if tick in ran or not silent:
+            output, history = computer.step(sensors)[0], history | 1
+            if not silent:
+                recorder.answered(output, history)
+    recorder.close()
+
+
+@pytest.mark.parametrize("count", [0, 1, 40, 200])
+def test_the_outputs_show_which_steps_of_a_long_silence_ran(flown, tmp_path, url, count):
+    record_a_silence(flown, path := tmp_path / "packets.bin", range(300, 300 + count))
+    found = replay(path, link=url if count == 40 else None)
+    assert (found.identical, found.steps) == (True, flown.steps - 200 + count)
+    content = bytearray(path.read_bytes())
+    content[-9] ^= 1
+    path.write_bytes(content)
+    found = replay(path)
+    assert (found.verdict, found.difference.tick) == ("different", flown.steps - 1)
+
+
+def test_a_silence_that_cannot_be_explained_is_neither_verdict(flown, tmp_path, cli):
+    record_a_silence(flown, tmp_path / "packets.bin", range(301, 400, 2))
+    status, text = cli(tmp_path)
+    assert (status, text.split(":")[0]) == (1, "inconclusive")
+    assert "identical up to tick 300" in text
 
 
 def test_a_killed_runs_recording_is_read_and_kept(flown, tmp_path):

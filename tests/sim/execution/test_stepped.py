@@ -1,5 +1,6 @@
 """The real flight code in its own process, over loopback sockets and ptys."""
 
+import contextlib
 import json
 import math
 import os
@@ -7,6 +8,7 @@ import pty
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -14,13 +16,17 @@ import pytest
 
 import sim
 from gnc.records import OUTPUT
+from gnc.status import Phase
+from hil.computer.core import Computer, flight_code
+from hil.computer.server import Server
 from hil.errors import LinkError, SettingError
-from hil.ground.connect import connect
+from hil.ground.connect import connect, open_transport
 from hil.ground.link import Link
+from hil.transports.url import parse_url
 from hil.wire.recording import Recording
 from sim.replay import replay
 from sim.setup.upload import flight_parameters
-from tests.hil.rig import REAL, Cable, environment, flight_computer, wired
+from tests.hil.rig import ANY_PORT, REAL, Cable, environment, flight_computer, wired
 
 BAD_LINK = ["link.loss=0.05", "link.duplication=0.05", "link.corruption=0.05"]
 WORSE_LINK = [*BAD_LINK, "link.reordering=0.05", "link.outages_s=[[0, 0.05], [9000, 9000.1]]"]
@@ -224,12 +230,98 @@ def test_a_lossy_real_time_run_is_safe_and_its_recording_replays(url, tmp_path):
     assert run.link["missed_deadlines"] > 50
     assert run.outcome in ("arrived", "missed", "aborted")
     found = replay(tmp_path)
-    assert found.identical or "never said" in found.notes[0]
+    assert found.verdict in ("identical", "inconclusive")
     assert found.steps > found.compared or not found.identical
 
 
-@pytest.mark.parametrize("victim", ["flight computer", "ground"])
-def test_a_run_that_is_cut_off_is_saved(tmp_path, victim):
+@pytest.mark.slow
+def test_a_run_in_which_the_flight_computer_paused_replays(tmp_path, monkeypatch):
+    exchange = Link.exchange
+    with flight_computer(command=REAL) as computer:
+
+        def pause_once(link, sensors, deadline):
+            if int.from_bytes(sensors[:4], "little") == 300:
+                computer.send_signal(signal.SIGSTOP)
+                threading.Timer(1.5, computer.send_signal, [signal.SIGCONT]).start()
+            return exchange(link, sensors, deadline)
+
+        monkeypatch.setattr(Link, "exchange", pause_once)
+        flight = scenario("guidance.step_s=10")
+        sim.run(flight, link=computer.url, realtime=10_000, out=tmp_path, record=True)
+    assert replay(tmp_path).identical
+
+
+@contextlib.contextmanager
+def ending_its_run(answers, silent):
+    """A flight computer that closes its run after so many answers of ARRIVED or ABORTED."""
+    transport = open_transport(parse_url(ANY_PORT), listen=True)
+    server, ends = Server(transport, Computer(flight_code())), []
+    answer = server.answer
+
+    def answer_until_the_end(data, peer):
+        if len(set(ends)) >= answers:
+            server._run = None
+            return None if silent else answer(data, peer)
+        reply = answer(data, peer)
+        if server._run and server._run.answer:
+            phase = np.frombuffer(server._run.answer, OUTPUT, 1)["telemetry"]["phase"][0]
+            ends.extend([server._run.tick] * int(phase in (Phase.ARRIVED, Phase.ABORTED)))
+        return reply
+
+    server.answer = answer_until_the_end
+    thread = threading.Thread(target=server.serve)
+    thread.start()
+    try:
+        yield str(transport.url)
+    finally:
+        server.stop()
+        thread.join()
+        transport.close()
+
+
+ABORTS = "faults=[{kind='thrusters_lost',burn='M2'}]"
+
+
+@pytest.mark.usefixtures("unhurried")
+@pytest.mark.parametrize(
+    ("fault", "answers", "silent", "realtime"),
+    [
+        (ABORTS, 1, False, None),
+        (ABORTS, 3, False, 1e9),
+        ("faults=[{kind='missed_burn',burn='M4'}]", 1, False, None),
+        pytest.param(ABORTS, 1, True, None, marks=pytest.mark.slow),
+    ],
+)
+def test_a_flight_computer_may_end_its_run_at_its_last_phase(
+    fault, answers, silent, realtime, monkeypatch
+):
+    if realtime is None:
+        monkeypatch.undo()
+    here = sim.run(scenario(fault))
+    with ending_its_run(answers, silent) as url:
+        run = sim.run(scenario(fault), link=url, realtime=realtime)
+    for name in ("outcome", "reason", "steps", "min_range_m", "miss_m", "burns", "phases"):
+        assert getattr(run, name) == getattr(here, name)
+    assert (run.link["missed_deadlines"], run.failed_audits) == (0, here.failed_audits)
+    assert "ended its run" in str(run.notes)
+
+
+@pytest.mark.slow
+def test_one_that_dies_while_it_guards_the_coast_has_lost_the_link():
+    with ending_its_run(3, silent=True) as url:
+        assert sim.run(scenario(ABORTS), link=url).outcome == "link_lost"
+
+
+@pytest.mark.parametrize(
+    "stop",
+    [
+        None,
+        signal.SIGTERM,
+        *(pytest.param(x, marks=pytest.mark.slow) for x in (signal.SIGINT, signal.SIGHUP)),
+    ],
+)
+def test_a_run_that_is_cut_off_is_saved(tmp_path, stop):
+    """Without a signal to the ground, it is the flight computer that dies."""
     terminal, stderr = pty.openpty()
     with flight_computer(command=REAL) as computer:
         options = ["--link", computer.url, "--realtime", 3000, "--record", "--out", tmp_path]
@@ -239,14 +331,15 @@ def test_a_run_that_is_cut_off_is_saved(tmp_path, victim):
             shown = b""
             while b" M2 " not in shown:  # the live progress
                 shown += os.read(terminal, 4096)
-            if victim == "ground":
-                ground.send_signal(signal.SIGINT)
-            else:
+            os.close(terminal)  # From here on, nothing can be printed.
+            if stop is None:
                 computer.kill()
+            while stop and ground.poll() is None and not (tmp_path / "summary.json").exists():
+                ground.send_signal(stop)  # As often as an impatient user might.
+                time.sleep(0.02)
             began = time.monotonic()
-            assert ground.wait(60) == (130 if victim == "ground" else 3)
+            assert ground.wait(60) == (130 if stop else 3)
             assert time.monotonic() - began < 30
-    os.close(terminal)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["outcome"] == "link_lost"
     assert 20 <= summary["steps"] < 1600
