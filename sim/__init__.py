@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from hil.errors import LinkError
     from sim.montecarlo import Campaign, CampaignError, CampaignWarning, campaign
     from sim.rehearsal import plan
+    from sim.results.decoding import ReadError
     from sim.results.plan import Infeasible, Plan
     from sim.results.run import Run
     from sim.runner import run
+    from sim.saved import read
     from sim.scenario import Scenario, ScenarioError, ScenarioWarning, load
 
 __all__ = [
@@ -25,6 +27,7 @@ __all__ = [
     "Infeasible",
     "LinkError",
     "Plan",
+    "ReadError",
     "Run",
     "Scenario",
     "ScenarioError",
@@ -33,6 +36,7 @@ __all__ = [
     "campaign",
     "load",
     "plan",
+    "read",
     "run",
 ]
 
@@ -44,6 +48,8 @@ _HOMES = {
     "hil.errors": ("LinkError",),
     "sim.results.run": ("Run",),
     "sim.runner": ("run",),
+    "sim.saved": ("read",),
+    "sim.results.decoding": ("ReadError",),
 }
 
 

@@ -71,6 +71,8 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
     for name, title in (("miss_m", "greatest miss"), ("min_range_m", "closest")):
         for worst in result.worst[name][:1]:
             yield title, result.command(worst.case)
+    if result.not_recorded:
+        yield "not recorded", wording.not_recorded_words(result.not_recorded)
     yield "flown", f"{result.steps:,} steps, which took {units.duration(result.loop_wall_s)}"
 
 
@@ -96,7 +98,7 @@ def _say_result(result: "Campaign", folder: Path) -> None:
 
 def command(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=common.SCENARIO_HELP)],
-    runs: Annotated[int, typer.Option(min=1, metavar="N", help="Fly cases 0 to N - 1.")],
+    runs: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="Fly cases 0 to N - 1.")],
     seed: Annotated[int, typer.Option(min=0, metavar="S", help="The random seed.")] = 0,
     workers: Annotated[
         int | None,

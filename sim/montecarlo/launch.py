@@ -13,17 +13,19 @@ from pathlib import Path
 
 from sim.montecarlo.cluster import cluster
 from sim.montecarlo.dispatch import Dispatcher, WorkerPool
-from sim.montecarlo.errors import CampaignWarning
+from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.flying import TRACKED_CASES, Job
 from sim.montecarlo.local import processes, usable_cores
 from sim.montecarlo.manifest import MANIFEST, Manifest
 from sim.montecarlo.progress import show_progress
-from sim.montecarlo.store import Store, open_store
-from sim.montecarlo.version import CODE_SHA256
-from sim.results.campaign import FORMAT_VERSION, Campaign
-from sim.results.folder import write_files
-from sim.scenario import Scenario, dumps, load
+from sim.montecarlo.store import WORST_TRACKS, Store, open_store
+from sim.results.campaign import Campaign
+from sim.results.columns import Row, encode_chunk
+from sim.results.folder import REPORT, SUMMARY, write_files
+from sim.scenario import Scenario, load
 
+MAX_RUNS = 10**9
+"""The most that the chunks' names can number, and years of flying for a core. More is a slip."""
 MAX_WORKERS = 1024
 """A guard against a mistyped number, which would fill the computer with processes."""
 _SAVE_S = 1.0
@@ -47,11 +49,14 @@ def campaign(
     They are flown by `workers` processes, one for each core by default, or by the workers of the
     Dask `scheduler`. With `out`, results go to that folder as they finish, and cases that it
     already holds are not flown again; `csv` adds runs.csv. `progress` shows on standard error.
+    A folder that other code flew gives its saved results, and cannot be extended.
 
     A bad scenario raises ScenarioError, and a folder or cluster that cannot be used CampaignError.
     A case that misses, aborts or cannot be flown is a result, not an error.
     """
     runs, seed = _whole_number("runs", runs, 1), _whole_number("seed", seed, 0)
+    if runs > MAX_RUNS:
+        raise ValueError(f"runs must be at most {MAX_RUNS:,}")
     if workers is not None and _whole_number("workers", workers, 1) > MAX_WORKERS:
         raise ValueError(f"workers must be at most {MAX_WORKERS}, not {workers}")
     if not isinstance(scheduler, str | None):
@@ -66,7 +71,13 @@ def campaign(
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory
         folder = Path(stack.enter_context(scratch(prefix="coelliptic-")) if out is None else out)
-        store = stack.enter_context(open_store(folder, Manifest(dumps(job.scenario), seed)))
+        store = stack.enter_context(open_store(folder, Manifest.of(job.scenario, seed)))
+        if store.manifest.other_code:
+            return _saved_results(store, runs, csv)
+        store.index()
+        for path in store.damaged:
+            remark = f"{path} is damaged; its cases are flown again"
+            warnings.warn(remark, CampaignWarning, stacklevel=2)
         runs = _runs_to_cover(store, runs)
         job.prepare()
         if left := runs - store.finished(runs):
@@ -87,6 +98,33 @@ def _whole_number(name: str, value: int, least: int) -> int:
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return operator.index(value)
+
+
+def _saved_results(store: Store, runs: int, csv: bool) -> Campaign:
+    """What other code flew, if that covers `runs`. Only files made from the data are written."""
+    from sim.montecarlo import table
+    from sim.montecarlo.saved import read_campaign, saved_report
+    from sim.results.decoding import ReadError
+
+    folder, flown_by = store.folder, f"flown by {store.manifest.other_code}"
+    remedy = "go back to that code to add to it, or give another --out to fly it with this code"
+    try:
+        result = read_campaign(folder, all_runs=True)
+    except ReadError as error:
+        raise CampaignError(f"{error}. It was {flown_by}; {remedy}") from None
+    if result.runs < runs:
+        raise CampaignError(
+            f"{folder}: holds {result.runs:,} of these {runs:,} runs, {flown_by}; {remedy}. "
+            f"--runs {result.runs} or `coelliptic report` gives the results so far"
+        )
+    remark = f"holds {result.runs:,} runs {flown_by}. These are its saved results; to fly them "
+    for note in (f"{remark}with this code, give another --out", *result.notes):
+        warnings.warn(f"{folder}: {note}", CampaignWarning, stacklevel=3)
+    if csv:
+        table.write_csv(result._parquet, folder)
+    if not (result.finished and (folder / REPORT).exists()):
+        write_files(folder, {REPORT: saved_report(result, folder).encode(errors="replace")})
+    return result
 
 
 def _runs_to_cover(store: Store, runs: int) -> int:
@@ -135,32 +173,35 @@ def _write_results(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> 
     from sim.montecarlo.summary import summarise
     from sim.results.campaign_table import PARQUET, Table
 
-    about = {"format_version": FORMAT_VERSION, "seed": job.seed, "code_sha256": CODE_SHA256}
-    wall_s = table.write_parquet(store, runs, {key: str(value) for key, value in about.items()})
-    result = summarise(job, store, wall_s)
+    wall_s, parquet = table.write_parquet(store, runs), store.folder.absolute() / PARQUET
+    result = summarise(job.scenario, store, parquet, wall_s)
     if not keep:
-        content = (store.folder / PARQUET).read_bytes()
-        return dataclasses.replace(result, folder=None, _parquet=content)
+        return dataclasses.replace(result, folder=None, _parquet=parquet.read_bytes())
     if csv or (store.folder / table.CSV).exists():
-        table.write_csv(store, runs)
+        table.write_csv(parquet, store.folder)
     from sim.report.campaign import campaign_report
 
-    report = campaign_report(result, Table(store.folder), _tracks(job, store, result))
+    worst = _fly_worst_again(job, result)
+    rows = [*store.rows(list(range(min(runs, TRACKED_CASES)))).values(), *worst]
+    tracks = {row["case"]: row["track"] for row in rows if row.get("track")}
     files = {
-        "report.html": report.encode(errors="replace"),
-        "summary.json": (json.dumps(result.as_dict(), indent=2) + "\n").encode(),
+        REPORT: campaign_report(result, Table(parquet), tracks).encode(errors="replace"),
+        SUMMARY: (json.dumps(result.as_dict(), indent=2) + "\n").encode(),
     }
+    if worst:
+        files = {WORST_TRACKS: encode_chunk(worst, store.manifest.sha256), **files}
     write_files(store.folder, files)
     return result
 
 
-def _tracks(job: Job, store: Store, result: Campaign) -> dict[int, bytes]:
-    """The trajectories of the first cases, and of the closest and the furthest off, flown again."""
-    rows = store.rows(list(range(min(result.runs, TRACKED_CASES))))
+def _fly_worst_again(job: Job, result: Campaign) -> list[Row]:
+    """The closest run and the furthest off with their trajectories, unless those were kept."""
+    rows: dict[int, Row] = {}
     for worst in (*result.worst["min_range_m"][:1], *result.worst["miss_m"][:1]):
-        if worst.case not in rows:
-            rows[worst.case] = job.fly(worst.case, tracked=True)
+        if worst.case >= TRACKED_CASES and worst.case not in rows:
+            # Without its time, the file is the same for each flight of the campaign.
+            rows[worst.case] = job.fly(worst.case, tracked=True) | {"wall_s": None}
             if rows[worst.case].get("command_sha256") != worst.command_sha256:
                 remark = f"case {worst.case} gives other bits here than where it was first flown"
                 warnings.warn(remark, CampaignWarning, stacklevel=4)
-    return {case: row["track"] for case, row in rows.items() if row.get("track")}
+    return list(rows.values())

@@ -4,17 +4,18 @@ import difflib
 import hashlib
 import json
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.version import CODE_SHA256, package_versions
-from sim.results.campaign import FORMAT_VERSION, SCENARIO
+from sim.results.campaign import FORMAT_VERSION
 from sim.results.folder import (
     CAMPAIGN_MANIFEST,
     OPTIONAL_FILES,
     RUN_FILES,
+    SCENARIO,
     folder_stem,
     write_files,
 )
@@ -38,66 +39,93 @@ def _difference(held: str, given: str) -> str:
 
 @dataclass(frozen=True)
 class Manifest:
-    """The scenario, as resolved text, and the seed. With this code they fix every result."""
+    """The scenario, as resolved text, the seed and the code. Together they fix every result."""
 
     scenario: str
     seed: int
+    code_sha256: str
+    packages: Mapping[str, str] = field(compare=False)
+
+    @classmethod
+    def of(cls, scenario: Scenario, seed: int) -> "Manifest":
+        """For a campaign that this code flies."""
+        return cls(dumps(scenario), seed, CODE_SHA256, package_versions())
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        """Raises ReadError."""
+        # Imported late, so that workers do not load Arrow.
+        from sim.results.decoding import decode_fields, read_record, reading
+
+        with reading(folder / MANIFEST):
+            return decode_fields(cls, read_record(folder / MANIFEST, FORMAT_VERSION))
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(f"{CODE_SHA256}/{self.seed}/{self.scenario}".encode()).hexdigest()
+        text = f"{self.code_sha256}/{self.seed}/{self.scenario}"
+        return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
-    def check(self, folder: Path) -> None:
-        """Raise CampaignError unless the folder holds this campaign, or no results at all."""
+    @property
+    def other_code(self) -> str | None:
+        """In words, the code that flew it, unless that is this code."""
+        if self.code_sha256 == CODE_SHA256:
+            return None
+        return (
+            f"another version of the code (coelliptic {self.packages.get('coelliptic')}, "
+            f"sources {self.code_sha256[:12]}; these are {CODE_SHA256[:12]})"
+        )
+
+    def check(self, folder: Path) -> "Manifest":
+        """The folder's manifest, or this one if it holds no results.
+
+        Raises CampaignError unless it holds this scenario and seed, whichever code flew them.
+        """
+        from sim.results.decoding import ReadError, read_scenario
+
         if not (folder / MANIFEST).exists():
             for name in _RESULTS:
                 if (folder / name).exists():
                     problem = f"holds {name} but no {MANIFEST}, so it is not a campaign's"
                     raise CampaignError(f"{folder}: {problem}; {_REMEDY}")
-            return
+            return self
         try:
-            held = json.loads((folder / MANIFEST).read_bytes())
-            mismatch = self._mismatch(held)
-            packages = dict(held["packages"]) if mismatch is None else {}
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise CampaignError(f"{folder / MANIFEST}: is damaged; {_REMEDY}") from None
-        if mismatch:
-            raise CampaignError(f"{folder}: holds a campaign {mismatch}; {_REMEDY}")
+            held = Manifest.read(folder)
+            # Other code may have written the same scenario with fewer keys.
+            text = dumps(read_scenario(held.scenario, folder / MANIFEST))
+        except ReadError as error:
+            raise CampaignError(f"{error}; {_REMEDY}") from None
+        remedy = f"{_REMEDY}, or see its results with `coelliptic report`"
+        if self.scenario not in (held.scenario, text):
+            mismatch = f"of another scenario: {_difference(text, self.scenario)}"
+            raise CampaignError(f"{folder}: holds a campaign {mismatch}; {remedy}")
+        if held.seed != self.seed:
+            mismatch = f"with seed {held.seed}, not {self.seed}"
+            raise CampaignError(f"{folder}: holds a campaign {mismatch}; {remedy}")
+        if not held.other_code:
+            held._check_can_go_on(folder)
+        return held
+
+    def _check_can_go_on(self, folder: Path) -> None:
         copy = folder / SCENARIO
         if copy.exists() and copy.read_bytes().replace(b"\r\n", b"\n") != self.scenario.encode():
             problem = "was edited, so it would not fly these cases again; move it out of the folder"
             raise CampaignError(f"{copy}: {problem}")
         changed = [
-            f"{name} {packages.get(name)} (now {version})"
+            f"{name} {self.packages.get(name)} (now {version})"
             for name, version in package_versions().items()
-            if name in ("numba", "llvmlite", "numpy") and packages.get(name) != version
+            if name in ("numba", "llvmlite", "numpy") and self.packages.get(name) != version
         ]
         if changed:
             remark = f"{folder} was begun with {', '.join(changed)}; the last bits may differ"
             warnings.warn(remark, CampaignWarning, stacklevel=1)
-
-    def _mismatch(self, held: dict[str, Any]) -> str | None:
-        """How the folder's campaign differs from this one, in words, or None if it does not."""
-        if held["format_version"] != FORMAT_VERSION:
-            return f"in format {held['format_version']!r}, and this code writes {FORMAT_VERSION}"
-        if held["code_sha256"] != CODE_SHA256:
-            return (
-                f"flown by another version of the code (coelliptic {held['packages']['coelliptic']}"
-                f", sources {held['code_sha256'][:12]}; these are {CODE_SHA256[:12]})"
-            )
-        if held["scenario"] != self.scenario:
-            return f"of another scenario: {_difference(held['scenario'], self.scenario)}"
-        if held["seed"] != self.seed:
-            return f"with seed {held['seed']!r}, not {self.seed}"
-        return None
 
     def write(self, folder: Path) -> None:
         """Write whichever of the manifest and the scenario the folder lacks."""
         record = {
             "format_version": FORMAT_VERSION,
             "seed": self.seed,
-            "code_sha256": CODE_SHA256,
-            "packages": package_versions(),
+            "code_sha256": self.code_sha256,
+            "packages": self.packages,
             "scenario": self.scenario,
         }
         files = {MANIFEST: json.dumps(record, indent=2) + "\n", SCENARIO: self.scenario}
@@ -107,4 +135,4 @@ class Manifest:
 def default_folder(scenario: Scenario, seed: int) -> Path:
     """A folder under results/ that is the same for the same campaign, so that it resumes."""
     stem = folder_stem(scenario.name)
-    return Path("results", f"{stem}-campaign-{Manifest(dumps(scenario), seed).sha256[:8]}")
+    return Path("results", f"{stem}-campaign-{Manifest.of(scenario, seed).sha256[:8]}")

@@ -8,60 +8,73 @@ is the chunks end to end, however the work was shared out or interrupted.
 import contextlib
 import itertools
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from sim.montecarlo.errors import CampaignError, CampaignWarning
+from sim.montecarlo.errors import CampaignError
 from sim.montecarlo.manifest import MANIFEST, Manifest
-from sim.results.columns import Row, decode_chunk, drawn_names, encode_chunk
+from sim.results.columns import RESULTS, Row, decode_chunk, drawn_names, encode_chunk
 from sim.results.folder import held_folder, write_files
 from sim.results.lock import LockError
 
 CHUNK_CASES = 1000
 """Part of the folder's format. Larger chunks would mean fewer files, but more to rewrite at each
 save and more to fly again if one is damaged."""
+WORST_TRACKS = "worst_tracks.parquet"
+"""The rows of the worst cases, flown again with their trajectories, in the form of a chunk."""
 
 _TEMPORARY_FILE = re.compile(
-    r"\.(\d+\.parquet|runs\.\w+|summary\.json|report\.html|campaign\.json|scenario\.toml)\.\d+\.tmp"
+    r"\.(\w+\.parquet|runs\.\w+|summary\.json|report\.html|campaign\.json|scenario\.toml)\.\d+\.tmp"
 )
 
 
 class Store:
-    """The finished cases of one campaign. Only chunks that are being filled are in memory."""
+    """The finished cases of one campaign. Only chunks that are being filled are in memory.
+
+    It knows of no saved case until `index` has been called.
+    """
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
-        self.folder = folder
-        self._manifest = manifest
+        self.folder, self.manifest = folder, manifest
+        self.damaged: list[Path] = []
+        """The chunks that are taken as missing."""
         self._chunks = folder / "chunks"
         self._counts: dict[int, int] = {}
         self._filling: dict[int, dict[int, Row]] = {}
         self._unsaved: set[int] = set()
         self._names: set[str] = set()
-        for path in sorted(self._chunks.glob("*.parquet")):
-            if re.fullmatch(r"[0-9]+", path.stem) and path == self._path(int(path.stem)):
-                self._index_chunk(int(path.stem))
 
-    def _path(self, chunk: int) -> Path:
+    def chunk_path(self, chunk: int) -> Path:
         return self._chunks / f"{chunk:06d}.parquet"
 
+    def intact_rows(self, path: Path) -> list[Row]:
+        """The rows in a file of this campaign; none if it is missing, damaged or another's."""
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            rows, owner = decode_chunk(path.read_bytes())
+            return rows if owner == self.manifest.sha256 else []
+        return []
+
     def _read(self, chunk: int) -> list[Row]:
-        rows, owner = decode_chunk(self._path(chunk).read_bytes())
-        if owner != self._manifest.sha256:
-            raise CampaignError(f"{self._path(chunk)}: is from another campaign; move it away")
+        rows, owner = decode_chunk(self.chunk_path(chunk).read_bytes())
+        if owner != self.manifest.sha256:
+            raise CampaignError(f"{self.chunk_path(chunk)}: is from another campaign; move it away")
         if not rows or any(row["case"] // CHUNK_CASES != chunk for row in rows):
             raise ValueError("it holds other cases")
         return rows
 
-    def _index_chunk(self, chunk: int) -> None:
-        try:
-            rows = self._read(chunk)
-        except ValueError:
-            remark = f"{self._path(chunk)} is damaged; its cases are flown again"
-            warnings.warn(remark, CampaignWarning, stacklevel=1)
-            return
-        self._counts[chunk] = len(rows)
-        self._names.update(rows[0])
+    def index(self) -> None:
+        """Take stock of the folder's chunks."""
+        stems = (path.stem for path in self._chunks.glob("*.parquet"))
+        for chunk in sorted({int(stem) for stem in stems if re.fullmatch(r"[0-9]+", stem)}):
+            try:
+                rows = self._read(chunk)
+            except FileNotFoundError:
+                continue
+            except ValueError:
+                self.damaged.append(self.chunk_path(chunk))
+                continue
+            self._counts[chunk] = len(rows)
+            self._names.update(rows[0])
 
     def _cases(self, chunk: int) -> dict[int, Row]:
         if chunk in self._filling:
@@ -72,6 +85,20 @@ class Store:
     def drawn(self) -> list[str]:
         """The names of the values drawn."""
         return drawn_names(self._names)
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the table. Chunks of an earlier release lack some of today's."""
+        return [*(name for name in RESULTS if name in self._names), *self.drawn]
+
+    @property
+    def count(self) -> int:
+        return sum(self._counts.values())
+
+    def has(self, case: int) -> bool:
+        """Whether the case is saved. This reads its chunk alone, and needs no `index`."""
+        rows = self.intact_rows(self.chunk_path(case // CHUNK_CASES))
+        return any(row["case"] == case for row in rows)
 
     def missing(self, runs: int | None = None) -> Iterator[int]:
         """The cases, below `runs` if that is given, that are not finished."""
@@ -93,7 +120,7 @@ class Store:
             for path in (*self.folder.glob(".*.tmp"), *self._chunks.glob(".*.tmp")):
                 if _TEMPORARY_FILE.fullmatch(path.name):
                     path.unlink()
-        self._manifest.write(self.folder)
+        self.manifest.write(self.folder)
         self._chunks.mkdir(exist_ok=True)
 
     def add(self, row: Row) -> None:
@@ -103,13 +130,13 @@ class Store:
         cases[row["case"]] = row
         self._unsaved.add(chunk)
         self._counts[chunk] = len(cases)
-        self._names.update(row)
+        self._names.update(RESULTS, row)
 
     def save(self) -> None:
         for chunk in sorted(self._unsaved):
             cases = self._filling[chunk]
-            content = encode_chunk([cases[k] for k in sorted(cases)], self._manifest.sha256)
-            write_files(self._chunks, {self._path(chunk).name: content})
+            content = encode_chunk([cases[k] for k in sorted(cases)], self.manifest.sha256)
+            write_files(self._chunks, {self.chunk_path(chunk).name: content})
             self._unsaved.remove(chunk)
             if len(cases) == CHUNK_CASES:
                 del self._filling[chunk]
@@ -131,10 +158,12 @@ class Store:
 
 @contextlib.contextmanager
 def open_store(folder: Path, manifest: Manifest) -> Iterator[Store]:
-    """The folder's store, locked. A folder made here is removed if nothing was put in it."""
+    """The folder's store, locked. A folder made here is removed if nothing was put in it.
+
+    Its manifest is the folder's own, which may name other code than `manifest` does.
+    """
     try:
         with held_folder(folder, needs_lock=True):
-            manifest.check(folder)
-            yield Store(folder, manifest)
+            yield Store(folder, manifest.check(folder))
     except LockError as error:
         raise CampaignError(f"{folder}: {error.strerror}") from None

@@ -1,15 +1,16 @@
 """From a campaign's table to its statistics, verdicts and worst cases."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sim.montecarlo import binomial
 from sim.montecarlo.drivers import find_drivers
-from sim.montecarlo.flying import Job
 from sim.montecarlo.store import Store
-from sim.montecarlo.version import CODE_SHA256
 from sim.results.campaign import (
+    LATER_FIELDS,
     Campaign,
     MetricStatistics,
     Reason,
@@ -19,7 +20,7 @@ from sim.results.campaign import (
     Verdict,
     WorstCase,
 )
-from sim.results.campaign_table import PARQUET, Table
+from sim.results.campaign_table import Table
 from sim.results.columns import AUDITS, FAILED, METRICS, OTHER_METRICS, OUTCOMES, Row, drawn_names
 from sim.scenario import Scenario
 from sim.scenario.campaign import Requirement
@@ -138,7 +139,9 @@ def _worst(store: Store, results: Results) -> dict[str, tuple[WorstCase, ...]]:
         cases = np.flatnonzero(results["outcome"] == place)[:WORST_CASES].tolist()
         if cases and outcome != "arrived":
             chosen[outcome] = cases
-    if cases := np.flatnonzero(results["failed_audits"] > 0)[:WORST_CASES].tolist():
+    if cases := np.flatnonzero(results.get("failed_audits", np.zeros(0)) > 0)[
+        :WORST_CASES
+    ].tolist():
         chosen["failed_audit"] = cases
     rows = store.rows([case for cases in chosen.values() for case in cases])
     return {name: tuple(_worst_case(rows[k]) for k in cases) for name, cases in chosen.items()}
@@ -153,31 +156,43 @@ def _reasons(store: Store, table: Table) -> tuple[Reason, ...]:
     )
 
 
-def summarise(job: Job, store: Store, loop_wall_s: float) -> Campaign:
-    """The campaign whose table has been written to the store's folder."""
-    table = Table(store.folder)
+def _later_fields(store: Store, table: Table, results: Results) -> dict[str, Any]:
+    if "reason_kind" not in store.columns:  # The first release flew it.
+        return {"not_recorded": LATER_FIELDS}
+    fuel, arrived = results["total_dv_m_s"], _arrived(results)
+    return {
+        "reasons": _reasons(store, table),
+        "arrived_dv_m_s": _metric_statistics(fuel[arrived]),
+        "not_arrived_dv_m_s": _metric_statistics(fuel[~arrived]),
+        "audits": {name: _metric_statistics(results[name]) for name in AUDITS},
+        "failed_audit_runs": int(np.count_nonzero(results["failed_audits"] > 0)),
+    }
+
+
+def summarise(
+    scenario: Scenario, store: Store, parquet: Path | bytes, loop_wall_s: float
+) -> Campaign:
+    """The campaign whose table has been written from the store to `parquet`."""
+    table = Table(parquet)
     metrics = {name: table.numbers(name) for name in METRICS}
-    others = {name: table.numbers(name) for name in (*OTHER_METRICS, "failed_audits")}
-    results = metrics | others | {"outcome": table.outcomes()}
-    whole = statistics(results, job.scenario.requirements)
+    others = (name for name in (*OTHER_METRICS, "failed_audits") if name in store.columns)
+    results = metrics | {name: table.numbers(name) for name in others}
+    results["outcome"] = table.outcomes()
+    whole = statistics(results, scenario.requirements)
     verdicts = [verdict.verdict == "pass" for verdict in whole.requirements]
     inputs = ((name, table.numbers(name)) for name in store.drawn)
     return Campaign(
         **vars(whole),
-        scenario=job.scenario,
-        seed=job.seed,
+        scenario=scenario,
+        seed=store.manifest.seed,
         passed=all(verdicts) if verdicts else whole.outcomes["arrived"] == whole.runs,
         steps=int(table.numbers("steps").sum()),
         loop_wall_s=loop_wall_s,
-        code_sha256=CODE_SHA256,
-        sweep=_sweep(job.scenario, results),
+        code_sha256=store.manifest.code_sha256,
+        sweep=_sweep(scenario, results),
         drivers=find_drivers(inputs, metrics | {"not_arrived": ~_arrived(results)}),
         worst=_worst(store, results),
         folder=store.folder.absolute(),
-        _parquet=store.folder.absolute() / PARQUET,
-        reasons=_reasons(store, table),
-        arrived_dv_m_s=_metric_statistics(metrics["total_dv_m_s"][_arrived(results)]),
-        not_arrived_dv_m_s=_metric_statistics(metrics["total_dv_m_s"][~_arrived(results)]),
-        audits={name: _metric_statistics(results[name]) for name in AUDITS},
-        failed_audit_runs=int(np.count_nonzero(results["failed_audits"] > 0)),
+        _parquet=parquet,
+        **_later_fields(store, table, results),
     )

@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sim.montecarlo.store import Store
+from sim.results.campaign import FORMAT_VERSION
 from sim.results.campaign_table import PARQUET
-from sim.results.columns import RESULTS, table_of
+from sim.results.columns import table_of
 
 CSV = "runs.csv"
 
@@ -34,28 +36,38 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_parquet(store: Store, runs: int, about: dict[str, str]) -> float:
-    """Write the first `runs` cases, and return the wall-clock time that flying them took."""
-    names, wall_s = [*RESULTS, *store.drawn], 0.0
+def write_rows(store: Store, runs: int, file: BinaryIO) -> float:
+    """Write the first `runs` cases as Parquet, and return the wall-clock time of flying them."""
+    names, manifest, wall_s = store.columns, store.manifest, 0.0
+    about = {
+        "format_version": str(FORMAT_VERSION),
+        "seed": str(manifest.seed),
+        "code_sha256": manifest.code_sha256,
+    }
     schema = table_of([{}], names).schema.with_metadata(about)
-    with (
-        _replacing(store.folder / PARQUET) as file,
-        pq.ParquetWriter(file, schema, use_dictionary=["outcome"]) as writer,
-    ):
+    options = {"use_dictionary": ["outcome"], "write_page_checksum": True}
+    with pq.ParquetWriter(file, schema, **options) as writer:
         for rows in store.batches(runs):
             writer.write_table(table_of(rows, names))
             wall_s += sum(row["wall_s"] for row in rows)
     return wall_s
 
 
-def write_csv(store: Store, runs: int) -> None:
+def write_parquet(store: Store, runs: int) -> float:
+    """The same, to the folder's table."""
+    with _replacing(store.folder / PARQUET) as file:
+        return write_rows(store, runs, file)
+
+
+def write_csv(parquet: Path | bytes, folder: Path) -> None:
     """The same table as text, with every digit that a number needs to be read back exactly."""
-    with _replacing(store.folder / CSV) as file:
+    table = pq.ParquetFile(pa.BufferReader(parquet) if isinstance(parquet, bytes) else parquet)
+    with table, _replacing(folder / CSV) as file:
         text = io.StringIO()
-        writer = csv.DictWriter(text, [*RESULTS, *store.drawn], extrasaction="ignore")
+        writer = csv.DictWriter(text, table.schema_arrow.names)
         writer.writeheader()
-        for rows in store.batches(runs):
-            writer.writerows(rows)
+        for group in range(table.num_row_groups):
+            writer.writerows(table.read_row_group(group, use_threads=False).to_pylist())
             file.write(text.getvalue().encode(errors="replace"))
             text.seek(0)
             text.truncate()

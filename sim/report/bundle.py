@@ -42,6 +42,7 @@ class _Bundle:
                 ("min_range_m", "closest", RED),
             )
             for worst in campaign.worst[metric][:1]
+            if worst.case in tracks
         }
         # The marked cases are drawn last, on top of the others.
         order = sorted(tracks, key=lambda case: case in self.marked)
@@ -85,7 +86,8 @@ class _Bundle:
 def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | None:
     """`tracks` holds positions on TAN axes by case, as little-endian single-precision triples."""
     if not tracks:
-        return None
+        flew = campaign.min_range_m.count
+        return section("Trajectories", "None is saved in the folder.") if flew else None
     bundle = _Bundle(campaign, tracks)
     side, front = (_ALONG, _INWARD), ("y, against the normal", _INWARD)
     views = [
@@ -102,9 +104,13 @@ def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | 
     legend = [("a run", BLUE, "line")]
     legend += [(f"{name}: case {k}", colour, "line") for k, (name, colour) in bundle.marked.items()]
     legend += [("keep-out sphere", RED + "66", "circle")] * bool(bundle.keep_out)
+    worst = {case.case for name in ("miss_m", "min_range_m") for case in campaign.worst[name][:1]}
     lead = (
         f"The true paths of {len(tracks)} runs, the first ones and the worst, on the target's TAN "
         "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it; in the "
         "one about the x axis it cannot."
     )
+    if lacking := sorted(worst - tracks.keys()):
+        cases = " and ".join(map(str, lacking))
+        lead += f" The path of case {cases}, among the worst, was not recorded."
     return section("Trajectories", lead, key(legend), columns(*views))

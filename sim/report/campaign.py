@@ -94,6 +94,8 @@ def _result_section(campaign: Campaign) -> Markup:
             element("h3", "The truth's audit"),
             table(("of", "in the worst run"), audits, False),
         ]
+    elif "audits" in campaign.not_recorded:
+        content += [element("h3", "The truth's audit"), element("p", "It was not recorded.")]
     return section("Results", f"{counts}. Every figure is the truth's.", *content)
 
 
@@ -148,13 +150,13 @@ def _worst_section(campaign: Campaign) -> Markup:
     for name in sorted(campaign.worst, key=lambda name: name in _WORST):
         if cases := campaign.worst[name]:
             words = wording.display_name(name).capitalize()
-            count = campaign.outcomes.get(name, campaign.failed_audit_runs)
+            count = campaign.outcomes.get(name, campaign.failed_audit_runs or 0)
             title = _WORST.get(name) or f"{words}: {len(cases)} of {count:,}"
             rows = (_case_row(campaign, worst) for worst in cases)
             content += [element("h3", title), table(header, rows, numbers=False)]
     lead = (
-        "Each command flies its case again bit for bit, and writes that run's own report. If the "
-        "folder has moved, give the scenario.toml that is beside this page."
+        "With the code that flew the campaign, each command flies its case again bit for bit, and "
+        "writes that run's own report. If the folder has moved, give the scenario.toml in it."
     )
     return section("Worst cases", lead, *content)
 
@@ -180,7 +182,11 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         ", ".join(scenario.truth.forces) or "two-body",
         f"seed {campaign.seed}",
     ]
+    remarks = [notice(f"{note[0].upper()}{note[1:]}.", "warn") for note in campaign.notes]
+    if campaign.not_recorded:
+        remarks.append(notice(wording.earlier_release_words(campaign.not_recorded)))
     sections = (
+        *remarks,
         notice(f"Audit failed {wording.failed_audit_words(campaign)}.", "bad")
         if campaign.failed_audit_runs
         else None,
@@ -196,4 +202,6 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         _scenario_section(campaign),
     )
     verdict = badge(wording.headline(campaign), tone)
+    if not campaign.finished:
+        verdict = badge(f"unfinished: {wording.headline(campaign)}", tone.replace("good", "warn"))
     return page(scenario.name, " · ".join(subtitle), verdict, *filter(None, sections))

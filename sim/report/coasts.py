@@ -1,5 +1,6 @@
 """The coasts that a run's report shows: after its end, and in place of each burn."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +33,20 @@ def _coast(run: Run, t_s: float, target: ArrayLike, chaser: ArrayLike, mass_kg: 
     return Coast(Trajectory.from_rows(rows), least_m)
 
 
-def after_end(run: Run) -> Coast:
+def is_whole(run: Run) -> bool:
+    """Whether the trajectory reaches the run's end. A saved one may have been cut since."""
+    return bool(run.trajectory.t_s[-1] >= run.duration_s)
+
+
+def with_states(run: Run) -> list[Burn]:
+    """The burns that the trajectory reaches."""
+    return [burn for burn in run.burns if not math.isnan(burn.mass_kg)]
+
+
+def after_end(run: Run) -> Coast | None:
     path = run.trajectory
+    if not is_whole(run):
+        return None
     return _coast(run, run.duration_s, path.target_eci[-1], path.chaser_eci[-1], path.mass_kg[-1])
 
 
@@ -50,5 +63,5 @@ def foremost(burns: list[Burn], count: int) -> list[Burn]:
 def if_missed(run: Run) -> dict[Burn, Coast]:
     """What the truth does over the horizon if a burn, and all after it, do not happen."""
     count = int(min(_MAX_COASTS, _MAX_ORBITS / run.flown.safety.horizon_orbits))
-    burns = foremost(list(run.burns), count)
+    burns = foremost(with_states(run), count)
     return {b: _coast(run, b.start_s, b.target_eci, b.chaser_eci, b.mass_kg) for b in burns}

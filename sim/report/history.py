@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sim.report import units
+from sim.report.coasts import with_states
 from sim.report.page import (
     BLUE,
     GREEN,
@@ -19,6 +20,7 @@ from sim.report.page import (
     columns,
     figure,
     folded,
+    label,
     section,
     table,
 )
@@ -82,14 +84,14 @@ def range_section(run: Run) -> Markup:
         curve("guaranteed clearance", path.t_s, clearance, GREEN, shape="hv"),
         *keep_out_line(keep_out, run.duration_s / 3600.0),
     ]
-    if run.burns:
-        starts = [burn.start_s for burn in run.burns]
+    if burns := with_states(run):
+        starts = [burn.start_s for burn in burns]
         traces.append(
             {
                 "name": "burns",
                 "x": hours(starts),
                 "y": np.interp(starts, path.t_s, path.range_m),
-                "text": [burn.name for burn in run.burns],
+                "text": [label(burn.name) for burn in burns],
                 "mode": "markers",
                 "marker": {"color": ORANGE, "size": 7 if len(starts) < _MANY_BURNS else 4},
             }
@@ -122,8 +124,11 @@ def holding_section(run: Run, arrival_s: float) -> Markup:
     lead = (
         f"After arrival the range stayed between {units.length(least)} and "
         f"{units.length(greatest)}, for {units.speed(run.hold_dv_per_orbit_m_s)} an orbit. "
-        f"The goal was held to within {units.length(run.max_hold_error_m)}."
     )
+    if "max_hold_error_m" in run.not_recorded:
+        lead += "The worst miss while holding was not recorded."
+    else:
+        lead += f"The goal was held to within {units.length(run.max_hold_error_m)}."
     miss = axis("miss (m)", rangemode="tozero", hoverformat=".4f")
     return section(
         "Holding the goal",
@@ -187,8 +192,8 @@ def _lane(lane: str, spans: Sequence[tuple[float, float, str]], colour: str) -> 
     times = [t for first, last, _ in spans for t in (first, last, np.nan)]
     return {
         "x": hours(times),
-        "y": [lane] * len(times),
-        "hovertext": [text for *_, text in spans for _ in range(3)],
+        "y": [label(lane)] * len(times),
+        "hovertext": [label(text) for *_, text in spans for _ in range(3)],
         "hoverinfo": "text+x",
         "mode": "lines+markers",
         "marker": {"color": colour, "size": 8, "symbol": "diamond"},
@@ -206,7 +211,7 @@ def timeline_section(run: Run) -> Markup:
         "y": ["phase"] * len(names),
         "base": starts.tolist(),
         "x": np.diff(starts, append=run.duration_s / 3600.0).tolist(),
-        "text": [*map(_words, names)],
+        "text": [label(_words(name)) for name in names],
         "textposition": "inside",
         "insidetextanchor": "middle",
         "textangle": 0,

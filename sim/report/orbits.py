@@ -8,6 +8,7 @@ from gnc.orbit.elements import perifocal_axes
 from gnc.planning.tangential import Conic, transfer
 from gnc.status import Status
 from sim.report import units
+from sim.report.coasts import with_states
 from sim.report.history import curve, stacked
 from sim.report.page import (
     BLUE,
@@ -19,6 +20,7 @@ from sim.report.page import (
     axis,
     columns,
     figure,
+    label,
     section,
 )
 from sim.results.run import Run
@@ -105,14 +107,14 @@ def cotangential_section(run: Run, goal: Goal) -> Markup:
     factor, unit = units.speed_unit(least)
     fuel: list[Trace] = [{"name": "two-body transfer", "x": starts, "y": factor * costs}]
 
-    burns = [burn for burn in run.burns if burn.name[0] == "M"]
+    burns = [burn for burn in with_states(run) if burn.name[0] == "M"]
     flown = sum(burn.size_m_s for burn in burns)
     if burns:
         row = np.searchsorted(path.t_s, burns[0].end_s, "right") - 1
         orbits.append(_outline("transfer", _conic(mu, plane, path.chaser_eci[row]), ORANGE, "dash"))
         x, y = 1e-3 * plane @ np.array([burn.chaser_eci[:3] for burn in burns]).T
         dot = {"mode": "markers+text", "marker": {"color": ORANGE, "size": 9}}
-        names = {"text": [burn.name for burn in burns], "textposition": "top right"}
+        names = {"text": [label(burn.name) for burn in burns], "textposition": "top right"}
         orbits.append({"name": "burns", "x": x, "y": y, **dot, **names})
         start = round(math.degrees(math.atan2(y[0], x[0])), 6) % 360.0
         fuel.append({"name": "flown", "x": [start], "y": [factor * flown], **dot})

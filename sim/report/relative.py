@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sim.report import units
-from sim.report.coasts import Coast, foremost
+from sim.report.coasts import Coast, foremost, is_whole, with_states
 from sim.report.history import keep_out_line, range_axis
 from sim.report.page import (
     BLUE,
@@ -22,6 +22,7 @@ from sim.report.page import (
     columns,
     figure,
     key,
+    label,
     section,
 )
 from sim.results.run import Burn, Run
@@ -72,7 +73,7 @@ def _flown(run: Run) -> list[_Shape]:
         _dots("target", np.zeros((1, 3)), {"color": INK, "size": 7}),
     ]
     for name, size, major in (("burns", 9, True), ("corrections (small dots)", 5, False)):
-        burns = [burn for burn in run.burns if (burn.name[0] in "MA") == major]
+        burns = [burn for burn in with_states(run) if (burn.name[0] in "MA") == major]
         if burns:
             named = major and len(burns) <= _MAX_NAMED
             shapes.append(
@@ -81,14 +82,14 @@ def _flown(run: Run) -> list[_Shape]:
                     points[np.searchsorted(path.t_s, [burn.start_s for burn in burns])],
                     {"color": ORANGE, "size": size if len(burns) <= _MAX_NAMED else 4},
                     mode="markers+text" if named else "markers",
-                    text=[burn.name for burn in burns],
+                    text=[label(burn.name) for burn in burns],
                     textposition=[
                         ("top center", "bottom center")[k % 2] for k in range(len(burns))
                     ],
-                    hovertext=[f"{b.name}: {units.speed(b.size_m_s)}" for b in burns],
+                    hovertext=[f"{label(b.name)}: {units.speed(b.size_m_s)}" for b in burns],
                 )
             )
-    if run.arrival_s is not None and run.flown.flown_goal is not None:
+    if run.arrival_s is not None and run.flown.flown_goal is not None and is_whole(run):
         arrival = np.array([[np.interp(run.arrival_s, path.t_s, part) for part in points.T]])
         shapes.append(_dots("arrival", arrival, {"color": GREEN, "size": 9, "symbol": "diamond"}))
     return shapes
@@ -198,22 +199,25 @@ def _flat(
     return figure(caption, traces, layout | _BARE, _HEIGHT)
 
 
-def _reach(run: Run, after: Coast) -> float | None:
+def _reach(run: Run, after: Coast | None) -> float | None:
     """The half-width of a view that shows the end game, or None if the chaser never comes near."""
     keep_out, farthest = run.flown.safety.keep_out_m, run.trajectory.range_m.max()
     if run.flown.goal is not None and run.flown.goal.kind == "orbit" and not keep_out:
         return None
     nearest = max(run.min_range_m, keep_out)
-    last = min(after.path.range_m.max(), 6.0 * nearest) if run.arrival_s is not None else 0.0
+    last = 0.0
+    if after and run.arrival_s is not None:
+        last = min(after.path.range_m.max(), 6.0 * nearest)
     reach = max(2.0 * nearest, 1.2 * last, 1.0)
     return float(reach) if reach < 2.0 * farthest else None
 
 
-def path_section(run: Run, after: Coast) -> Markup:
+def path_section(run: Run, after: Coast | None) -> Markup:
     keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
-    stays = after.path.range_m.max() < 1.5 * run.trajectory.range_m.max()
-    onward = _line("coast after the run", after.path.position_tan_m, GREEN, 1.0, stays)
-    shapes = [onward, *_flown(run)]
+    shapes = _flown(run)
+    if after:
+        stays = after.path.range_m.max() < 1.5 * run.trajectory.range_m.max()
+        shapes.insert(0, _line("coast after the run", after.path.position_tan_m, GREEN, 1.0, stays))
     views: list[tuple[str, float | None]] = [("whole run, axes stretched", None)]
     if reach is not None:
         views.append(("near the target, to scale", reach))
@@ -230,13 +234,13 @@ def path_section(run: Run, after: Coast) -> Markup:
     return section("Relative trajectory", lead, _key(shapes, keep_out), solids, columns(*flats))
 
 
-def missed_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
+def missed_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> Markup:
     keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
     shapes = [_line("flown", run.trajectory.position_tan_m, BLUE + "44", 4.0, True)]
     ranges = []
     for burn, colour in zip(foremost(list(missed), len(_COASTS)), _COASTS, strict=False):
         path = missed[burn].path
-        shapes.append(_line(burn.name, path.position_tan_m, colour, 1.3, True))
+        shapes.append(_line(label(burn.name), path.position_tan_m, colour, 1.3, True))
         ranges.append({"x": path.t_s / 3600.0, "y": path.range_m, **shapes[-1].style})
     shapes.append(_dots("target", np.zeros((1, 3)), {"color": INK, "size": 7}))
     layout = {

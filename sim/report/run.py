@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sim.report import coasts, history, orbits, relative, units, verdicts
+from sim.report import coasts, history, orbits, relative, units, verdicts, wording
 from sim.report.coasts import Coast
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
 from sim.results.axes import tan_axes
@@ -35,6 +35,8 @@ def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
         if run.miss_m_s is not None:
             limit = units.speed(scenario.tolerance_m_s)
             yield "Velocity error", units.speed(run.miss_m_s), f"tolerance {limit}"
+        elif "miss_m_s" in run.not_recorded and goal.kind != "orbit" and run.miss_m is not None:
+            yield "Velocity error", units.NONE, wording.NOT_RECORDED
     keep_out = scenario.safety.keep_out_m
     sphere = f"keep-out {keep_out:g} m" if keep_out else "no keep-out sphere"
     yield "Least range", units.length(run.min_range_m), sphere
@@ -54,7 +56,7 @@ def _range_cell(metres: float | None, keep_out: float) -> object:
     return badge(units.length(metres), "bad") if metres < keep_out else units.length(metres)
 
 
-def _burn_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
+def _burn_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> Markup:
     keep_out, burns, path = (
         run.flown.safety.keep_out_m,
         run.burns[:_MAX_TABLE_BURNS],
@@ -62,19 +64,21 @@ def _burn_section(run: Run, after: Coast, missed: dict[Burn, Coast]) -> Markup:
     )
     factor, unit = units.speed_unit(max((burn.size_m_s for burn in burns), default=0.0))
     axes = tan_axes(np.array([burn.chaser_eci for burn in burns]).reshape(-1, 6))
-    bounds = path.clearance_m[np.searchsorted(path.t_s, [burn.start_s for burn in burns])]
+    starts = np.searchsorted(path.t_s, [burn.start_s for burn in burns])
+    bounds = np.append(path.clearance_m, np.nan)[starts]
     lines: list[tuple[float, list[object]]] = []
     for burn, own_axes, bound in zip(burns, axes, bounds, strict=True):
         cells = [burn.name, f"{burn.t_s:,.1f}", f"{burn.duration_s:,.2f}"]
-        cells += [f"{factor * x:z,.3f}" for x in (burn.size_m_s, *own_axes @ burn.dv_eci_m_s)]
+        parts = burn.size_m_s, *own_axes @ burn.dv_eci_m_s
+        cells += [units.NONE if math.isnan(x) else f"{factor * x:z,.3f}" for x in parts]
         ranges = bound, missed[burn].least_m if burn in missed else None
         lines.append((burn.t_s, [*cells, *(_range_cell(x, keep_out) for x in ranges)]))
     for dud in run.unfired_burns[:_MAX_TABLE_BURNS]:
         name = element("span", dud.name, " ", badge(dud.cause.replace("_", " "), "bad"))
         lines.append((dud.t_s, [name, f"{dud.t_s:,.1f}", *[""] * 7]))
     rows = [cells for _, cells in sorted(lines, key=lambda line: line[0])]
-    final = path.clearance_m[-1] if run.steps else None
-    ends = [_range_cell(x, keep_out) for x in (final, after.least_m)]
+    final = path.clearance_m[-1] if run.steps and coasts.is_whole(run) else None
+    ends = [_range_cell(x, keep_out) for x in (final, after.least_m if after else None)]
     rows.append(["after the run", f"{run.duration_s:,.1f}", *[""] * 5, *ends])
     header = ["burn", "t (s)", "duration (s)", f"Δv ({unit})", "x", "y", "z"]
     header += ["if missed: guaranteed", "if missed: true"]
@@ -107,7 +111,8 @@ def _scenario_section(run: Run) -> Markup:
     late = run.link and run.link.get("missed_deadlines")
     what = "the same case, but without the missed deadlines" if late else "the run again"
     lead = (
-        f"In this folder, this flies {what}. This run's commands' SHA-256 is {run.command_sha256}."
+        f"In the run's folder, and with the code that flew it, this flies {what}. This run's "
+        f"commands' SHA-256 is {run.command_sha256}."
     )
     return section("Scenario", lead, *content)
 
@@ -119,8 +124,8 @@ def _sections(run: Run) -> Iterator[Markup]:
         if run.flown.strategy.two_tangential_burns:
             yield orbits.cotangential_section(run, goal)
         yield orbits.errors_section(run)
-    if run.vetoes:
-        yield verdicts.veto_section(run)
+    if vetoes := verdicts.veto_section(run):
+        yield vetoes
     yield relative.path_section(run, after)
     yield history.range_section(run)
     yield verdicts.audit_section(run)
@@ -152,5 +157,13 @@ def run_report(run: Run) -> str:
     remarks = [notice(f"Audit failed: {failure}", "bad") for failure in run.failed_audits]
     remarks += [notice(run.reason, tone)] if run.reason else []
     remarks += map(notice, run.notes)
+    if run.not_recorded:
+        coasted = "The coasts are worked out from the saved states, with today's truth."
+        remarks.append(notice(f"{wording.earlier_release_words(run.not_recorded)} {coasted}"))
+    if not coasts.is_whole(run):
+        end = (
+            f"The saved trajectory ends at t = {run.trajectory.t_s[-1]:,.1f} s, before the run did."
+        )
+        remarks.append(notice(end, "warn"))
     verdict = badge(run.outcome.replace("_out_", "-out ").replace("_", " "), tone)
     return page(scenario.name, subtitle, verdict, *remarks, tiles(_headlines(run)), *_sections(run))

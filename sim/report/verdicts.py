@@ -36,7 +36,11 @@ def _veto_figure(vetoes: list[Veto], keep_out: float) -> Markup:
     return figure("", traces, layout, 110 + 40 * len(rows))
 
 
-def veto_section(run: Run) -> Markup:
+def veto_section(run: Run) -> Markup | None:
+    if "vetoes" in run.not_recorded and any(event.name == "BURN_VETOED" for event in run.events):
+        return section("Vetoes", "The timeline has their times. Their margins were not recorded.")
+    if not run.vetoes:
+        return None
     header = ["burn", "t (s)", "times", "predicted", *map(cause_words, MARGIN_CAUSES), "left"]
     rows = []
     for veto in run.vetoes:
@@ -56,6 +60,8 @@ def veto_section(run: Run) -> Markup:
 
 
 def audit_section(run: Run) -> Markup:
+    if "failed_audits" in run.not_recorded:
+        return section("The truth's audit", "It was not recorded: the run was never audited.")
     lead = (
         "The truth coasts on from the start and from every burn, to check each clearance that the "
         "flight code stated. It also checks the estimate against the sigma stated for it."

@@ -1,6 +1,7 @@
 """Verdicts and risks in words, for the terminal and the report alike."""
 
 import decimal
+from collections.abc import Iterable
 
 from sim.report import units
 from sim.results.campaign import Campaign, Driver, MetricStatistics, Risk, Statistics, Verdict
@@ -12,6 +13,29 @@ RESULT_NAMES = {
     "total_dv_m_s": "fuel",
     "not_arrived": "not arriving",
 }
+NOT_RECORDED = "not recorded"
+_LATER_NAMES = {
+    "reason_kind": "the kind of reason",
+    "miss_m_s": "the velocity error on arrival",
+    "max_hold_error_m": "the worst miss while holding",
+    "vetoes": "the vetoes' margins",
+    "plan": "the first plan",
+    "reasons": "the tally of reasons",
+    **dict.fromkeys(("arrived_dv_m_s", "not_arrived_dv_m_s"), "the fuel by outcome"),
+    **dict.fromkeys((*AUDITS, "failed_audits", "audits", "failed_audit_runs"), "the truth's audit"),
+}
+
+
+def not_recorded_words(fields: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(_LATER_NAMES.get(name, name) for name in fields))
+
+
+def earlier_release_words(fields: Iterable[str]) -> str:
+    """What stands at the top of the page of results that lack these fields."""
+    return (
+        "An earlier release saved these results, and the verdicts are that release's. "
+        f"Not recorded: {not_recorded_words(fields)}."
+    )
 
 
 def display_name(name: str) -> str:
@@ -77,11 +101,9 @@ def driver_words(driver: Driver) -> str:
 
 def fuel_rows(campaign: Campaign) -> list[tuple[str, MetricStatistics]]:
     """The fuel of all runs, or if only some arrived, of those and of the rest apart."""
-    if campaign.arrived_dv_m_s.count and campaign.not_arrived_dv_m_s.count:
-        return [
-            ("fuel, arrived", campaign.arrived_dv_m_s),
-            ("fuel, the rest", campaign.not_arrived_dv_m_s),
-        ]
+    arrived, rest = campaign.arrived_dv_m_s, campaign.not_arrived_dv_m_s
+    if arrived and arrived.count and rest and rest.count:
+        return [("fuel, arrived", arrived), ("fuel, the rest", rest)]
     return [("fuel", campaign.total_dv_m_s)]
 
 
@@ -116,5 +138,7 @@ def audit_words(
 
 def worst_audit_words(campaign: Campaign) -> list[tuple[str, str]]:
     """The same for the worst run of each."""
+    if not campaign.audits:
+        return []
     if_lost, excess, inside = (campaign.audits[name] for name in AUDITS)
     return audit_words(if_lost.min, excess.max, inside.min)

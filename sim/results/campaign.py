@@ -1,5 +1,6 @@
 """What a campaign gives back. docs/campaigns.md describes the fields."""
 
+import copy
 import json
 import shlex
 import subprocess
@@ -9,14 +10,17 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from sim.results.folder import SCENARIO
 from sim.scenario import Scenario
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT_VERSION = 1
-SCENARIO = "scenario.toml"
-"""The copy of the scenario in a campaign's folder."""
+LATER_FIELDS = ("reasons", "arrived_dv_m_s", "not_arrived_dv_m_s", "audits", "failed_audit_runs")
+"""The summary's keys that the first release did not write. Each new one joins them."""
+
+_NOT_IN_SUMMARY = ("folder", "finished", "notes", "not_recorded", "_parquet", "_saved")
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ class SweepPoint(Statistics):
 
 @dataclass(frozen=True)
 class Campaign(Statistics):
-    """A finished campaign."""
+    """The results of a campaign."""
 
     scenario: Scenario = field(repr=False)
     seed: int
@@ -141,12 +145,19 @@ class Campaign(Statistics):
     _parquet: Path | bytes = field(compare=False, repr=False)
     reasons: tuple[Reason, ...] = field(default=(), repr=False)
     """The most frequent first."""
-    arrived_dv_m_s: MetricStatistics = field(default=MetricStatistics(0), repr=False)
+    arrived_dv_m_s: MetricStatistics | None = field(default=None, repr=False)
     """The fuel of the runs that arrived. An abort spends less or more, for another purpose."""
-    not_arrived_dv_m_s: MetricStatistics = field(default=MetricStatistics(0), repr=False)
+    not_arrived_dv_m_s: MetricStatistics | None = field(default=None, repr=False)
     audits: Mapping[str, MetricStatistics] = field(default_factory=dict, repr=False)
     """For each of the truth's three. Those that were not worked out have a count of zero."""
-    failed_audit_runs: int = field(default=0, repr=False)
+    failed_audit_runs: int | None = field(default=None, repr=False)
+    finished: bool = field(default=True, compare=False, repr=False)
+    """False if it was read from the runs that an interrupted campaign had saved."""
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """What these results leave out."""
+    not_recorded: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The fields that are None or empty only because an earlier release flew the campaign."""
+    _saved: dict[str, Any] | None = field(default=None, compare=False, repr=False)
 
     def table(self) -> "pa.Table":
         """A row for each run, as in runs.parquet. Its `to_pandas()` gives a DataFrame."""
@@ -167,7 +178,10 @@ class Campaign(Statistics):
 
     def as_dict(self) -> dict[str, Any]:
         """What summary.json holds."""
+        if self._saved is not None:
+            return copy.deepcopy(self._saved)
         summary = {"format_version": FORMAT_VERSION, "scenario": None, "seed": None, "passed": None}
         whole = {**summary, **vars(self), "scenario": self.scenario.name}
-        del whole["folder"], whole["_parquet"]
+        for key in (*_NOT_IN_SUMMARY, *self.not_recorded):
+            del whole[key]
         return json.loads(json.dumps(whole, default=asdict, allow_nan=False))

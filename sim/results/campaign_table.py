@@ -1,6 +1,9 @@
 """A campaign's runs.parquet, read back a column at a time."""
 
 import collections
+import contextlib
+import io
+import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,17 +27,30 @@ def runs_written(folder: Path) -> int:
 
 
 class Table:
-    """A folder's runs.parquet. Row K is case K."""
+    """A runs.parquet, or its content, up to so many `runs`. Row K is case K."""
 
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / PARQUET
+    def __init__(self, source: Path | bytes, runs: int | None = None) -> None:
+        self._source, self._runs = source, runs
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[pq.ParquetFile]:
+        source = self._source
+        with io.BytesIO(source) if isinstance(source, bytes) else source.open("rb") as handle:
+            yield pq.ParquetFile(handle, page_checksum_verification=True)
 
     def _values(self, name: str) -> Iterator[object]:
-        with self._path.open("rb") as handle:
-            file = pq.ParquetFile(handle)
+        with self._opened() as file:
+            parts = (
+                file.read_row_group(group, use_threads=False, columns=[name])[name].to_pylist()
+                for group in range(file.num_row_groups)
+            )
+            yield from itertools.islice(itertools.chain.from_iterable(parts), self._runs)
+
+    def verify(self) -> None:
+        """Read all of it, so that damage raises an error now."""
+        with self._opened() as file:
             for group in range(file.num_row_groups):
-                part = file.read_row_group(group, use_threads=False, columns=[name])
-                yield from part[name].to_pylist()
+                file.read_row_group(group, use_threads=False).validate(full=True)
 
     def numbers(self, name: str) -> np.ndarray:
         """A numeric column, with NaN for null."""

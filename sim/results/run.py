@@ -1,5 +1,6 @@
 """What a run gives back. Units are SI, and every state and range is the truth's."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -93,6 +94,13 @@ class HeldOrbit:
     miss_m: float
 
 
+LATER_FIELDS = (
+    *("reason_kind", "miss_m_s", "max_hold_error_m", "vetoes"),
+    *("min_range_if_lost_m", "clearance_excess_m", "nav_within_3_sigma", "failed_audits", "plan"),
+)
+"""The summary's keys that the first release did not write. Each new one joins them."""
+
+_NOT_IN_SUMMARY = ("flown", "trajectory", "folder", "not_recorded", "_saved")
 _BURN_KEYS = ("name", "t_s", "duration_s", "dv_eci_m_s", "commanded_eci_m_s", "propellant_kg")
 
 
@@ -147,13 +155,18 @@ class Run:
     nav_within_3_sigma: float | None = field(default=None, repr=False)
     failed_audits: tuple[str, ...] = field(default=(), repr=False)
     """A sentence for each of those three that the flight code failed."""
+    not_recorded: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The fields that are None or empty only because an earlier release saved the run."""
+    _saved: dict[str, Any] | None = field(default=None, compare=False, repr=False)
 
     def as_dict(self) -> dict[str, Any]:
         """What summary.json holds."""
+        if self._saved is not None:
+            return copy.deepcopy(self._saved)
         summary = {"format_version": FORMAT_VERSION, **vars(self), "scenario": self.scenario.name}
-        for key in ("flown", "trajectory", "plan", "folder", *(() if self.link else ("link",))):
+        for key in (*_NOT_IN_SUMMARY, "plan", *(() if self.link else ("link",))):
             del summary[key]
         summary["burns"] = [{key: getattr(b, key) for key in _BURN_KEYS} for b in self.burns]
         for key in ("held_orbits", "unfired_burns", "phases", "events", "vetoes"):
             summary[key] = [asdict(item) for item in getattr(self, key)]
-        return jsonable(summary)
+        return jsonable(summary | {"plan": self.plan and self.plan.as_dict()})

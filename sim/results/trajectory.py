@@ -1,6 +1,7 @@
 """A run's states over time."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from gnc.status import Phase
 from sim.execution.log import PHASE_NAMES
 from sim.results.axes import tan_axes
 from sim.results.scoring import states_of
+
+_ERRORS = "nav_error_{}_tan_m"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,28 @@ class Trajectory:
     """The flight code's relative position less the true one, (rows, 3)."""
     sigma_tan_m: np.ndarray
     """The standard deviations that it claims for that error, on the target's TAN axes."""
+    _saved: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
+    """The columns that it was read from. Turning the errors back and forth would round them."""
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, np.ndarray]) -> "Trajectory":
+        """From those of trajectory.parquet. Raises KeyError if one is missing."""
+
+        def vectors(*patterns: str) -> np.ndarray:
+            return np.column_stack([columns[p.format(axis)] for p in patterns for axis in "xyz"])
+
+        target, errors = vectors("target_{}_eci_m", "target_v{}_eci_m_s"), vectors(_ERRORS)
+        return cls(
+            t_s=columns["t_s"],
+            target_eci=target,
+            chaser_eci=vectors("chaser_{}_eci_m", "chaser_v{}_eci_m_s"),
+            mass_kg=columns["mass_kg"],
+            phase=columns["phase"],
+            clearance_m=columns["clearance_m"],
+            error_eci_m=np.einsum("nji,nj->ni", tan_axes(target), errors),
+            sigma_tan_m=vectors("nav_sigma_{}_tan_m"),
+            _saved=columns,
+        )
 
     @classmethod
     def from_rows(cls, rows: np.ndarray) -> "Trajectory":
@@ -61,6 +86,8 @@ class Trajectory:
 
     @property
     def error_tan_m(self) -> np.ndarray:
+        if self._saved is not None:
+            return np.column_stack([self._saved[_ERRORS.format(axis)] for axis in "xyz"])
         return self._on_tan_axes(self.error_eci_m)
 
     @property
@@ -69,6 +96,8 @@ class Trajectory:
 
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of trajectory.parquet."""
+        if self._saved is not None:
+            return dict(self._saved)
 
         def named(pattern: str, vectors: np.ndarray) -> dict[str, np.ndarray]:
             return {pattern.format(axis): vectors[:, k] for k, axis in enumerate("xyz")}
@@ -80,7 +109,7 @@ class Trajectory:
             "clearance_m": self.clearance_m,
             "phase": self.phase,
             "mass_kg": self.mass_kg,
-            **named("nav_error_{}_tan_m", self.error_tan_m),
+            **named(_ERRORS, self.error_tan_m),
             **named("nav_sigma_{}_tan_m", self.sigma_tan_m),
             **named("target_{}_eci_m", self.target_eci[:, :3]),
             **named("target_v{}_eci_m_s", self.target_eci[:, 3:]),

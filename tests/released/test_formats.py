@@ -55,7 +55,7 @@ def test_later_code_recognises_a_stored_campaign_and_leaves_it(tmp_path, monkeyp
     monkeypatch.setattr("sim.montecarlo.manifest.CODE_SHA256", "0" * 64)
     folder = shutil.copytree(STORED / "campaign", tmp_path / "campaign")
     with pytest.raises(sim.CampaignError, match=r"version of the code \(coelliptic 0\.1\.0"):
-        sim.campaign(SCENARIO, 3, out=folder)
+        sim.campaign(SCENARIO, 4, out=folder)
     with pytest.raises(FileExistsError, match="holds a campaign"):
         sim.run(SCENARIO, out=folder, overwrite=True)
     for path in (STORED / "campaign").iterdir():
