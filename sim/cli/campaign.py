@@ -66,6 +66,10 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
             f"{tally}, as case {reason.case}: {reason.reason}",
         )
         yield "", result.command(reason.case)
+    for outcome in result.outcomes if "reasons" in result.not_recorded else ():
+        for first in result.worst.get(outcome, ())[:1]:
+            yield wording.display_name(outcome), f"case {first.case}: {first.reason}"
+            yield "", result.command(first.case)
     for name, words in wording.worst_audit_words(result):
         yield f"worst {name}", words
     for name, title in (("miss_m", "greatest miss"), ("min_range_m", "closest")):

@@ -120,7 +120,7 @@ def _saved_results(store: Store, runs: int, csv: bool) -> Campaign:
     remark = f"holds {result.runs:,} runs {flown_by}. These are its saved results; to fly them "
     for note in (f"{remark}with this code, give another --out", *result.notes):
         warnings.warn(f"{folder}: {note}", CampaignWarning, stacklevel=3)
-    if csv:
+    if csv and not (folder / table.CSV).exists():
         table.write_csv(result._parquet, folder)
     if not (result.finished and (folder / REPORT).exists()):
         write_files(folder, {REPORT: saved_report(result, folder).encode(errors="replace")})

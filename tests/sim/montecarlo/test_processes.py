@@ -40,7 +40,7 @@ def test_an_ended_command_keeps_its_runs_and_leaves_no_worker(tmp_path, how):
     options = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with python(*command, start_new_session=True, **options) as process:
         wait_for(lambda: cases_kept(out))
-        with pytest.raises(CampaignError, match="another campaign is writing"):
+        with pytest.raises(CampaignError, match="another command is writing"):
             campaign(scenario, 1, out=out)
         workers = psutil.Process(process.pid).children()
         assert len(workers) == 2
