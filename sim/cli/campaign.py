@@ -1,8 +1,5 @@
 """`coelliptic campaign`."""
 
-import contextlib
-import signal
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -69,11 +66,17 @@ def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
             f"{tally}, as case {reason.case}: {reason.reason}",
         )
         yield "", result.command(reason.case)
+    for outcome in result.outcomes if "reasons" in result.not_recorded else ():
+        for first in result.worst.get(outcome, ())[:1]:
+            yield wording.display_name(outcome), f"case {first.case}: {first.reason}"
+            yield "", result.command(first.case)
     for name, words in wording.worst_audit_words(result):
         yield f"worst {name}", words
     for name, title in (("miss_m", "greatest miss"), ("min_range_m", "closest")):
         for worst in result.worst[name][:1]:
             yield title, result.command(worst.case)
+    if result.not_recorded:
+        yield "not recorded", wording.not_recorded_words(result.not_recorded)
     yield "flown", f"{result.steps:,} steps, which took {units.duration(result.loop_wall_s)}"
 
 
@@ -97,22 +100,9 @@ def _say_result(result: "Campaign", folder: Path) -> None:
         say(f"  {name:<17} {value}")
 
 
-@contextlib.contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Treat SIGTERM as Ctrl-C, so that a batch system's stop saves every finished run."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
 def command(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help=common.SCENARIO_HELP)],
-    runs: Annotated[int, typer.Option(min=1, metavar="N", help="Fly cases 0 to N - 1.")],
+    runs: Annotated[int, typer.Option(min=1, max=10**9, metavar="N", help="Fly cases 0 to N - 1.")],
     seed: Annotated[int, typer.Option(min=0, metavar="S", help="The random seed.")] = 0,
     workers: Annotated[
         int | None,
@@ -142,7 +132,7 @@ def command(
 
     folder = default_folder(loaded, seed) if out is None else out
     try:
-        with _terminate_as_interrupt():
+        with common.stops_as_interrupt():
             result = campaign(
                 loaded,
                 runs,
