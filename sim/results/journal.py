@@ -52,7 +52,7 @@ def journal_notes(ground: Ground) -> list[str]:
     """What a full journal has left out."""
     journal = np.frombuffer(ground.journal or bytes(JOURNAL.itemsize), JOURNAL)[0]
     counts = {"vetoes": journal["veto_count"]}
-    if lost_commands(ground):
+    if 0 < len(lost_commands(ground)) < journal["missed_count"]:  # Late ones are listed anyway.
         counts["commands that did not fire"] = journal["missed_count"]
     return [
         f"of {count:,} {what}, the flight code kept the first {JOURNAL_ENTRIES - 1} and the last"

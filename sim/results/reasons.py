@@ -86,7 +86,9 @@ def why_aborted(
     if log["aborted_s"] < 0.0:
         reason = f"the run reached the limit of {log['max_steps']:,} steps; raise guidance.step_s"
         return Verdict("aborted", "out_of_steps", reason) if log["ending"] == OUT_OF_STEPS else None
-    status, t = int(log["abort_status"]), min(log["aborted_s"], log["avoided_s"])
+    # Over a link that loses answers, the ground may hear of an abort only after its first command.
+    avoiding_s = [burn.t_s for burn in unfired if burn.name[0] == "A"]
+    status, t = int(log["abort_status"]), min(log["aborted_s"], log["avoided_s"], *avoiding_s)
     words = [infeasible or f"aborted at t = {t:.0f} s: {explain(status)}"]
     last_fired_s = max((burn.start_s for burn in burns if burn.start_s < t), default=-math.inf)
     planned = [veto for veto in vetoes if veto.burn and veto.burn[0] == "M" and veto.t_s <= t]

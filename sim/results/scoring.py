@@ -168,11 +168,13 @@ def _judge_goal(scenario: Scenario, goal: Goal, found: Score) -> Verdict:
     limit, speed_limit = f"goal.tolerance_m, {goal.tolerance_m:g} m", scenario.tolerance_m_s
     miss, held = found.misses_m[0], found.max_hold_error_m or 0.0
     if found.worst_held and not held <= goal.tolerance_m:
-        reason = (
-            f"the goal was not held: the miss was {miss:.3f} m on arrival and {held:.3f} m at "
+        misses = (
+            f"the miss was {miss:.3f} m on arrival and {held:.3f} m at "
             f"t = {found.worst_held[0]:.0f} s, which is over {limit}"
         )
-        return Verdict("missed", "not_held", reason)
+        if miss <= goal.tolerance_m:
+            return Verdict("missed", "not_held", f"the goal was not held: {misses}")
+        return Verdict("missed", "position_missed", f"the goal was not reached: {misses}")
     if not miss <= goal.tolerance_m:
         return Verdict("missed", "position_missed", f"the miss of {miss:.3f} m is over {limit}")
     if speed_limit is not None and not (found.miss_m_s or 0.0) <= speed_limit:

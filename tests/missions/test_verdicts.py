@@ -354,3 +354,10 @@ def test_the_drag_allowed_for_is_that_of_the_path_under_j2(tmp_path, anomaly):
     run = fly(scenario, rows=64, audited=True)
     assert run.trajectory.clearance_m.max() > 1000
     assert run.clearance_excess_m == 0
+
+
+def test_a_point_that_was_never_reached_is_not_called_not_held(tmp_path):
+    goal = {"position_m": [150, 0, 40], "hold_orbits": 1, "tolerance_m": 1e-3}
+    run = fly(hop(tmp_path, goal, thrusters={"magnitude_sigma": 0.05}))
+    assert run.max_hold_error_m > 100
+    assert run.reason_kind == "position_missed"

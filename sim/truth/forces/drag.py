@@ -126,8 +126,8 @@ def _tell(p: Upload, scenario: Scenario) -> None:
     # r / a at even steps of the eccentric anomaly, which is also each step's share of the time.
     cosine = np.cos(np.linspace(0.0, math.tau, _ORBIT_SAMPLES, endpoint=False))
     size, body = 1.0 - e * cosine, scenario.body
-    # J2 can take the path this much below the osculating ellipse on average, and swing it by as much
-    # again. The air is densest if the lowest point of that swing falls on the periapsis.
+    # J2 can take the path this much below the osculating ellipse on average, and swing it by as
+    # much again. The air is densest if the lowest point of that swing falls on the periapsis.
     sag = 1.5 * abs(scenario.acting_j2) * body.radius_m**2 / (a * size)
     altitude = a * size - body.radius_m - sag * (1.0 + cosine)
     base, air, height = layers[np.searchsorted(layers[1:, 0], altitude, "right")].T
