@@ -10,7 +10,7 @@ from gnc.guidance.strategy import Arrival
 from sim.scenario import keys
 from sim.scenario.campaign import Requirement
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
-from sim.scenario.model import Goal, Scenario
+from sim.scenario.model import OWN_AREAS, Goal, Scenario
 from sim.scenario.writer import to_tables
 from sim.truth.force import Need
 from sim.truth.forces import FORCES
@@ -137,6 +137,9 @@ def number_at(tables: dict[str, Any], key: keys.Key) -> float | None:
     value: Any = tables
     if key.field == "mass_kg" and key.path[0] != "target":
         return tables.get("thrusters", tables["chaser"])["mass_kg"]
+    if key.field in OWN_AREAS and key.path[1:] == (key.field,):
+        craft = tables[str(key.path[0])]
+        return craft.get(key.field, craft["area_m2"])
     for part in key.path:
         if isinstance(part, int) and isinstance(value, list) and part < len(value):
             value = value[part]
@@ -171,6 +174,9 @@ def check_dispersions(scenario: Scenario) -> None:
         if quantity in seen:
             raise BadKeyError((*path, "key"), f"varies {entry.key} a second time")
         seen.add(quantity)
+        if key.field == "area_m2" and tables[str(key.path[0])].keys() >= set(OWN_AREAS):
+            problem = f"is {entry.key}, which has no effect beside {' and '.join(OWN_AREAS)}"
+            raise BadKeyError((*path, "key"), f"{problem}; vary those")
         if entry is dispersions.sweep:
             continue
         if keys.is_whole(key.model, key.field):

@@ -46,15 +46,32 @@ class Body(f.Table):
         return self.name.lower() == "earth" and abs(self.mu_m3_s2 / _EARTH_MU_M3_S2 - 1) < 0.01
 
 
+_Area = Annotated[f.Number, Field(ge=0, le=1e6)]
+OWN_AREAS = ("drag_area_m2", "solar_area_m2")
+"""Each takes the place of `area_m2` for one force."""
+
+
 class Spacecraft(f.Table):
     mass_kg: f.Mass = 200.0
     """The mass at t = 0."""
-    area_m2: Annotated[f.Number, Field(ge=0, le=1e6)] = 1.0
+    area_m2: _Area = 1.0
     """The cross-section, for drag and solar pressure."""
     drag_coefficient: Annotated[f.Number, Field(ge=0, le=100)] = 2.2
     """The drag coefficient."""
     reflectivity: Annotated[f.Number, Field(ge=0, le=10)] = 1.3
     """The solar pressure coefficient."""
+    drag_area_m2: _Area | None = None
+    """The cross-section for drag alone; area_m2 by default."""
+    solar_area_m2: _Area | None = None
+    """The cross-section for solar pressure alone; area_m2 by default."""
+
+    @property
+    def acting_drag_area_m2(self) -> float:
+        return self.area_m2 if self.drag_area_m2 is None else self.drag_area_m2
+
+    @property
+    def acting_solar_area_m2(self) -> float:
+        return self.area_m2 if self.solar_area_m2 is None else self.solar_area_m2
 
 
 class Target(Spacecraft):

@@ -1,6 +1,6 @@
 """The shape of a force: all that the scenario, the truth and the upload know of one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -54,13 +54,11 @@ def needed_off_earth(scenario: Scenario, force: str, table: str, *keys: str) -> 
     return [(table, key, f'"{force}" at a body other than Earth') for key in keys if wanted]
 
 
-def ballistic_difference(scenario: Scenario, coefficient: str) -> float:
+def ballistic_difference(scenario: Scenario, areas_m2: Sequence[float]) -> float:
     """The spacecraft's difference in coefficient × area / mass, by which a force parts them.
 
+    `areas_m2` are the target's and the chaser's, each times its coefficient.
     1% of the larger is added, because even twins meet the force at different places.
     """
-    chaser, target = (
-        getattr(craft, coefficient) * craft.area_m2 / craft.mass_kg
-        for craft in (scenario.chaser, scenario.target)
-    )
+    target, chaser = areas_m2[0] / scenario.target.mass_kg, areas_m2[1] / scenario.chaser.mass_kg
     return abs(chaser - target) + 0.01 * max(chaser, target)

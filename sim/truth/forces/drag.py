@@ -113,10 +113,14 @@ def _needs(scenario: Scenario) -> list[Need]:
     ]
 
 
+def _areas_m2(scenario: Scenario) -> list[float]:
+    return [c.drag_coefficient * c.acting_drag_area_m2 for c in (scenario.target, scenario.chaser)]
+
+
 def _fill(drag: _Drag, scenario: Scenario) -> None:
-    layers, crafts = _layers(scenario), (scenario.target, scenario.chaser)
+    layers = _layers(scenario)
     drag["radius_m"], drag["rotation_rad_s"] = scenario.body.radius_m, scenario.body.rotation_rad_s
-    drag["area_m2"] = [craft.drag_coefficient * craft.area_m2 for craft in crafts]
+    drag["area_m2"] = _areas_m2(scenario)
     drag["layer_count"], drag["layers"][: len(layers)] = len(layers), layers
 
 
@@ -134,7 +138,7 @@ def _tell(p: Upload, scenario: Scenario) -> None:
     wind = body.rotation_rad_s * a * size * math.cos(scenario.target.i_rad)
     speed2 = (np.sqrt(body.mu_m3_s2 / a * (2.0 / size - 1.0)) + np.maximum(0.0, -wind)) ** 2
     pressure = np.mean(0.5 * air * np.exp((base - altitude) / height) * speed2 * size)
-    p["drag_m_s2"] += ballistic_difference(scenario, "drag_coefficient") * pressure
+    p["drag_m_s2"] += ballistic_difference(scenario, _areas_m2(scenario)) * pressure
 
 
 DRAG = ForceSpec(

@@ -100,15 +100,17 @@ def _force(light: _Light, t: float, target: Craft, chaser: Craft) -> tuple[Vec, 
 def _fill(light: _Light, scenario: Scenario) -> None:
     truth, crafts = scenario.truth, (scenario.target, scenario.chaser)
     light["radius_m"] = scenario.body.radius_m
-    light["force_n"] = [truth.solar_pressure_n_m2 * c.reflectivity * c.area_m2 for c in crafts]
+    light["force_n"] = [
+        truth.solar_pressure_n_m2 * c.reflectivity * c.acting_solar_area_m2 for c in crafts
+    ]
     light["epoch_s"] = (scenario.epoch - _J2000).total_seconds()
     if truth.sun_direction is not None:
         light["sun"] = np.divide(truth.sun_direction, math.hypot(*truth.sun_direction))
 
 
 def _tell(p: Upload, scenario: Scenario) -> None:
-    difference = ballistic_difference(scenario, "reflectivity")
-    p["solar_m_s2"] += difference * scenario.truth.solar_pressure_n_m2
+    areas = [c.reflectivity * c.acting_solar_area_m2 for c in (scenario.target, scenario.chaser)]
+    p["solar_m_s2"] += ballistic_difference(scenario, areas) * scenario.truth.solar_pressure_n_m2
 
 
 SOLAR_PRESSURE = ForceSpec(
