@@ -43,9 +43,17 @@ class Instant(NamedTuple):
         year, month, day, (h, m, s, part), _ = erfa.d2dtf("UTC", decimals, *self.utc())
         return f"{year:04}-{month:02}-{day:02}T{h:02}:{m:02}:{s:02}.{part:0{decimals}}"
 
+    def outside_leap_second(self) -> "Instant":
+        """This instant, or the end of the leap second that it is in."""
+        second = float(self.text().rpartition(":")[2])
+        return self.after(61 - second) if second >= 60 else self
+
     def as_datetime(self) -> datetime:
-        """The nearest date that Python can hold: whole microseconds, and no leap second."""
-        text = re.sub(r":60\.\d+$", ":59.999999", self.text())
+        """The date to a microsecond. Raises ValueError in a leap second, as Python has none."""
+        if ":60." in (text := self.text()):
+            raise ValueError(
+                f"{text} UTC is within a leap second; choose a time before or after it"
+            )
         return datetime.fromisoformat(text).replace(tzinfo=UTC)
 
 

@@ -212,6 +212,8 @@ class Scenario(f.Table):
     faults: Annotated[tuple[Fault, ...], Field(max_length=f.MAX_FAULTS)] = ()
     link: LinkFaults = LinkFaults()
     requirements: Annotated[tuple[Requirement, ...], Field(max_length=64)] = ()
+    notes: tuple[f.Text, ...] | None = None
+    """Remarks for the run's notes. Loading an orbit file adds what of it is not used."""
 
     @property
     def strategy(self) -> StrategySpec:

@@ -1,5 +1,6 @@
-"""Finding an orbit file, telling its format by its content, and picking one object from it."""
+"""Finding an orbit file, and picking one object from it and one orbit of that object."""
 
+import math
 import os
 import re
 import unicodedata
@@ -7,16 +8,17 @@ from pathlib import Path
 
 from sim.scenario.epochs import Instant
 from sim.scenario.errors import brief, nearest
-from sim.scenario.orbits import ccsds, ccsds_text, tle
-from sim.scenario.orbits.source import Entry, FileError, Orbit
-from sim.scenario.text import read_text
+from sim.scenario.orbits.source import Entry, FileError, Orbit, Setting
 
 _MAX_LISTED = 6
 """How many of a file's objects a message names, so that it stays short."""
 _COVER_TOLERANCE_S = 1e-6
 """The scenario's epoch is rounded to a microsecond, which can put it just outside a segment."""
-MAX_BYTES = 64 << 20
-"""Room for a whole catalogue of TLEs or a long ephemeris, while bounding the memory taken."""
+_PLACEHOLDERS = re.compile(r"|9999\d+|[78]?0000+|0+|UNKNOWN|TB[AD]|N/?A|NONE")
+"""What stands for a number or a designator that has not been assigned yet."""
+_SAME_TIME_S, _APART_M = 60.0, 50e3
+"""Element sets this close in time and this far apart are of two objects. A catalogue's corrections
+of one object's set move it by a few kilometres."""
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 """The letters that stand for 10 to 33 at the head of a catalogue number. I and O are left out."""
 
@@ -38,19 +40,6 @@ def locate(name: str, folder: Path) -> Path | None:
     return path if os.path.isfile(path) else None
 
 
-def read_entries(path: Path) -> list[Entry]:
-    text = read_text(path, MAX_BYTES).replace("\xa0", " ").replace("\u2212", "-")
-    if text.lstrip().startswith("<"):
-        entries = ccsds.entries(ccsds_text.from_xml(text))
-    elif re.search(r"CCSDS_\w{3}_VERS", text, re.I):
-        entries = ccsds.entries(ccsds_text.from_kvn(text))
-    else:
-        entries = tle.entries(text)
-    if not entries:
-        raise FileError("it holds no TLE, and no CCSDS OMM, OPM or OEM in KVN or XML")
-    return entries
-
-
 def _canonical(name: str) -> str:
     """One spelling of a name, a catalogue number (Alpha-5 too) or a launch designator."""
     name = " ".join(name.upper().split())
@@ -61,14 +50,38 @@ def _canonical(name: str) -> str:
     return name.lstrip("0") if name.isdigit() else name
 
 
-def _identity(entry: Entry) -> tuple[str, ...]:
-    return (_canonical(entry.number),) if entry.number else (entry.name, entry.designator)
+def _assigned(label: str) -> str:
+    return "" if _PLACEHOLDERS.fullmatch(label) else _canonical(label)
+
+
+def _objects(entries: list[Entry]) -> list[Entry]:
+    """One entry for each object.
+
+    Objects that await their numbers share a placeholder, so the designator counts too. A catalogue
+    renames an object once it is identified, so the name counts only if one of those is missing.
+    """
+    labels = [(_assigned(each.number), _assigned(each.designator)) for each in entries]
+    # An object's first sets may come before its designator does.
+    designators = {number: designator for number, designator in labels if number and designator}
+    found = {}
+    for k, (entry, (number, designator)) in enumerate(zip(entries, labels, strict=True)):
+        designator = designator or designators.get(number, "")
+        name = "" if number and designator else entry.name
+        # Sets that have nothing but a placeholder cannot be taken for one object's.
+        is_anonymous = entry.number and not (number or designator or name)
+        found[k if is_anonymous else (number or entry.number, designator, name)] = entry
+    return list(found.values())
 
 
 def _listed(entries: list[Entry]) -> str:
-    objects = list({_identity(entry): entry for entry in entries}.values())
+    objects = _objects(entries)
     shown = objects[:_MAX_LISTED]
-    names = [f"{each.number or each.designator} {each.name}".strip()[:60] for each in shown]
+    numbers = [each.number for each in shown]
+    unclear = {"", *(number for number in numbers if numbers.count(number) > 1)}
+    names = [
+        " ".join(f"{x.number} {x.designator * (x.number in unclear)} {x.name}".split())[:60]
+        for x in shown
+    ]
     return f"{len(objects)}: {', '.join(names)}{', ...' if len(objects) > _MAX_LISTED else ''}"
 
 
@@ -90,7 +103,7 @@ def pick(entries: list[Entry], wanted: str | None) -> list[Orbit]:
             f"did you mean {suggestion.upper()}?" if suggestion else f"it holds {_listed(entries)}"
         )
         raise FileError(f"there is no object {brief(wanted)} in it; {hint}")
-    if len(set(map(_identity, chosen))) > 1:
+    if len(_objects(chosen)) > 1:
         which = "it holds" if wanted is None else f"the name {brief(wanted)} fits"
         raise FileError(f"{which} several objects ({_listed(chosen)}); pick one with `object`")
     return [entry.read() for entry in chosen]
@@ -100,6 +113,19 @@ def own_epoch(orbits: list[Orbit]) -> Instant:
     """The start of an ephemeris, or the newest of several element sets."""
     choose = min if orbits[0].stop else max
     return choose((orbit.start for orbit in orbits), key=lambda t: t.since(orbits[0].start))
+
+
+def check_one_object(orbits: list[Orbit], chosen: Orbit, setting: Setting) -> None:
+    """Refuse element sets that bear the same labels, but put the object in two places at once."""
+    quiet = setting._replace(warn=lambda _: None, note=lambda _: None)
+    rivals = [x for x in orbits if not x.stop and abs(x.start.since(chosen.start)) < _SAME_TIME_S]
+    if len(rivals) > 1:
+        places = [orbit.state_at(chosen.start, quiet)[:3] for orbit in rivals]
+        if (apart_m := max(math.dist(places[0], place) for place in places)) > _APART_M:
+            raise FileError(
+                f"it holds several objects with the same labels, {apart_m / 1e3:.0f} km apart at "
+                f"{chosen.start.text(3)} UTC; pick one by name, or keep only one in the file"
+            )
 
 
 def best_at(orbits: list[Orbit], when: Instant) -> Orbit:

@@ -7,14 +7,14 @@ from sim.scenario.epochs import Instant
 from sim.scenario.orbits.source import FileError
 
 _ANY_CENTRE = ("GCRF", "ICRF", "EME2000")
-_OF_DATE = ("MOD", "TOD", "TEME")
-_ALIASES = {"J2000": "EME2000", "GCRS": "GCRF", "ICRS": "ICRF"}
+OF_DATE = ("MOD", "TOD", "TEME")
+_ALIASES = {"J2000": "EME2000", "GCRS": "GCRF", "ICRS": "ICRF", "TEME OF DATE": "TEME"}
 _ALIASES |= {f"{name}{version}": name for name in ("GCRF", "ICRF") for version in "123"}
 
 
 def known_frame(name: str, centre: str, line: int | None = None) -> str:
     """The frame's usual name, if it can be converted."""
-    known = _ANY_CENTRE + _OF_DATE if centre == "EARTH" else _ANY_CENTRE
+    known = _ANY_CENTRE + OF_DATE if centre == "EARTH" else _ANY_CENTRE
     frame = _ALIASES.get(name, name)
     if frame not in known:
         raise FileError(

@@ -1,4 +1,4 @@
-"""Bringing a file's states to t = 0: propagation of one, or interpolation between many."""
+"""Carrying a file's state to another time, and what an error in it does to the orbit."""
 
 import math
 
@@ -10,15 +10,13 @@ from sim.scenario.orbits.source import FileError, Setting
 MAX_PROPAGATION_S = 30 * 86400.0
 """Bounds the time that integrating takes. A state from further off most likely has a wrong
 epoch."""
-NODES = 8
-"""The states of an ephemeris that are interpolated: four on each side, for degree 7."""
 SAME_EPOCH_S = 1e-5
 """Dates this close are one epoch. The scenario's is rounded to a microsecond."""
 _WARN_PROPAGATION_S = 1.0
 """Propagating for longer brings a warning. Within a second the forces left out hardly matter."""
-_WARN_ERROR_M = 1.0
-"""An estimated interpolation error above this brings a warning, since metres matter at close
-range."""
+TOLERANCE_M = 3.0
+"""A semi-major axis that may be off by more than this brings a warning. It is 3% of a typical
+drift orbit's height."""
 
 
 def period_s(body: Body, state: np.ndarray) -> float:
@@ -76,41 +74,19 @@ def propagate_to_epoch(state: np.ndarray, dt_s: float, setting: Setting) -> np.n
     return carried
 
 
-def _at_zero(times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Lagrange's polynomial through the values, at time zero."""
-    weights = [math.prod(other / (other - t) for other in times if other != t) for t in times]
-    return np.array(weights) @ values
+def size_m(mu: float, state: np.ndarray, change: np.ndarray) -> float:
+    """The most that so large a change of the state moves the semi-major axis, by the vis-viva law.
 
-
-def interpolate(times_s: np.ndarray, states: np.ndarray, setting: Setting) -> np.ndarray:
-    """The state at time zero, from an ephemeris's states around it.
-
-    What is interpolated is their departure from the orbit through the nearest, so that steps as
-    long as an orbit still give a usable state. That orbit has J2 if the states fit it better.
+    That is also more than the change of position.
     """
-    order = np.argsort(np.abs(times_s))
-    times, states, body = times_s[order], states[order], setting.body
-    if abs(times[0]) < SAME_EPOCH_S:
-        return propagate(body, 0.0, states[0], -times[0])
-    # A polynomial follows the departure for only about a radian of the orbit, so use the states
-    # within that. Use the nearest on the other side of zero too, if it is within one period, so as
-    # to interpolate and not extrapolate.
-    radian_s = math.hypot(*states[0, :3]) / math.hypot(*states[0, 3:])
-    used = np.abs(times) < radian_s
-    used[0] = True
-    for far in np.flatnonzero(times * times[0] < 0)[:1]:
-        used[far] = abs(times[far]) < period_s(body, states[0])
-    times, states = times[used], states[used]
-    if len(times) == 1:
-        return propagate_to_epoch(states[0], -times[0], setting)
-    departures = {
-        j2: states - [propagate(body, j2, states[0], t - times[0]) for t in times]
-        for j2 in (0.0, body.j2)
-    }
-    j2 = min(departures, key=lambda each: np.abs(departures[each]).max())
-    correction = _at_zero(times, departures[j2])
-    # Estimate the error as the change when the furthest state is left out.
-    error_m = math.hypot(*(correction - _at_zero(times[:-1], departures[j2][:-1]))[:3])
-    if error_m > _WARN_ERROR_M:
-        setting.warn(f"its states are too far apart to interpolate better than {error_m:.0f} m")
-    return propagate(body, j2, states[0], -times[0]) + correction
+    r, v = math.hypot(*state[:3]), math.hypot(*state[3:])
+    a = 1 / (2 / r - v * v / mu)
+    dr, dv = math.hypot(*change[:3]), math.hypot(*change[3:])
+    return max(2 * a * a * (dr / r**2 + v * dv / mu), dr)
+
+
+def axis_gradient(mu: float, state: np.ndarray) -> np.ndarray:
+    """The semi-major axis's derivatives by the state's six numbers."""
+    r, v = math.hypot(*state[:3]), math.hypot(*state[3:])
+    a = 1 / (2 / r - v * v / mu)
+    return 2 * a * a * np.concatenate([state[:3] / r**3, state[3:] / mu])

@@ -19,11 +19,12 @@ class FileError(Exception):
 
 
 class Setting(NamedTuple):
-    """What the scenario says about propagating a state to another time."""
+    """What the scenario says about propagating a state, and how to tell the user of it."""
 
     body: Body
     with_j2: bool
-    warn: Callable[[str], None]
+    warn: Callable[[str], None]  # of what may make the orbit wrong
+    note: Callable[[str], None]  # of what is only for the record
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Orbit:
     state_at: Callable[[Instant, Setting], np.ndarray]  # on GCRF axes, in m and m/s
     stop: Instant | None = None  # an ephemeris holds only from start to stop
     spacecraft: dict[str, float] = field(default_factory=dict)  # by the scenario's keys
+    unused: tuple[str, ...] = ()  # what else the file says of the orbit or its forces
+    doubts: tuple[str, ...] = ()  # warnings that hold at any epoch
 
 
 class Entry(NamedTuple):

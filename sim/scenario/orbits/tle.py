@@ -1,20 +1,15 @@
-"""Two-line element sets, and SGP4 for them and for OMMs."""
+"""Two-line element sets."""
 
 import functools
 import re
 
-import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import Satrec
 
 from sim.scenario import epochs
-from sim.scenario.epochs import Instant
 from sim.scenario.errors import brief
-from sim.scenario.orbits.frames import gcrf_from
-from sim.scenario.orbits.source import Entry, FileError, Orbit, Setting
+from sim.scenario.orbits import mean_elements
+from sim.scenario.orbits.source import Entry, FileError, Orbit
 
-_STALE_DAYS = 14
-"""SGP4's error grows with the elements' age. Beyond two weeks, a rule of thumb, there is a
-warning."""
 _FIRST_COLUMNS = re.compile(r"[12] +[A-Z]?\d{1,5}[A-Z]? .{30}", re.A)
 _ANGLE, _POWER = r" *\d+\.\d{4} ", r"[-+ ][ \d]{5}[-+ ][ \d] "
 # sgp4 reads whatever stands in a field's columns, so they are checked first.
@@ -38,27 +33,6 @@ _COLUMNS = {
 }
 
 
-def sgp4_orbit(satellite: Satrec, epoch: Instant) -> Orbit:
-    """The orbit that SGP4 gives for mean elements."""
-
-    def state_at(when: Instant, setting: Setting) -> np.ndarray:
-        days = when.since(epoch) / 86400
-        error, position, velocity = satellite.sgp4_tsince(days * 1440)
-        state = np.array([*position, *velocity]) * 1e3
-        if error or not np.isfinite(state).all():
-            cause = SGP4_ERRORS.get(error, "no result")
-            raise FileError(f"SGP4 fails {days:+.1f} days from the elements' epoch: {cause}")
-        setting.warn(
-            "TLE and OMM elements are good to about a kilometre at best, too coarse for close "
-            "range: do not take a nearby chaser's relative state from them"
-        )
-        if abs(days) > _STALE_DAYS:
-            setting.warn(f"the elements are {abs(days):.0f} days from the scenario's epoch")
-        return gcrf_from("TEME", when, state)
-
-    return Orbit("EARTH", epoch, state_at)
-
-
 def _checked(number: int, line: str) -> str:
     """The line's 69 columns; some files have more after them."""
     for name, start, end, pattern in _COLUMNS[line[0]]:
@@ -80,17 +54,17 @@ def _read(first: tuple[int, str], second: tuple[int, str]) -> Orbit:
     one, two = _checked(*first), _checked(*second)
     if one[2:7].lstrip(" 0") != two[2:7].lstrip(" 0"):
         raise FileError(f"lines 1 and 2 are of two objects, {one[2:7]} and {two[2:7]}", second[0])
-    if one[62] == "4":
-        raise FileError("these elements are for SGP4-XP, which SGP4 cannot evaluate", first[0])
+    mean_elements.check_ephemeris_type(one[62].strip(), first[0])
     # Two-digit years run from 1957 to 2056.
     year = 1957 + (int(one[18:20]) - 57) % 100
     minutes, seconds = divmod(float(one[23:32]) * 86400, 60)
     day = one[20:23].replace(" ", "0")
     try:
         epoch = epochs.parse(f"{year}-{day}T{minutes // 60:02.0f}:{minutes % 60:02.0f}:00")
-        return sgp4_orbit(Satrec.twoline2rv(one, two), epoch.after(seconds))
+        satellite, epoch = Satrec.twoline2rv(one, two), epoch.after(seconds)
     except ValueError as error:
         raise FileError(str(error).partition("\n")[0], first[0]) from None
+    return Orbit("EARTH", epoch, functools.partial(mean_elements.state_at, satellite, epoch))
 
 
 def entries(text: str) -> list[Entry]:

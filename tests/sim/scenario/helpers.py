@@ -1,5 +1,6 @@
 """Scenario files written for one test."""
 
+import warnings
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,19 @@ def write(folder, content, name="mission.toml"):
 def edited(text, old, new):
     assert old in text
     return text.replace(old, new)
+
+
+def scenario_with(folder, content):
+    write(folder, content, "orbits/état 1.dat")
+    elements = "a_km = 13394\ne = 0.3\ni_deg = 50"
+    return write(folder, edited(CLEAN, elements, 'file = "orbits/état 1.dat"'))
+
+
+def warnings_of(source, overrides=()):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        load(source, overrides)
+    return [str(each.message) for each in caught]
 
 
 def refusal(source, overrides=()):

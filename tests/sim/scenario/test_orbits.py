@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from sgp4.api import WGS72, Satrec, jday
 
 from sim.scenario import ScenarioWarning, dumps, epochs, load
-from tests.sim.scenario.helpers import CLEAN, SAMPLES, edited, refusal, write
+from tests.sim.scenario.helpers import SAMPLES, edited, refusal, scenario_with, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::sim.scenario.ScenarioWarning")
 
@@ -25,12 +25,6 @@ MU = 3.986004418e14
 @pytest.fixture(autouse=True, scope="module")
 def _no_earth_orientation_data():
     brahe.set_global_eop_provider_from_static_provider(brahe.StaticEOPProvider.from_zero())
-
-
-def scenario_with(folder, content):
-    write(folder, content, "orbits/état 1.dat")
-    elements = "a_km = 13394\ne = 0.3\ni_deg = 50"
-    return write(folder, edited(CLEAN, elements, 'file = "orbits/état 1.dat"'))
 
 
 def state_of(craft):
@@ -172,7 +166,9 @@ def test_j2_in_propagation_and_in_sparse_ephemerides(tmp_path):
 
 
 def test_an_ephemeris_too_sparse_for_its_forces_warns(tmp_path):
-    content = ephemeris(range(0, 18001, 3600), lambda t: heron(t + 1e-9 * t**2))
+    steady = ephemeris(range(0, 18001, 3600), lambda t: heron(t + 1e-9 * t**2))
+    assert_near(loaded(tmp_path, steady, "epoch=2026-03-01T14:20:00"), heron(8400.07056), 0.01)
+    content = ephemeris(range(0, 18001, 3600), lambda t: heron(t + 0.01 * math.sin(t / 1000)))
     with pytest.warns(ScenarioWarning, match="too far apart"):
         loaded(tmp_path, content, "epoch=2026-03-01T14:20:00")
 
