@@ -9,7 +9,7 @@ from sim.scenario.orbits.message import Message
 from sim.scenario.orbits.source import Entry, FileError, Orbit
 
 _READERS = {"OMM": omm.read, "OPM": opm.read, "OEM": oem.read}
-_LABELS = ("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID")
+LABELS = ("OBJECT_NAME", "OBJECT_ID", "NORAD_CAT_ID")
 
 
 def _read(message: Message) -> Orbit:
@@ -20,7 +20,7 @@ def _read(message: Message) -> Orbit:
 
 
 def entry(message: Message) -> Entry:
-    name, designator, number = map(message.text, _LABELS)
+    name, designator, number = map(message.text, LABELS)
     return Entry(name, designator, number, functools.partial(_read, message))
 
 

@@ -21,7 +21,7 @@ from sim.scenario.orbits.source import FileError, Setting
 
 NEIGHBOURS = 5
 """The states that are tried on each side of the two around t = 0. At the end of a file or beside a
-burn only one side serves, and real gravity in low orbit needs this many at one-minute steps."""
+burn only one side serves, and that still gives a polynomial of degree 6."""
 LEAST_STEP_SHARE = 0.4
 """Of the step around t = 0. States closer together add little, and magnify their rounding."""
 _WARN_M = 2.0
@@ -64,7 +64,11 @@ def _slips(times: np.ndarray, offsets: np.ndarray, integrals: np.ndarray) -> np.
 
 
 def _date_blur_m(times: np.ndarray, carried: np.ndarray) -> float:
-    """How far rounded dates move a state, if most of the steps show that they do."""
+    """How far rounded dates move a state, if most of the steps show that they do.
+
+    The lower quartile of five or more steps' slips is clear of a burn or two. Rounding's largest
+    slip is about five times that.
+    """
     offsets, steps = carried - carried[0], np.diff(times)[:, None]
     integrals = np.cumsum(steps * (offsets[1:, 3:] + offsets[:-1, 3:]) / 2, axis=0)
     slips = np.diff(_slips(times, offsets, np.r_[np.zeros((1, 3)), integrals]), axis=0)

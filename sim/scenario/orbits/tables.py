@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from sim.scenario.errors import brief
@@ -42,7 +42,7 @@ _HEADER_LINES = 50
 """A header is looked for this far down, below any title that was typed above it."""
 _AGAIN = "a spreadsheet does this; use the file as it was downloaded"
 
-_Record = Iterable[tuple[str, str]]
+_Record = list[tuple[str, str]]
 
 
 @functools.lru_cache(maxsize=256)
@@ -98,7 +98,8 @@ def _rounded(message: Message) -> Iterator[str]:
         yield "BSTAR"
 
 
-def _read(message: Message, is_csv: bool) -> Orbit:
+def _read(record: _Record, line: int | None, is_csv: bool) -> Orbit:
+    message = _message(record, line)
     decimals = _mend_epoch(message)
     orbit, doubts = ccsds.entry(message).read(), []
     if len(decimals) < 3:  # A millisecond is 8 m, which is nothing beside the elements' own error.
@@ -112,8 +113,8 @@ def _read(message: Message, is_csv: bool) -> Orbit:
 
 
 def _entry(record: _Record, line: int | None, is_csv: bool) -> Entry:
-    message = _message(record, line)
-    return ccsds.entry(message)._replace(read=functools.partial(_read, message, is_csv))
+    labels = _message([pair for pair in record if _key(pair[0]) in ccsds.LABELS], line)
+    return ccsds.entry(labels)._replace(read=functools.partial(_read, record, line, is_csv))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -161,7 +162,7 @@ def from_csv(text: str, delimiter: str) -> list[Entry]:
         if "MOTION" in line.upper() and _is_header(cells):  # Joined files each bring their own.
             header = cells[: filled[-1]]
         elif not line.startswith("#") and _is_row(header, cells):
-            entry = _entry(zip(header, cells, strict=False), number, True)
+            entry = _entry(list(zip(header, cells, strict=False)), number, True)
             if not filled[-1] <= len(header) <= len(cells):
                 fault = functools.partial(_misshapen, len(cells), len(header), number)
                 entry = entry._replace(read=fault)
