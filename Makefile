@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary -c constraints.txt
 
-.PHONY: demo test lint bench test-slow test-released test-install test-arm
+.PHONY: demo test lint bench test-slow test-released test-install test-arm test-orekit
 
 demo: $(VENV)/.product
 	$(BIN)/coelliptic run
@@ -29,6 +29,10 @@ test-install: $(VENV)/.dev
 test-arm: $(VENV)/.dev
 	$(BIN)/python -m pytest -q tests/arm
 
+# Java uses for itself the signals that pytest's fault handler would take.
+test-orekit: $(VENV)/.orekit
+	$(BIN)/python -m pytest -q -p no:faulthandler tests/orekit
+
 test-released: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -rs tests/released/protocol1
 
@@ -41,6 +45,6 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.product
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.orekit: $(VENV)/.%: $(VENV)/.product
 	$(INSTALL) -e '.[$*]'
 	@touch $@

@@ -2,14 +2,19 @@
 
 import errno
 import os
+import warnings
 from pathlib import Path
 
-from sim.exchange.ccsds import oem, opm
+from sim.exchange.ccsds import error_words, oems, opm
+from sim.exchange.ephemeris import ephemeris_of
 from sim.exchange.tables import burns_csv, trajectory_csv
 from sim.results.folder import write_files
 from sim.results.run import Run
 
 __all__ = ["write_ccsds", "write_csv"]
+
+_NOTABLE_ERROR_M = 0.01
+"""A rendezvous arrives to within centimetres, so an OEM that is worse than this could mislead."""
 
 
 def _write(folder: Path, texts: dict[str, str], overwrite: bool) -> list[Path]:
@@ -25,13 +30,18 @@ def _write(folder: Path, texts: dict[str, str], overwrite: bool) -> list[Path]:
 def write_ccsds(
     result: Run, folder: str | os.PathLike[str], *, overwrite: bool = False
 ) -> list[Path]:
-    """Write target.oem, chaser.oem and, with the burns, chaser.opm. Returns their paths."""
-    texts = {
-        "target.oem": oem(result, "TARGET", result.trajectory.target_eci),
-        "chaser.oem": oem(result, "CHASER", result.trajectory.chaser_eci),
-        "chaser.opm": opm(result),
-    }
-    return _write(Path(folder), texts, overwrite)
+    """Write target.oem, chaser.oem and, with the burns, chaser.opm. Returns their paths.
+
+    Warns if the OEMs cannot be interpolated to a centimetre.
+    """
+    ephemeris = ephemeris_of(result)
+    target, chaser = oems(result, ephemeris)
+    texts = {"target.oem": target, "chaser.oem": chaser, "chaser.opm": opm(result)}
+    paths = _write(Path(folder), texts, overwrite)
+    if ephemeris.error_m > _NOTABLE_ERROR_M:
+        remark = f"between their states, the OEMs can be {error_words(ephemeris)} from the truth"
+        warnings.warn(remark, stacklevel=2)
+    return paths
 
 
 def write_csv(

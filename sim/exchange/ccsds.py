@@ -4,27 +4,23 @@ Dates are whole microseconds, which every reader takes. Numbers have 16 signific
 most that the standard allows: after five orbits, 1 µm/s of error at the start is 0.2 m.
 """
 
-import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
 from datetime import UTC, datetime
 
 import numpy as np
 
 from gnc import __version__
 from gnc.orbit.elements import elements_from_state
+from sim.exchange.ephemeris import Ephemeris
 from sim.results.run import Burn, Run
 from sim.scenario import epochs
 
 _STATE = [(axis + rate, unit) for rate, unit in (("", "km"), ("_DOT", "km/s")) for axis in "XYZ"]
+_OEM_LINE = "%s" + " % .15e" * 6
 _MAX_TEXT = 200
 """Keeps a line, with its keyword, within the standard's 254 characters."""
-_CROWDED_RATIO = 3
-"""A segment's first or last interval is too short if the next is this many times as long."""
-_HERMITE_STATES = 4
-"""Readers are told to interpolate through this many states, which gives degree 7."""
 _LEAST_MASS_CHANGE_KG = 1e-12
 """Stands in for zero, because the standard needs MAN_DELTA_MASS to be negative."""
 
@@ -39,7 +35,7 @@ def _number(key: str, value: float, unit: str = "") -> str:
     return f"{key} = {value:.15e}" + (f" [{unit}]" if unit else "")
 
 
-def _header(result: Run, kind: str) -> list[str]:
+def _header(result: Run, kind: str, *remarks: str) -> list[str]:
     scenario = result.flown
     return [
         f"CCSDS_{kind}_VERS = 2.0",
@@ -48,7 +44,7 @@ def _header(result: Run, kind: str) -> list[str]:
         f"outcome {result.outcome}",
         f"COMMENT Forces: {', '.join(['point mass', *scenario.truth.forces])}; "
         f"GM {scenario.body.mu_m3_s2 / 1e9:.16g} km**3/s**2",
-        *(f"COMMENT {_text(note)}" for note in result.notes),
+        *(f"COMMENT {_text(note)}" for note in (*result.notes, *remarks)),
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
         "ORIGINATOR = COELLIPTIC",
     ]
@@ -69,39 +65,30 @@ def _metadata(result: Run, name: str) -> list[str]:
     ]
 
 
-def _segments(result: Run) -> Iterator[list[int]]:
-    """The trajectory's rows from each edge of a burn to the next."""
-    t = result.trajectory.t_s
-    edges = {t[0], t[-1], *(edge for burn in result.burns for edge in (burn.start_s, burn.end_s))}
-    spans = itertools.pairwise(sorted(edge for edge in edges if t[0] <= edge <= t[-1]))
-    for start, stop in spans:
-        # Of an impulse's two rows, the first ends one segment and the second starts the next.
-        rows = list(range(np.searchsorted(t, start, "right") - 1, np.searchsorted(t, stop) + 1))
-        # Drop a row that is very near an end: uneven nodes make a reader's polynomial oscillate.
-        for end, near, far in ((0, 1, 2), (-1, -2, -3)):
-            at = t[rows]
-            if len(rows) > 2 and _CROWDED_RATIO * abs(at[near] - at[end]) < abs(at[far] - at[near]):
-                del rows[near]
-        if round(stop, 6) > round(start, 6):
-            yield rows
+def error_words(ephemeris: Ephemeris) -> str:
+    """The error between the states, rounded up to a whole millimetre."""
+    return f"{math.floor(1e3 * ephemeris.error_m + 1) / 1e3:.3f} m"
 
 
-def oem(result: Run, name: str, states: np.ndarray) -> str:
-    """One spacecraft's ephemeris, with a new segment wherever a burn starts or ends."""
-    epoch, exact = epochs.from_datetime(result.flown.epoch), result.trajectory.t_s
-    # Propagate each state to its rounded date: in low orbit, half a microsecond is 4 mm.
-    t, r = np.round(exact, 6), states[:, :3]
-    gravity = -result.flown.body.mu_m3_s2 * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
-    kilometres = (states + np.hstack([states[:, 3:], gravity]) * (t - exact)[:, None]) / 1e3
-    lines = _header(result, "OEM")
-    for rows in list(_segments(result)) or [[0]]:
-        dates = [epoch.after(t[row]).text() for row in rows]
-        lines += ["", "META_START", *_metadata(result, name)]
-        lines += [f"START_TIME = {dates[0]}", f"STOP_TIME = {dates[-1]}", "INTERPOLATION = HERMITE"]
-        lines += [f"INTERPOLATION_DEGREE = {2 * min(len(rows), _HERMITE_STATES) - 1}", "META_STOP"]
-        for date, state in zip(dates, kilometres[rows].tolist(), strict=True):
-            lines.append(" ".join([date, *(f"{x: .15e}" for x in state)]))
-    return "\n".join(lines) + "\n"
+def oems(result: Run, ephemeris: Ephemeris) -> tuple[str, str]:
+    """The target's ephemeris and the chaser's."""
+    epoch = epochs.from_datetime(result.flown.epoch)
+    dates = [epoch.after(t).text() for t in ephemeris.t_s.tolist()]
+    accuracy = f"Interpolated as stated, positions are within {error_words(ephemeris)} of the truth"
+
+    def oem(name: str, states: np.ndarray) -> str:
+        lines, metadata = _header(result, "OEM", accuracy), _metadata(result, name)
+        for segment in ephemeris.segments:
+            own, kilometres = dates[segment.places], (states[segment.places] / 1e3).tolist()
+            lines += ["", "META_START", *metadata, f"START_TIME = {own[0]}"]
+            lines += [f"STOP_TIME = {own[-1]}", "INTERPOLATION = HERMITE"]
+            lines += [f"INTERPOLATION_DEGREE = {segment.degree}", "META_STOP"]
+            lines += [
+                _OEM_LINE % (date, *state) for date, state in zip(own, kilometres, strict=True)
+            ]
+        return "\n".join(lines) + "\n"
+
+    return oem("TARGET", ephemeris.target_eci), oem("CHASER", ephemeris.chaser_eci)
 
 
 def _on_rtn_axes(result: Run, burn: Burn) -> np.ndarray:
