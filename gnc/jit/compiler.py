@@ -97,6 +97,17 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Set NUMBA_DISABLE_JIT aside. Users set it to debug their own code, for which it still holds,
+    but flight code cannot run as plain Python."""
+    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = disabled
+
+
 class _ArgumentTypes(tuple[Any, ...]):
     def __repr__(self) -> str:
         """Numba prints these for an event at every pass, which is slow for large records."""
@@ -118,7 +129,7 @@ class _EntryCompiler(compiler.Compiler):
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         try:
-            with _collecting_rarely():
+            with _collecting_rarely(), _jit_enabled():
                 return super().compile_extra(function)
         except CompileError as error:  # Hundreds of the compiler's frames would bury its message.
             raise CompileError(*error.args) from None
@@ -126,9 +137,10 @@ class _EntryCompiler(compiler.Compiler):
 
 def entry_dispatcher(function: Callable[..., Any], digest: str | None) -> Any:
     """What Python calls: it compiles `function`, or loads it from the cache under `digest`."""
-    entry = numba.njit(
-        _nrt=False, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_EntryCompiler
-    )(function)
+    with global_compiler_lock, _jit_enabled():
+        entry = numba.njit(
+            _nrt=False, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_EntryCompiler
+        )(function)
     entry._cache = FunctionCache(f"{function.__module__}.{function.__name__}", digest)
     return entry
 
@@ -201,7 +213,7 @@ class Callee:
         return context.call_internal(builder, result.fndesc, result.signature, handed)
 
     def linked_ir(self, examples: Sequence[Any]) -> tuple[Any, str]:
-        with global_compiler_lock, _collecting_rarely():
+        with global_compiler_lock, _collecting_rarely(), _jit_enabled():
             result = self._result([numba.typeof(example) for example in examples])
             module = result.library._final_module.clone()
             _link(module, result.library)

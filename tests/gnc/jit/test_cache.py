@@ -75,3 +75,18 @@ print(build(float(sys.argv[1]), int(sys.argv[2]))(2.0))
     assert run(program, "7", "-1") == "compiling 3.0"
     (tmp_path / "outside.py").write_text(part.format(2))
     assert run(program, "7", "-1") == "compiling 4.0"
+
+
+def test_numba_disable_jit_holds_only_for_the_users_own_code(run):
+    program = """
+import os
+os.environ["NUMBA_DISABLE_JIT"] = "1"
+import numba, numpy
+from gnc.jit import clear
+@compiled
+def cleared(records):
+    clear(records[0])
+    return max(records[0].x, -1.0)
+print(cleared(numpy.ones(1, [("x", "f8")])), type(numba.njit(lambda: 0)).__name__)
+"""
+    assert run(program) == "compiling 0.0 function"
