@@ -2,13 +2,16 @@
 
 Every task is pinned to one worker whose code has been checked, and checks it again before flying.
 Only plain values and one self-contained function cross the wire, so the scheduler needs no
-coelliptic, and a worker with another version can still report that.
+coelliptic, and a worker with another version can still report that. That function travels as
+bytecode, which crashes another version of Python, so the versions are compared before it is sent.
 """
 
 import contextlib
+import math
 import pickle
 import queue
 import re
+import sys
 import threading
 import time
 import warnings
@@ -33,6 +36,10 @@ _WORKER_LIST_S = 0.5
 comes or goes is noticed this much later."""
 _POLL_S = 0.02
 """The sleep when no task has finished: short beside the second of work that each worker holds."""
+_PLACEHOLDER_S = 0.5
+"""How long Dask, by default, supposes that a task of a new kind will take."""
+_MAX_PLACEHOLDERS = 1000
+"""By default an adaptive cluster starts a worker for every ten, so this asks for a hundred."""
 
 
 def _task() -> Callable[[str, bytes, list[int]], Any]:
@@ -55,6 +62,13 @@ def _task() -> Callable[[str, bytes, list[int]], Any]:
     return fly_cases
 
 
+def _other_python(versions: dict[str, Any]) -> str | None:
+    """What is wrong with the Python in Dask's report of a process's versions, if anything."""
+    theirs = ".".join(versions["host"]["python"].split(".")[:2])
+    ours = "{}.{}".format(*sys.version_info)
+    return None if theirs == ours else f"runs Python {theirs}, and this computer {ours}"
+
+
 class _ClusterPool:
     """A `WorkerPool` of whichever workers the scheduler has at the time."""
 
@@ -64,8 +78,18 @@ class _ClusterPool:
         self._joined: set[Hashable] = set()
         self._refused: dict[Hashable, str] = {}
         self._backlog: list[Event] = []
+        self._placeholders: list[Any] = []
         self._listed_at = self._had_workers_at = time.monotonic()
         self._begun = False
+
+    def check_scheduler(self) -> None:
+        with self._scheduler_errors():
+            why = _other_python(self._ask(self._client.scheduler.versions))
+        if why:
+            raise CampaignError(
+                f"the Dask scheduler at {self._url} {why}; "
+                "the scheduler, the workers and this computer need the same"
+            )
 
     def check_first_workers(self) -> None:
         """Check the workers that are there at the start. Any with other code is an error."""
@@ -86,6 +110,22 @@ class _ClusterPool:
                 raise CampaignError(f"lost the Dask scheduler at {self._url}") from None
             raise
 
+    def _ask(self, request: Callable[..., Any], **arguments: Any) -> Any:
+        return self._client.sync(request, callback_timeout=_CONNECT_S, **arguments)
+
+    def expect(self, work_s: float) -> None:
+        """Show an adaptive cluster the work that is still held here, as tasks that never run.
+
+        It starts workers only for the tasks that it sees. None is withdrawn before the end, or it
+        would stop workers that have cases in hand.
+        """
+        wanted = min(max(math.ceil(work_s / _PLACEHOLDER_S), 1), _MAX_PLACEHOLDERS)
+        if more := range(len(self._placeholders), wanted):
+            with self._scheduler_errors():
+                self._placeholders += self._client.map(
+                    int, more, key="waiting-cases", resources={"that-no-worker-has": 1}, pure=False
+                )
+
     def send(self, worker: Hashable, cases: list[int]) -> None:
         # A tuple, so that Dask does not search it for tasks.
         arguments = CODE_SHA256, self._job, tuple(cases)
@@ -102,9 +142,11 @@ class _ClusterPool:
         now = time.monotonic()
         if now - self._listed_at > _WORKER_LIST_S:
             events += self._refresh_workers()
-        if self._tasks:
+        # A worker that is compiling is waited for, but not a succession of them that each die.
+        is_hopeful = self._tasks and not any(isinstance(event, Lost) for event in events)
+        if self._joined:
             self._had_workers_at = now
-        elif now - self._had_workers_at > NO_WORKER_TIMEOUT_S:
+        elif not is_hopeful and now - self._had_workers_at > NO_WORKER_TIMEOUT_S:
             problem = f"has had no worker with this code for {NO_WORKER_TIMEOUT_S:.0f} s"
             raise CampaignError(f"the Dask scheduler at {self._url} {problem}")
         if not events:
@@ -116,9 +158,27 @@ class _ClusterPool:
             present = set(self._client.nthreads())
         self._listed_at = time.monotonic()
         self._refused = {worker: why for worker, why in self._refused.items() if worker in present}
-        for worker in present - self._tasks.keys() - self._refused.keys():
-            self.send(worker, [])  # With no cases, the task checks the code and compiles it.
+        if new := present - self._tasks.keys() - self._refused.keys():
+            self._greet(new)
         return [self._drop(worker, "left the cluster") for worker in self._tasks.keys() - present]
+
+    def _greet(self, workers: set[Hashable]) -> None:
+        """Have each new worker check its code. One that is silent is asked again the next time."""
+        request = {"msg": {"op": "versions"}, "workers": list(workers), "on_error": "ignore"}
+        answers = {}
+        with self._scheduler_errors(), contextlib.suppress(TimeoutError):
+            answers = self._ask(self._client.scheduler.broadcast, **request)
+        for worker, versions in answers.items():
+            if why := _other_python(versions):
+                self._refuse(worker, why)
+            else:
+                self.send(worker, [])  # With no cases, the task checks the code and compiles it.
+
+    def _refuse(self, worker: Hashable, why: str) -> None:
+        self._refused[worker] = why
+        if self._begun:
+            remark = f"the worker at {worker} is refused: it {why}"
+            warnings.warn(remark, CampaignWarning, stacklevel=1)
 
     def _collect(self, worker: Hashable) -> Iterator[Event]:
         for task in [task for task in self._tasks[worker] if task.done()]:
@@ -132,10 +192,7 @@ class _ClusterPool:
                     yield self._drop(worker, "was cut off" if task.cancelled() else answer)
                     return
             if isinstance(answer, str):
-                self._refused[worker] = answer
-                if self._begun:
-                    remark = f"the worker at {worker} is refused: it {answer}"
-                    warnings.warn(remark, CampaignWarning, stacklevel=1)
+                self._refuse(worker, answer)
                 yield self._drop(worker, answer)
                 return
             self._tasks[worker].remove(task)
@@ -199,6 +256,8 @@ def cluster(job: Job, url: str) -> Iterator[_ClusterPool]:
             raise CampaignError(f"cannot reach a Dask scheduler at {url}: {cause}") from None
         try:
             pool = _ClusterPool(client, url, job)
+            pool.check_scheduler()
+            pool.expect(0.0)
             pool.check_first_workers()
             yield pool
         finally:

@@ -54,6 +54,9 @@ class WorkerPool(Protocol):
     def send(self, worker: Hashable, cases: list[int]) -> None:
         """Have a worker fly these cases."""
 
+    def expect(self, work_s: float) -> None:
+        """Learn how long the cases not yet sent would take one worker. A pool may grow to suit."""
+
     def events(self) -> list[Event]:
         """What has happened, after waiting a moment if nothing has."""
 
@@ -88,6 +91,7 @@ class Dispatcher:
                 rows += self._handle_loss(event)
         self.unfinished -= len(rows)
         self._fill_queues()
+        self._pool.expect(self._unsent * (self._case_s or 0.0))
         return rows
 
     def _receive(self, event: Flown) -> list[Row]:

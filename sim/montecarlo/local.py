@@ -165,6 +165,9 @@ class _LocalPool:
     def send(self, worker: Hashable, cases: list[int]) -> None:
         self._write(worker, cases)
 
+    def expect(self, work_s: float) -> None:
+        pass
+
     def events(self) -> list[Event]:
         if self._to_replace:
             self.start_workers(self._to_replace)

@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from sim.montecarlo import CampaignError, CampaignWarning, campaign, cluster
+from sim.montecarlo.flying import Job
 from sim.montecarlo.version import ROOT
 from tests.sim.montecarlo.scenes import python, quick, wait_for
 
@@ -121,6 +122,38 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
     with pytest.raises(CampaignError, match="lost the Dask scheduler"):
         fly(3 * RUNS)
     assert campaign(quick(), 3 * RUNS, seed=2, out=tmp_path / "out").table()[: 2 * RUNS] == expected
+
+
+@pytest.fixture
+def in_process():
+    """A cluster with no worker yet, whose parts are threads of this process."""
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1"}
+    with distributed.LocalCluster(0, dashboard_address=None, threads_per_worker=1, **options) as it:
+        yield it
+
+
+@pytest.mark.slow
+def test_an_adaptive_cluster_starts_from_no_worker_and_sees_the_work_left(in_process, monkeypatch):
+    monkeypatch.setattr(cluster, "NO_WORKER_TIMEOUT_S", 60)
+    in_process.adapt(minimum=0, maximum=1, interval="50ms")
+    flown = campaign(quick(), 4, scheduler=in_process.scheduler_address)
+    assert flown.table().equals(campaign(quick(), 4, workers=1).table())
+    wait_for(lambda: not in_process.scheduler.tasks and not in_process.scheduler.workers)
+    with cluster.cluster(Job(quick(), 0), in_process.scheduler_address) as pool:
+        pool.expect(50.0)  # Dask aims to have all its work done in five seconds.
+        wait_for(lambda: in_process.scheduler.adaptive_target() == 10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", ["scheduler", "worker"])
+def test_another_python_is_refused_before_it_is_sent_bytecode(in_process, monkeypatch, part):
+    in_process.scale(1)
+    in_process.wait_for_workers(1)
+    (server,) = [in_process.scheduler] if part == "scheduler" else in_process.workers.values()
+    server.handlers["versions"] = lambda: {"host": {"python": "3.9.1.final.0"}}
+    monkeypatch.setattr(cluster._ClusterPool, "send", None)
+    with pytest.raises(CampaignError, match=rf"{part} at .* runs Python 3\.9, and this computer"):
+        campaign(quick(), 4, scheduler=in_process.scheduler_address)
 
 
 def test_a_scheduler_that_is_not_there(monkeypatch, tmp_path):

@@ -18,6 +18,9 @@ class WorkerPool:
     def send(self, worker, cases):
         self.queues[worker] += cases
 
+    def expect(self, work_s):
+        pass
+
     def events(self):
         if self.to_start and (not self.queues or self.random.random() < 0.2):
             self.to_start, self.started = self.to_start - 1, self.started + 1
