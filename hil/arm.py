@@ -28,8 +28,10 @@ CPU = "cortex-a72"
 
 _PACKAGES = ("python3-minimal", "libpython3-stdlib", "libstdc++6")
 _WHEELS = ("numba", "llvmlite", "numpy")
-_PURE_PYTHON = {"pyserial": "serial", "cobs": "cobs"}
-"""Distributions whose package is copied from the host. cobs works without its extension."""
+_PURE_PYTHON = {"pyserial": "serial"}
+"""Distributions whose package is copied from the host."""
+_SLOWNESS = 10
+"""Roughly how many times as long Python takes under qemu."""
 _LOADER = "ld-linux-aarch64.so.1"
 _OLDEST_MANYLINUX = 17
 """The minor version of glibc in manylinux2014, the first such standard to cover aarch64."""
@@ -86,7 +88,7 @@ def _unpack_python(root: Path, state: Path) -> int:
     for name in ("lists", "archives"):
         (state / name / "partial").mkdir(parents=True)
     (state / "status").touch()
-    (state / "apt.conf").write_text(_APT_SETTINGS.replace("STATE", str(state)))
+    (state / "apt.conf").write_text(_APT_SETTINGS.replace("STATE", str(state)), "utf-8")
     apt = ("apt-get", "-q", "-c", str(state / "apt.conf"))
     # A source without arm64 fails the update, and does no harm if another has the packages.
     update_error = ""
@@ -122,7 +124,7 @@ def _install_libraries(folder: Path, glibc: int) -> None:
     _run([*pip, *_pinned(*_WHEELS)], f"fetch aarch64 wheels for Python {version} with pip")
     for name, package in _PURE_PYTHON.items():
         source = str(importlib.metadata.distribution(name).locate_file(package))
-        shutil.copytree(source, folder / "site" / package, ignore=shutil.ignore_patterns("*.so"))
+        shutil.copytree(source, folder / "site" / package)
 
 
 def _python_in(folder: Path) -> ArmPython:
@@ -213,6 +215,7 @@ def arm_emulator(
         environment,
         listen,
         lambda line: notify(f"{line} (under qemu, this takes several minutes)"),
+        _SLOWNESS,
     )
 
 

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import gc
+import io
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gnc import __version__
+from hil.child import take_stdin
 from hil.errors import LinkError, SettingError
 from hil.transports.udp import is_loopback
 from hil.transports.url import UdpUrl, parse_url
@@ -66,8 +68,8 @@ def _on_stop(action: Callable[[], object]) -> None:
         signal.signal(number, lambda *_: action())
 
 
-def _exit_when_stdin_closes() -> None:
-    while os.read(0, 4096):
+def _exit_when_closed(pipe: int) -> None:
+    while os.read(pipe, 4096):
         pass
     os._exit(0)
 
@@ -112,15 +114,18 @@ def _serve(options: argparse.Namespace, make_computer: Callable[[], "Computer"])
 def main(
     arguments: Sequence[str] | None = None, make_computer: Callable[[], "Computer"] = _warm_computer
 ) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A log that lacks a character, as in Windows' code pages, is no reason to stop.
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = _parser().parse_args(arguments)
     if options.systemd_unit:
-        print(Path(__file__).with_name("coelliptic-fc.service").read_text(), end="")
+        print(Path(__file__).with_name("coelliptic-fc.service").read_text("utf-8"), end="")
         return 0
     # Until it serves, a signal ends the process at once. There is nothing to clean up yet, and an
     # exception raised by the handler could be swallowed inside the compiler.
     _on_stop(lambda: os._exit(0))
     if options.stop_with_stdin:
-        threading.Thread(target=_exit_when_stdin_closes, daemon=True).start()
+        threading.Thread(target=_exit_when_closed, args=(take_stdin(),), daemon=True).start()
     try:
         _serve(options, make_computer)
     except (SettingError, LinkError) as error:

@@ -41,7 +41,7 @@ def compile_bitcode(bitcode: bytes, entries: Sequence[str], target: str) -> Buil
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in.bc").write_bytes(bitcode)
         command = [sys.executable, "-P", backend.__file__, TRIPLES[target], folder]
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")
         optimised = Path(folder, "out.ll")
         text = optimised.read_text(encoding="utf-8") if optimised.exists() else ""
         check_ir(text)

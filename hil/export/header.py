@@ -129,7 +129,7 @@ def _hash_in_c(layout: Layout) -> str:
 
 def header(target: str, stack_bytes: Mapping[str, int]) -> str:
     """gnc.h, given the stack that each entry point needs."""
-    return Template(Path(__file__).with_name("gnc.h.in").read_text()).substitute(
+    return Template(Path(__file__).with_name("gnc.h.in").read_text("utf-8")).substitute(
         version=__version__,
         target=target,
         interface_id=f"{INTERFACE_ID:#018x}",

@@ -1,29 +1,38 @@
-"""Packets on a serial line: 8N1, COBS-encoded (Cheshire and Baker 1999), between zero bytes."""
+"""Packets on a serial line: 8N1, COBS-encoded, between zero bytes."""
 
 import contextlib
 import errno
 import os
+import time
 from collections import deque
 from pathlib import Path
 from select import select
 from typing import Any
 
 import serial
-from cobs import cobs
 
 from hil.errors import LinkError
+from hil.transports import cobs
 from hil.transports.url import SerialUrl
 from hil.wire.packet import MAX_PACKET
 
+_PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError, NotImplementedError)
+"""What pyserial raises for a port that fails, or a baud rate that it or the system refuses."""
+with contextlib.suppress(ImportError):  # Windows has no termios.
+    import termios
+
+    _PORT_ERRORS += (termios.error,)
+
 _BITS_PER_BYTE = 10
 """A start bit, 8 data bits and a stop bit."""
-_MAX_FRAME = MAX_PACKET + MAX_PACKET // 254 + 1
-"""COBS adds one byte, and at most one more for every 254."""
+_MAX_FRAME = cobs.longest_encoding(MAX_PACKET)
 _WRITE_TIMEOUT_S = 0.5
 """A write blocks only while the driver's buffer is full. Giving up well within the link timeout
 keeps a stuck line from hanging either end."""
 _READ_BYTES = 4096
 """The size of Linux's terminal input buffer, so that one read takes all that is waiting."""
+_POLL_S = 0.001
+"""The pause between looks at a port that cannot be waited on: a USB adapter's own interval."""
 _CONSOLES = Path("/proc/consoles")
 
 
@@ -34,7 +43,7 @@ def frame(packet: bytes) -> bytes:
 
 def line_bits(size: int) -> int:
     """The most bits that a packet of `size` bytes takes, with COBS and the two zero bytes."""
-    return _BITS_PER_BYTE * (size + size // 254 + 3)
+    return _BITS_PER_BYTE * (cobs.longest_encoding(size) + 2)
 
 
 class Deframer:
@@ -51,10 +60,7 @@ class Deframer:
 
 
 def _decode_cobs(encoded: bytes) -> bytes:
-    try:
-        return cobs.decode(encoded) if len(encoded) <= _MAX_FRAME else b""
-    except cobs.DecodeError:
-        return b""
+    return (cobs.decode(encoded) or b"") if len(encoded) <= _MAX_FRAME else b""
 
 
 class SerialTransport:
@@ -67,11 +73,14 @@ class SerialTransport:
             self._port = serial.Serial(
                 url.device, url.baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
-        except (OSError, ValueError) as error:
+        except _PORT_ERRORS as error:
             raise LinkError(_open_failure(url, error)) from None
         # USB adapters otherwise hold received bytes back for up to 16 ms.
-        with contextlib.suppress(AttributeError, NotImplementedError, ValueError, OSError):
+        with contextlib.suppress(AttributeError, *_PORT_ERRORS):
             self._port.set_low_latency_mode(True)
+        self._readers = []
+        with contextlib.suppress(OSError):  # On Windows a port has no descriptor.
+            self._readers.append(self._port.fileno())
         self._deframer = Deframer()
         self._packets: deque[bytes] = deque()
         self._heard_bytes = False
@@ -81,14 +90,14 @@ class SerialTransport:
             self._port.write(frame(packet))
         except serial.SerialTimeoutException:
             pass  # nobody drains the line, so the packet is lost
-        except OSError as error:
+        except _PORT_ERRORS as error:
             raise self._port_lost() from error
 
     def receive(self, timeout_s: float) -> tuple[bytes, Any] | None:
         if not self._packets:
             try:
                 data = self._read(timeout_s)
-            except OSError as error:
+            except _PORT_ERRORS as error:
                 raise self._port_lost() from error
             if data:
                 self._heard_bytes = True
@@ -96,11 +105,14 @@ class SerialTransport:
         return (self._packets.popleft(), None) if self._packets else None
 
     def _read(self, timeout_s: float) -> bytes:
-        if os.name == "posix":
-            readable = select([self._port], (), (), timeout_s)[0]
-            return self._port.read(_READ_BYTES) if readable else b""
-        self._port.timeout = timeout_s
-        return self._port.read(max(1, self._port.in_waiting))
+        # The port's own timeout stays at zero. Setting it configures the whole port again, at which
+        # some of Windows' drivers lose bytes.
+        if self._readers:
+            if not select(self._readers, (), (), timeout_s)[0]:
+                return b""
+        elif not self._port.in_waiting:
+            time.sleep(min(timeout_s, _POLL_S))
+        return self._port.read(_READ_BYTES)
 
     def _port_lost(self) -> LinkError:
         return LinkError(f"the serial port {self.url.device} has gone. Check its cable")
@@ -120,14 +132,14 @@ class SerialTransport:
         )
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(*_PORT_ERRORS):
             self._port.close()
 
 
 def _refuse_console(device: str) -> None:
     """A console takes no lock on its port, but would read the packets as typed input."""
     try:
-        consoles = [line.split()[0] for line in _CONSOLES.read_text().splitlines() if line]
+        consoles = [line.split()[0] for line in _CONSOLES.read_text("utf-8").splitlines() if line]
     except OSError:
         return
     if os.path.basename(os.path.realpath(device)) in consoles:
@@ -138,8 +150,17 @@ def _refuse_console(device: str) -> None:
         )
 
 
+def _error_code(error: Exception) -> object:
+    """The system's number for an error from opening a port, if it has one."""
+    # On Windows pyserial only quotes the system's error, and a port in use is "access denied".
+    for quoted, code in (("FileNotFoundError(", errno.ENOENT), ("PermissionError(", errno.EBUSY)):
+        if quoted in str(error):
+            return code
+    return error.args[0] if error.args else None
+
+
 def _open_failure(url: SerialUrl, error: Exception) -> str:
-    code = getattr(error, "errno", None)
+    code = _error_code(error)
     if code == errno.ENOENT:
         from serial.tools.list_ports import comports
 
@@ -155,7 +176,8 @@ def _open_failure(url: SerialUrl, error: Exception) -> str:
         )
     if code in (errno.EAGAIN, errno.EBUSY):
         return (
-            f"{url.device} is in use by another program. Close that one; "
+            f"{url.device} is in use by another program. Close that one; on Linux, "
             f"`fuser -v {url.device}` names it"
         )
-    return f"cannot use {url.device} as a serial port at {url.baud} baud: {error}"
+    cause = os.strerror(code) if isinstance(code, int) else error
+    return f"cannot use {url.device} as a serial port at {url.baud} baud: {cause}"

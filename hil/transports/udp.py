@@ -106,6 +106,6 @@ def _open_failure(url: UdpUrl, error: OSError, listen: bool) -> str:
     advice = {
         errno.EADDRINUSE: "the port is in use. Stop the program that has it, or choose another",
         errno.EACCES: "no permission for that port. Choose one above 1023",
-        errno.EADDRNOTAVAIL: "that is not an address of this computer. `ip address` lists them",
+        errno.EADDRNOTAVAIL: "that is not one of this computer's addresses",
     }
     return f"cannot listen on {url}: {advice.get(error.errno or 0, error.strerror)}"

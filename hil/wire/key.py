@@ -2,11 +2,13 @@
 
 import codecs
 import os
+import sys
 
 from hil.errors import SettingError
 
 KEY_VARIABLE = "COELLIPTIC_LINK_KEY"
-MAKE_KEY = 'python3 -c "import secrets; print(secrets.token_hex(32))" > link.key'
+_PYTHON = "py" if sys.platform == "win32" else "python3"
+MAKE_KEY = f'{_PYTHON} -c "import secrets; print(secrets.token_hex(32))" > link.key'
 _SHORTEST, _LONGEST = 16, 4096
 """Limits on a key's length. A short key could be guessed, and a long file is surely not a key."""
 

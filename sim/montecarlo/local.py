@@ -19,6 +19,7 @@ from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
+from hil.child import SHIELDED
 from sim.montecarlo.dispatch import Event, Flown, Joined, Lost
 from sim.montecarlo.errors import CampaignError
 from sim.montecarlo.flying import Job
@@ -35,9 +36,11 @@ _POLL_S = 0.1
 
 def usable_cores() -> int:
     """The cores that this process may run on, within its container's quota if it has one."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text("utf-8").split()
         cores = min(cores, math.ceil(int(quota) / int(period)))
     return cores
 
@@ -51,9 +54,7 @@ class _Spawned:
             [sys.executable, "-c", _BOOT, *([] if str(ROOT) in path else [str(ROOT)]), *path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            # Keep the terminal's Ctrl-C from the worker. The parent handles it, and stops them all.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            **SHIELDED,
         )
         assert self._process.stdin is not None
         assert self._process.stdout is not None
@@ -112,9 +113,12 @@ class _Forked:
 
 
 def _may_fork() -> bool:
-    """Only without other threads: one might hold a lock that the child would wait on for ever."""
+    """Only without other threads: one might hold a lock that the child would wait on for ever.
+
+    And only with Linux's /proc, which lists the files that the child must release.
+    """
     alone = threading.active_count() == 1
-    return alone and sys.platform == "linux" and os.path.isdir("/proc/self/fd")
+    return alone and hasattr(os, "fork") and os.path.isdir("/proc/self/fd")
 
 
 def _exit_cause(status: int) -> str:

@@ -8,11 +8,11 @@ import os
 import pickle
 import queue
 import signal
-import sys
 import threading
 import traceback
 from typing import Any, BinaryIO, NoReturn
 
+from hil.child import take_stdin
 from sim.montecarlo.version import CODE_SHA256
 
 
@@ -55,4 +55,4 @@ def main() -> NoReturn:
     """Serve on standard input and output, where nothing else may then write."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    serve(sys.stdin.buffer, answers)
+    serve(os.fdopen(take_stdin(), "rb"), answers)

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from hil.computer import emulator
 from hil.computer.emulator import Emulator
 from hil.errors import LinkError
 from hil.ground import connect as connect_module
@@ -81,3 +82,10 @@ def alive(status):
     with contextlib.suppress(OSError), open(status) as file:
         return file.read().rpartition(")")[2].split()[0] != "Z"
     return False
+
+
+@pytest.mark.parametrize("said", ["loading", "coelliptic-fc: compiling"])
+def test_one_that_hangs_is_given_up(monkeypatch, said):
+    monkeypatch.setattr(emulator, "_COMPILE_S" if "compiling" in said else "_START_S", 0.1)
+    with pytest.raises(LinkError, match=r"not ready after 0\.1 s"):
+        Emulator([sys.executable, "-c", f"print({said!r}, flush=True); input()"])
