@@ -13,6 +13,12 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 QUICK = ["run", "--json", "--set", "guidance.step_s=10"]
+VERSIONS = ["3.11", "3.12", "3.13"]
+SYSTEMS = {
+    "Pi": ["manylinux2014_aarch64", *(f"manylinux_2_{glibc}_aarch64" for glibc in range(17, 37))],
+    "Mac": ["macosx_12_0_arm64"],
+    "Windows": ["win_amd64"],
+}
 
 
 def interpreter(version):
@@ -69,7 +75,16 @@ def test_the_wheel_holds_its_data(wheel):
     assert not any(name.startswith("tests") for name in names)
 
 
-@pytest.mark.parametrize("version", ["3.11", "3.12", "3.13"])
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_other_systems_need_no_compiler(tmp_path_factory, wheel, system, version):
+    pip = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary", ":all:"]
+    pip += ["--python-version", version, *(f"--platform={tag}" for tag in SYSTEMS[system])]
+    pip += ["--dest", tmp_path_factory.getbasetemp() / "wheels", "-c", ROOT / "constraints.txt"]
+    subprocess.run([*pip, f"{wheel}[cluster]"], check=True)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
 def test_a_read_only_wheel(tmp_path, wheel, version):
     install(tmp_path, interpreter(version), wheel)
     packages = next(tmp_path.glob("env/lib/*/site-packages"))
