@@ -10,6 +10,8 @@ _BATCH = 1024
 _SHORTEST_S, _BINS_PER_DECADE, _BINS = 1e-8, 200, 2200
 """A logarithmic histogram from 10 ns to 1000 s. A bin is 1.2% wide, so its middle is within 0.6% of
 any duration in it."""
+_FEWEST_FOR_STEP = 10
+"""So many durations on a fine clock have a common factor only once in a thousand runs."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class DurationStatistics:
     p99: float
     max: float
     sigma: float
+    resolution: float | None = None
+    """The step that all the durations are multiples of: the clock's, if that is whole nanoseconds.
+    None if there are too few to tell."""
 
 
 class Durations:
@@ -33,6 +38,7 @@ class Durations:
         self._histogram = np.zeros(_BINS, np.int64)
         self._sum = self._squares = self._max = 0.0
         self._min = math.inf
+        self._step_ns = 0
 
     def add(self, duration_s: float) -> None:
         self._batch.append(duration_s)
@@ -50,6 +56,8 @@ class Durations:
             self._squares += float(np.square(values).sum())
             self._min = min(self._min, float(values.min()))
             self._max = max(self._max, float(values.max()))
+            whole_ns = np.rint(1e9 * values).astype(np.int64)
+            self._step_ns = math.gcd(self._step_ns, int(np.gcd.reduce(whole_ns)))
 
     def statistics(self) -> DurationStatistics | None:
         """The statistics so far, or None without a sample."""
@@ -63,7 +71,8 @@ class Durations:
         p50, p99 = np.clip(middles, self._min, self._max).tolist()
         mean = self._sum / count
         sigma = math.sqrt(max(0.0, self._squares / count - mean * mean))
-        return DurationStatistics(count, self._min, mean, p50, p99, self._max, sigma)
+        step_s = 1e-9 * self._step_ns if self._step_ns and count >= _FEWEST_FOR_STEP else None
+        return DurationStatistics(count, self._min, mean, p50, p99, self._max, sigma, step_s)
 
 
 class RetransmissionTimer:

@@ -13,7 +13,8 @@ from gnc.status import Phase
 from sim.bench.flights import FIVE_BURNS, FLIGHTS, FRAME_S, FlightTape, record
 from sim.bench.functions import PROBES, Series
 from sim.bench.machine import describe
-from sim.bench.samples import Figures, Samples, clock_cost_s, clock_step_s, mean_s, pooled, sample
+from sim.bench.samples import Figures, Samples, clock_cost_s, mean_s, pooled, sample
+from sim.bench.stopwatch import clock_step_s, resolution_s
 
 FORMAT_VERSION = 1
 
@@ -80,6 +81,7 @@ def measure(replays: int) -> dict[str, Any]:
         "replays": replays,
         "clock_cost_s": clock_cost_s(replays),
         "clock_step_s": clock_step_s(),
+        "resolution_s": resolution_s(),
         "frame_s": FRAME_S,
         "state_bytes": STATE.itemsize,
         "parameter_bytes": UPLOAD.itemsize,

@@ -17,7 +17,8 @@ from gnc.jit.aliases import Array
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
 from gnc.status import Event
-from sim.bench.native import address_of, call_at, now_ns
+from sim.bench.native import address_of, call_at
+from sim.bench.stopwatch import coarse_step_ns, elapsed_ns, start_ns
 from sim.execution.ground import Ground
 from sim.execution.step import may_step, step_ground
 from sim.scenario import load
@@ -114,12 +115,13 @@ def _replay(
     output: Array,
     readings: Array,
     block: int,
+    step_ns: float,
 ) -> None:
     for j in range(len(readings)):
-        began = now_ns()
+        began = start_ns(step_ns)
         for k in range(j * block, min((j + 1) * block, len(packets))):
             call_at(step, (parameters, state, packets[k:], output, False))
-        readings[j] = now_ns() - began
+        readings[j] = elapsed_ns(began, step_ns)
 
 
 @dataclass
@@ -141,7 +143,7 @@ class FlightTape:
         """Take every step again, and write the nanoseconds of each `block` of them."""
         self._state.view(np.uint8)[:] = self.started.view(np.uint8)
         arrays = self.parameters, self._state, self.packets, self._output
-        _replay(self._step, *arrays, readings, block)
+        _replay(self._step, *arrays, readings, block, coarse_step_ns())
         if self._state.tobytes() != self.ended.tobytes():
             raise RuntimeError("the flight code did not repeat its recorded flight")
 

@@ -39,7 +39,8 @@ from gnc.safety.vetting import VETTING, begin_vetting
 from gnc.status import Status
 from gnc.vector import Six, Vec, add_scaled, add_scaled6, load, load6, scale, split
 from sim.bench.inputs import INPUT, draw_inputs
-from sim.bench.native import address_of, call_at, now_ns
+from sim.bench.native import address_of, call_at
+from sim.bench.stopwatch import coarse_step_ns, elapsed_ns, start_ns
 
 SCRATCH = np.dtype(
     [
@@ -248,14 +249,20 @@ PROBES: dict[str, tuple[Callable[..., Any], int]] = {
 
 @compiled
 def _series(
-    probe: int, parameters: Array, state: Array, inputs: Array, readings: Array, block: int
+    probe: int,
+    parameters: Array,
+    state: Array,
+    inputs: Array,
+    readings: Array,
+    block: int,
+    step_ns: float,
 ) -> None:
     p, s = parameters[0], state[0]
     for j in range(len(readings)):
-        began = now_ns()
+        began = start_ns(step_ns)
         for k in range(j * block, min((j + 1) * block, len(inputs))):
             call_at(probe, (p, s, inputs[k]))
-        readings[j] = now_ns() - began
+        readings[j] = elapsed_ns(began, step_ns)
 
 
 class Series:
@@ -278,7 +285,15 @@ class Series:
     def replay(self, readings: np.ndarray, block: int) -> None:
         """Make every call afresh, and write the nanoseconds of each `block` of them."""
         self.state.view(np.uint8)[:] = self._first
-        _series(self._probe, self._parameters, self.state, self.inputs, readings, block)
+        _series(
+            self._probe,
+            self._parameters,
+            self.state,
+            self.inputs,
+            readings,
+            block,
+            coarse_step_ns(),
+        )
 
 
 def _fill_cone(cone: np.void) -> None:

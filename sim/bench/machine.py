@@ -30,7 +30,7 @@ class Machine:
 
 def _read(path: Path) -> str:
     with contextlib.suppress(OSError):
-        return path.read_text(errors="replace").strip("\0\n ")
+        return path.read_text("utf-8", errors="replace").strip("\0\n ")
     return ""
 
 

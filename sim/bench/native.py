@@ -4,12 +4,13 @@ A call by address cannot be inlined, hoisted or dropped. It also lets one small 
 code that is already in the cache, such as the very entry that the flight computer calls.
 """
 
-import time
+import ctypes
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
 from numba.core.types.containers import Tuple, UniTuple
 from numba.core.types.misc import unliteral
@@ -17,8 +18,10 @@ from numba.extending import intrinsic
 
 from gnc.jit import entry_point
 
-CLOCK = getattr(time, "CLOCK_MONOTONIC", None)
-"""None on a system without `clock_gettime`."""
+_CLOCK_IS_PUBLIC = sys.version_info >= (3, 13)
+_CLOCK = "PyTime_PerfCounterRaw" if _CLOCK_IS_PUBLIC else "_PyTime_GetPerfCounter"
+"""The C function behind `time.perf_counter_ns`, which is the finest clock of every system."""
+binding.add_symbol(_CLOCK, ctypes.cast(ctypes.pythonapi[_CLOCK], ctypes.c_void_p).value)
 
 _RESULT = UniTuple(types.float64, 32)
 """Room for what a function that is called by address returns."""
@@ -26,19 +29,17 @@ _RESULT = UniTuple(types.float64, 32)
 
 @intrinsic
 def now_ns(typing: Any) -> Any:
-    """The monotonic clock. The C function is found by name, so callers can be cached."""
+    """`time.perf_counter_ns`. The C function is found by name, so callers can be cached."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word, whole = context.get_value_type(types.intp), ir.IntType(64)
-        moment = cgutils.alloca_once(builder, ir.ArrayType(word, 2))
-        kind = ir.FunctionType(cgutils.int32_t, [cgutils.int32_t, moment.type])
-        read = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
-        builder.call(read, [cgutils.int32_t(CLOCK), moment])
-        seconds, rest = (
-            builder.sext(part, whole)
-            for part in cgutils.unpack_tuple(builder, builder.load(moment))
-        )
-        return builder.add(builder.mul(seconds, whole(10**9)), rest)
+        whole = ir.IntType(64)
+        if not _CLOCK_IS_PUBLIC:
+            kind = ir.FunctionType(whole, [])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, _CLOCK), [])
+        moment = cgutils.alloca_once(builder, whole)
+        kind = ir.FunctionType(cgutils.int32_t, [moment.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, _CLOCK), [moment])
+        return builder.load(moment)
 
     return types.int64(), emit
 

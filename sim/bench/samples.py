@@ -10,9 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnc.jit import compiled
-from gnc.jit.aliases import Array
-from sim.bench.native import now_ns
+from sim.bench.stopwatch import coarse_step_ns, resolution_s, time_nothing
 
 Replay = Callable[[np.ndarray, int], None]
 """Makes a series of calls afresh, and writes the nanoseconds of each block of so many."""
@@ -66,8 +64,9 @@ def _extremes(replay: Replay, count: int, replays: int, block: int) -> np.ndarra
 
 
 def sample(replay: Replay, count: int, replays: int) -> Samples:
-    """Time each of `count` calls."""
-    return Samples(*np.maximum(_extremes(replay, count, replays, 1) - clock_cost_s(replays), 0.0))
+    """Time each of `count` calls. One too short to resolve counts as half the resolution."""
+    times_s = _extremes(replay, count, replays, 1) - clock_cost_s(replays)
+    return Samples(*np.maximum(times_s, resolution_s() / 2))
 
 
 def mean_s(replay: Replay, singles: Samples, replays: int) -> float:
@@ -77,27 +76,11 @@ def mean_s(replay: Replay, singles: Samples, replays: int) -> float:
     return float((_extremes(replay, count, replays, block)[0] - cost).sum()) / count
 
 
-@compiled
-def _read_clock(readings: Array) -> None:
-    for k in range(len(readings)):
-        began = now_ns()
-        readings[k] = now_ns() - began
-
-
 @functools.cache
 def clock_cost_s(replays: int) -> float:
     """What the same method gives for no work at all. It is taken off every reading."""
-    return float(
-        np.median(_extremes(lambda readings, _: _read_clock(readings), 10_000, replays, 1)[0])
-    )
 
+    def replay(readings: np.ndarray, _block: int) -> None:
+        time_nothing(readings, coarse_step_ns())
 
-def clock_step_s() -> float:
-    """The clock's resolution as seen: its readings differ by about this much, or not at all."""
-    readings = np.zeros(10_000, np.int64)
-    _read_clock(readings)
-    values, counts = np.unique(readings, return_counts=True)
-    values = values[counts >= 5]
-    # A counter's period need not be whole nanoseconds, so one count can read as either of two.
-    gaps = np.diff(values[np.append(np.diff(values) > 1, True)])
-    return 1e-9 * float(gaps.min() if len(gaps) else 1)
+    return max(float(np.median(_extremes(replay, 10_000, replays, 1)[0])), 0.0)

@@ -33,10 +33,10 @@ def command(
 
     The maxima are measured, not proven.
     """
-    from sim.bench.native import CLOCK
+    from sim.bench.stopwatch import COARSEST_STEP_S, is_too_coarse
 
-    if CLOCK is None:
-        common.fail("this system has no clock_gettime, which the timing needs")
+    if is_too_coarse():
+        common.fail(f"the timing needs a clock that counts in {1e6 * COARSEST_STEP_S:g} µs or less")
     from sim.bench.evidence import measure
 
     evidence = measure(replays)
@@ -104,3 +104,6 @@ def _say_summary(evidence: dict[str, Any]) -> None:
     say("The raw maximum is the longest reading, with the operating system's interruptions.")
     cost, step = (1e9 * evidence[key] for key in ("clock_cost_s", "clock_step_s"))
     say(f"The clock's own {cost:.0f} ns is taken off; it counts in steps of {step:.0f} ns.")
+    if evidence["resolution_s"] < evidence["clock_step_s"]:
+        finest = 1e9 * evidence["resolution_s"]
+        say(f"Counting its readings within a step times a call in steps of {finest:.0f} ns.")

@@ -34,3 +34,14 @@ def test_one_stall_hardly_moves_the_timeout():
     timer = RetransmissionTimer(0.05)
     before_s = settled(timer, 50e-6)
     assert settled(timer, 0.5, samples=1) < 2 * before_s
+
+
+@pytest.mark.parametrize("step_ns", [1, 100, 1000])
+def test_the_clocks_step_is_found_from_its_readings(step_ns):
+    draw, durations = np.random.default_rng(2), Durations()
+    for began_ns in draw.uniform(0, 1e15, 3000):
+        ended_ns = began_ns + draw.uniform(300, 900)
+        durations.add(
+            1e-9 * (ended_ns // step_ns * step_ns) - 1e-9 * (began_ns // step_ns * step_ns)
+        )
+    assert durations.statistics().resolution == pytest.approx(1e-9 * step_ns)

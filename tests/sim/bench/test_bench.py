@@ -13,7 +13,7 @@ from gnc.planning.cone import MAX_COLUMNS, MAX_CUTS, MAX_PIVOTS
 from gnc.records import OUTPUT
 from gnc.state import STATE
 from gnc.status import Event, Phase, Strategy
-from sim.bench import evidence, flights, native, samples
+from sim.bench import evidence, flights, samples, stopwatch
 from sim.bench.functions import PROBES
 from sim.bench.machine import describe
 from sim.bench.native import address_of, call_at, now_ns
@@ -46,9 +46,9 @@ def call(address, out, values):
     call_at(address, (out, values[1:], True))
 
 
-def test_the_compiled_clock_is_the_monotonic_one():
+def test_the_compiled_clock_is_pythons_finest():
     clock()
-    before, read, after = time.clock_gettime_ns(native.CLOCK), clock(), time.monotonic_ns()
+    before, read, after = time.perf_counter_ns(), clock(), time.perf_counter_ns()
     assert before <= read <= after
 
 
@@ -174,12 +174,12 @@ def test_the_command_gives_json_and_a_table(capsys, monkeypatch):
     assert all(words in out for words in ("measured maxima", "EMULATED", f"{STATE.itemsize:,}"))
 
 
-def test_bad_options_and_a_missing_clock_are_refused(capsys, monkeypatch):
+def test_bad_options_and_a_clock_of_milliseconds_are_refused(capsys, monkeypatch):
     status, out, err = bench(capsys, "--replays", "1")
     assert (status, out, "--replays" in err) == (2, "", True)
-    monkeypatch.setattr(native, "CLOCK", None)
+    monkeypatch.setattr(stopwatch, "_ticks", lambda count: np.full((2, count), 1_000_000))
     status, out, err = bench(capsys)
-    assert (status, out, "clock_gettime" in err) == (2, "", True)
+    assert (status, out, "needs a clock" in err) == (2, "", True)
 
 
 X86 = "vendor_id\t: AuthenticAMD\nmodel name\t: AMD EPYC\nflags\t\t: fpu hypervisor\n"
