@@ -37,7 +37,9 @@ _NOISY = (
 
 _FAULTS = (
     'faults=[{kind="missed_burn", burn="M4"}, {kind="overburn", burn="M2", factor=1.2},'
-    '{kind="sensor_outage", t_s=5000, duration_s=2000}, {kind="sensor_outlier", t_s=9000}]'
+    '{kind="sensor_outage", t_s=5000, duration_s=2000}, {kind="sensor_outlier", t_s=9000},'
+    # A minute of wild ranges while M1 is armed: navigation is lost, and the burn aimed anew.
+    '{kind="sensor_outlier", sensor="range", t_s=1590, duration_s=60}]'
 )
 
 
