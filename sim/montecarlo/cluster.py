@@ -76,7 +76,7 @@ class _ClusterPool:
         self._client, self._url, self._job, self._fly = client, url, pickle.dumps(job), _task()
         self._tasks: dict[Hashable, list[Any]] = {}
         self._joined: set[Hashable] = set()
-        self._refused: dict[Hashable, str] = {}
+        self._refused: set[Hashable] = set()
         self._backlog: list[Event] = []
         self._placeholders: list[Any] = []
         self._listed_at = self._had_workers_at = time.monotonic()
@@ -94,11 +94,8 @@ class _ClusterPool:
     def check_first_workers(self) -> None:
         """Check the workers that are there at the start. Any with other code is an error."""
         self._backlog += self._refresh_workers()
-        while self._tasks.keys() - self._joined and not self._refused:
+        while self._tasks.keys() - self._joined:
             self._backlog += self._poll()
-        for worker, why in self._refused.items():
-            raise CampaignError(f"the worker at {worker} is refused: it {why}")
-        self._begun = True
 
     @contextlib.contextmanager
     def _scheduler_errors(self) -> Iterator[None]:
@@ -134,6 +131,7 @@ class _ClusterPool:
         self._tasks.setdefault(worker, []).append(task)
 
     def events(self) -> list[Event]:
+        self._begun |= bool(self._joined)
         events, self._backlog = self._backlog, []
         return events or self._poll()
 
@@ -157,8 +155,8 @@ class _ClusterPool:
         with self._scheduler_errors():
             present = set(self._client.nthreads())
         self._listed_at = time.monotonic()
-        self._refused = {worker: why for worker, why in self._refused.items() if worker in present}
-        if new := present - self._tasks.keys() - self._refused.keys():
+        self._refused &= present
+        if new := present - self._tasks.keys() - self._refused:
             self._greet(new)
         return [self._drop(worker, "left the cluster") for worker in self._tasks.keys() - present]
 
@@ -175,10 +173,12 @@ class _ClusterPool:
                 self.send(worker, [])  # With no cases, the task checks the code and compiles it.
 
     def _refuse(self, worker: Hashable, why: str) -> None:
-        self._refused[worker] = why
-        if self._begun:
-            remark = f"the worker at {worker} is refused: it {why}"
-            warnings.warn(remark, CampaignWarning, stacklevel=1)
+        """An error until the campaign has had a good worker, since no other may ever come."""
+        remark = f"the worker at {worker} is refused: it {why}"
+        if not self._begun:
+            raise CampaignError(remark)
+        self._refused.add(worker)
+        warnings.warn(remark, CampaignWarning, stacklevel=1)
 
     def _collect(self, worker: Hashable) -> Iterator[Event]:
         for task in [task for task in self._tasks[worker] if task.done()]:

@@ -156,6 +156,14 @@ def test_another_python_is_refused_before_it_is_sent_bytecode(in_process, monkey
         campaign(quick(), 4, scheduler=in_process.scheduler_address)
 
 
+@pytest.mark.slow
+def test_an_adaptive_cluster_of_another_python_is_not_waited_for(in_process, monkeypatch):
+    monkeypatch.setattr(distributed.Worker, "versions", lambda _: {"host": {"python": "3.9.1"}})
+    in_process.adapt(minimum=0, maximum=1, interval="50ms")
+    with pytest.raises(CampaignError, match=r"worker at .* runs Python 3\.9"):
+        campaign(quick(), 4, scheduler=in_process.scheduler_address)
+
+
 def test_a_scheduler_that_is_not_there(monkeypatch, tmp_path):
     monkeypatch.setattr(cluster, "_CONNECT_S", 0.3)
     with socket.socket() as deaf:
