@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _LOG_EVERY_S = 10.0
 """Where progress goes to a log, a line comes this often and at each change of phase."""
+_SHOWN_STEP_S = 0.99e-7
+"""Times are printed to 0.1 µs, so a finer clock needs no mention."""
 
 LinkOption = Annotated[
     str | None,
@@ -105,8 +107,13 @@ def link_facts(link: Mapping[str, Any]) -> dict[str, str]:
     """The lines that a run's `link` statistics add to its printed result."""
 
     def percentiles(name: str) -> str:
-        p50, p99, most = (_time(link[f"{name}_{k}_s"]) for k in ("p50", "p99", "max"))
-        return f"median {p50}, 99% within {p99}, longest {most}"
+        step_s = link.get(f"{name}_resolution_s") or 0.0
+        times_s = [link[f"{name}_{k}_s"] for k in ("p50", "p99", "max")]
+        p50, p99, most = (
+            _time(t) if t >= step_s / 2 else f"under {_time(step_s)}" for t in times_s
+        )
+        clock = f" (on a clock in steps of {_time(step_s)})" if step_s >= _SHOWN_STEP_S else ""
+        return f"median {p50}, 99% within {p99}, longest {most}{clock}"
 
     facts = {}
     if link["url"]:

@@ -57,7 +57,7 @@ def link_faults(case: Case) -> Faults | None:
 
 
 def _as_keys(name: str, statistics: DurationStatistics | None) -> dict[str, float | None]:
-    kinds = ("min", "mean", "p50", "p99", "max")
+    kinds = ("min", "mean", "p50", "p99", "max", "resolution")
     return {f"{name}_{kind}_s": getattr(statistics, kind, None) for kind in kinds}
 
 

@@ -31,7 +31,9 @@ _MAX_STEM = 50
 
 def folder_stem(name: str) -> str:
     """A scenario's name, fit to start the name of a folder."""
-    return re.sub(r"[^\w.-]+", "_", name).strip("._-")[:_MAX_STEM] or "run"
+    stem = re.sub(r"[^\w.-]+", "_", name).strip("._-")[:_MAX_STEM].rstrip(".") or "run"
+    # Windows takes these names for devices, with any extension.
+    return re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", stem)
 
 
 def make_writable_folder(folder: Path) -> None:
