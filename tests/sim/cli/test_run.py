@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from sim.cli import main
+from sim.cli.link import link_facts
 from sim.runner import run
 
 
@@ -92,3 +93,11 @@ def test_a_folder_with_results_needs_overwrite(cli):
     assert cli("pn_e01", "--out", "here", "--overwrite")[0] == 0
     assert json.loads(Path("here/summary.json").read_text())["scenario"] == "pn_e01"
     assert not list(Path("here").glob("*.csv")) + list(Path("here").glob("*.o?m"))
+
+
+def test_a_step_too_short_for_the_flight_computers_clock_is_not_shown_as_zero():
+    times_s = {"p50": 0.0, "p99": 2e-6, "max": 9e-6, "resolution": 1e-6}
+    link = {f"step_time_{kind}_s": t for kind, t in times_s.items()}
+    assert link_facts(link | {"url": None, "mode": "lock_step"})["step time"] == (
+        "median under 1.0 µs, 99% within 2.0 µs, longest 9.0 µs (on a clock in steps of 1.0 µs)"
+    )

@@ -1,10 +1,10 @@
 import errno
 import os
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
 
-from sim.results.folder import claimed_folder, write_files
+from sim.results.folder import claimed_folder, folder_stem, write_files
 
 
 def claim(out, name="demo", overwrite=False):
@@ -23,6 +23,13 @@ def test_a_name_cannot_lead_out_of_results(tmp_path, monkeypatch, name):
     folder = claim(None, name)
     assert folder.is_dir()
     assert folder.resolve().parent == Path("results").resolve()
+
+
+@pytest.mark.parametrize("name", ["CON", "nul.toml", "Com3", "a" * 49 + ".b"])
+def test_a_folder_has_a_name_that_windows_allows(name):
+    stem = folder_stem(name)
+    assert not PureWindowsPath(stem).is_reserved()
+    assert not stem.endswith(".")
 
 
 def test_a_folder_may_be_new_empty_or_hold_other_things(tmp_path):
