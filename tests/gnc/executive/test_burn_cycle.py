@@ -65,11 +65,11 @@ def test_when_a_burn_is_over(now_s, share, firing, over):
 )
 def test_what_was_fired_is_held_against_what_was_commanded(share, outcome, make_up):
     burn, estimate, _ = commanded()
-    estimate["fired_m_s"], burn["clearance_m"] = EARLIER + share * DV, 40.0
+    estimate["fired_m_s"] = EARLIER + share * DV
     assert check(burn, estimate) == outcome
     assert burn["make_up_label"] == (burn_label(make_up) if make_up else 0)
     assert burn["owed_m_s"] == pytest.approx((1 - share) * DV, abs=1e-15)
-    assert burn["clearance_m"] == (40.0 if share == 1 else 0.0)
+    assert burn["was_as_proved"] == (share == 1)
 
 
 @pytest.mark.parametrize(
