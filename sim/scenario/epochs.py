@@ -54,6 +54,8 @@ class Instant(NamedTuple):
             raise ValueError(
                 f"{text} UTC is within a leap second; choose a time before or after it"
             )
+        if not text[:4].strip("0").isdigit() or text[4] != "-":
+            raise ValueError(f"{text} UTC is outside the years 1 to 9999")
         return datetime.fromisoformat(text).replace(tzinfo=UTC)
 
 
@@ -88,6 +90,10 @@ def parse(text: str, scale: str = "UTC") -> Instant:
         scale, year, when.month, when.day, hour, minute, float(found[7] or 0)
     )
     # Status 1 is a year beyond the table; 2 and 3 are a second past the end of the day.
+    if status in (2, 3) and (hour, minute) == (23, 59):
+        raise ValueError(
+            f"{brief(text)} is not a date: that day has no such leap second in {scale}"
+        )
     if status not in (0, 1) or when.year != year:
         raise not_a_date
     return _in_tai(julian[0], julian[1], scale)

@@ -90,7 +90,10 @@ def _take_spacecraft(tables: dict[str, Any], role: str, orbit: Orbit, setting: S
 
 def _settle_epoch(tables: dict[str, Any], orbits: list[Orbit]) -> epochs.Instant:
     if "epoch" not in tables:
-        tables["epoch"] = catalogue.own_epoch(orbits).outside_leap_second().as_datetime()
+        try:
+            tables["epoch"] = catalogue.own_epoch(orbits).outside_leap_second().as_datetime()
+        except ValueError as error:
+            raise FileError(f"its epoch cannot be the scenario's: {error}") from None
     return epochs.from_datetime(tables["epoch"])
 
 
@@ -110,7 +113,8 @@ def resolve(draft: Draft, roles: list[str], folder: Path) -> None:
     body = draft.validated(Body, tables.get("body", {}), ("body",))
     truth = draft.validated(Truth, tables.get("truth", {}), ("truth",))
     opened = {role: _open(draft, role, folder) for role in roles}
-    when = _settle_epoch(tables, opened[roles[0]][1])
+    with _blamed(roles[0], opened[roles[0]][0]):
+        when = _settle_epoch(tables, opened[roles[0]][1])
     cautions: list[str] = []
     for role, (path, orbits) in opened.items():
         warned: list[str] = []

@@ -105,7 +105,9 @@ def pick(entries: list[Entry], wanted: str | None) -> list[Orbit]:
         raise FileError(f"there is no object {brief(wanted)} in it; {hint}")
     if len(_objects(chosen)) > 1:
         which = "it holds" if wanted is None else f"the name {brief(wanted)} fits"
-        raise FileError(f"{which} several objects ({_listed(chosen)}); pick one with `object`")
+        are_alike = len({entry[:3] for entry in chosen}) == 1
+        remedy = "keep only one in the file" if are_alike else "pick one with `object`"
+        raise FileError(f"{which} several objects ({_listed(chosen)}); {remedy}")
     return [entry.read() for entry in chosen]
 
 

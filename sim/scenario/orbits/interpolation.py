@@ -7,7 +7,9 @@ makes a step, which no polynomial follows, and a file need not mark its burns.
 So every run of successive states that spans t = 0 is tried. Its *jump* is the step that has to be
 put between the two states around t = 0, for a polynomial of one degree less to fit the rest. A burn
 between those two shows in the jump of every run, and a burn elsewhere only in the runs that cross
-it. The run with the least jump is used, and that jump bounds the error.
+it. A finite burn that starts or ends between the two can leave some run without a jump by chance,
+so each run has a second measure that such a burn cannot also escape. The run in which the two are
+least is used, and they bound the error.
 """
 
 import itertools
@@ -39,6 +41,9 @@ _SLIP_FACTOR = 2.0
 _CROSSWISE_SHARE = 0.3
 """How much a jump across the track counts. It leaves the semi-major axis as it is, but changes the
 orbit's shape or plane by up to half of what one along the track would do to that."""
+_SHORTER_SHARE = 0.25
+"""How much a shorter run's jump counts. It is the most by which a burn that ends within a step
+bends a straight line across it, as a share of the whole step's thrust."""
 # Gauss's rule on [0, 1], which integrates the longest run's polynomial exactly.
 _GAUSS_NODES, _GAUSS_WEIGHTS = (np.polynomial.legendre.leggauss(NEIGHBOURS + 1) + np.c_[[1, 0]]) / 2
 
@@ -63,17 +68,41 @@ def _slips(times: np.ndarray, offsets: np.ndarray, integrals: np.ndarray) -> np.
     return offsets[:, :3] + times[:, None] * offsets[:, 3:] - integrals
 
 
-def _date_blur_m(times: np.ndarray, carried: np.ndarray) -> float:
+def _date_blur_m(times: np.ndarray, carried: np.ndarray, blurs: np.ndarray) -> float:
     """How far rounded dates move a state, if most of the steps show that they do.
 
-    The lower quartile of five or more steps' slips is clear of a burn or two. Rounding's largest
-    slip is about five times that.
+    They move it along the track alone, where forces and rounded digits move it every way. The lower
+    quartile of five or more steps' slips is clear of a burn or two. Rounding's largest slip is
+    about five times that.
     """
     offsets, steps = carried - carried[0], np.diff(times)[:, None]
     integrals = np.cumsum(steps * (offsets[1:, 3:] + offsets[:-1, 3:]) / 2, axis=0)
     slips = np.diff(_slips(times, offsets, np.r_[np.zeros((1, 3)), integrals]), axis=0)
-    typical_m = np.quantile(np.linalg.norm(slips, axis=1), 0.25, method="lower")
-    return min(_DATE_BLUR_S * math.hypot(*carried[0, 3:]), 5 * float(typical_m)) * (len(slips) > 4)
+    speed = math.hypot(*carried[0, 3:])
+    along_m = np.abs(slips @ carried[0, 3:]) / speed
+    across_m = np.linalg.norm(np.cross(slips, carried[0, 3:]), axis=1) / speed
+    unexplained_m = along_m - across_m - blurs[1:, :3].max(axis=1)
+    typical_m = max(float(np.quantile(unexplained_m, 0.25, method="lower")), 0.0)
+    return min(_DATE_BLUR_S * speed, 5 * typical_m) * (len(slips) > 4)
+
+
+def _hidden_weights(times: np.ndarray, of_value: np.ndarray, leading: np.ndarray) -> np.ndarray:
+    """The weights of the error from a finite burn whose jump happens to be zero."""
+    is_after = times > 0
+    k = int(np.argmax(is_after))
+    if len(times) < 4:
+        return np.zeros(len(times))
+    if k in (1, len(times) - 1):
+        # The step is the run's first or last. A burn's end in it can be cancelled by its other end
+        # in a far step, but not also in the run without its farthest state.
+        shorter = leading * (times - times[-1 if k == 1 else 0])
+        return _SHORTER_SHARE * shorter / shorter[is_after].sum()
+    # Thrust that is switched within the step leaves a kink, which is fitted along with the jump.
+    checks = np.array([leading, leading * times])  # blind to a polynomial of two degrees less
+    of_kink = np.linalg.solve(checks @ np.c_[is_after, times * is_after], checks)[1]
+    switches = np.array([times[k - 1], 0.0, times[k]])
+    errors = np.maximum(times - switches[:, None], 0.0) @ of_value - np.maximum(-switches, 0.0)
+    return np.asarray(of_kink * np.abs(errors).max())
 
 
 def _fit(mu: float, times: np.ndarray, carried: np.ndarray, blurs: np.ndarray) -> _Fit:
@@ -110,11 +139,15 @@ def _fit(mu: float, times: np.ndarray, carried: np.ndarray, blurs: np.ndarray) -
     gradient = motion.axis_gradient(mu, before)
     blurs_m = blurs @ np.abs(gradient)
     certain_m = np.abs(of_value) @ blurs_m + size_m(np.r_[0, 0, 0, unseen_m_s, 0, 0])
-    jump_blur_m = np.abs(of_jump) @ blurs_m
-    likely_jump_m = max(abs(gradient @ jump), _CROSSWISE_SHARE * size_m(jump)) - jump_blur_m / 2
+    bound_m = likely_m = certain_m
+    for of_change in (of_jump, _hidden_weights(times / step, of_value, leading)):
+        change, blur_m = of_change @ offsets, np.abs(of_change) @ blurs_m
+        seen_m = max(abs(gradient @ change), _CROSSWISE_SHARE * size_m(change))
+        bound_m += size_m(change) + blur_m
+        likely_m += max(seen_m - blur_m / 2, 0.0)
     return _Fit(
-        bound_m=certain_m + size_m(jump) + jump_blur_m,
-        likely_m=certain_m + max(likely_jump_m, 0.0),
+        bound_m=bound_m,
+        likely_m=likely_m,
         state=before + of_value @ offsets,
         jump=jump,
         share_after=of_value[is_after].sum(),
@@ -152,7 +185,7 @@ def _best_fit(
     tries = (_carry(times, states, j2, setting) for j2 in (setting.body.j2, 0.0))
     kept, carried = min(tries, key=lambda found: _rates(times[found[0]], found[1]).min())
     times = times[kept]
-    blurs = np.c_[blurs[kept], np.full(len(kept), _date_blur_m(times, carried))]
+    blurs = np.c_[blurs[kept], np.full(len(kept), _date_blur_m(times, carried, blurs[kept]))]
     k, rates = int(np.argmax(times > 0)), _rates(times, carried)
     # A long polynomial can mimic a short burn that straddles a state, with no jump. So a run that
     # starts in a burn stops at the first step that is plainly a coast.

@@ -65,8 +65,10 @@ class _Rows:
             [Field(key, part, None).decimal() for key, part in zip(STATE, parts, strict=True)]
             for parts in (self._texts[k].split()[1:7] for k in picked)
         ]
+        # Zeros that end every number are padding. A single state may really be round.
+        digits = [[x.normalize() for x in row] for row in numbers] if len(picked) > 1 else numbers
         blurs = [
-            rounding([x for row in numbers for x in row[part]]).reshape(-1, 3)
+            rounding([x for row in digits for x in row[part]]).reshape(-1, 3)
             for part in (slice(3), slice(3, 6))
         ]
         return np.array(numbers, float) * 1e3, np.hstack(blurs) * 1e3

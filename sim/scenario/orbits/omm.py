@@ -6,6 +6,7 @@ import numpy as np
 from sgp4.api import WGS72, Satrec
 
 from sim.scenario.epochs import Instant
+from sim.scenario.errors import brief
 from sim.scenario.orbits import mean_elements
 from sim.scenario.orbits.message import ANGLES, Message
 from sim.scenario.orbits.metadata import Metadata, spacecraft
@@ -77,6 +78,10 @@ def read(message: Message) -> Orbit:
             is_down = when.since(decay.date("UTC")) > 86400
         except FileError:  # It is blank, or a spreadsheet has rewritten it.
             is_down = False
+            if decay.value:
+                setting.warn(
+                    f"it may have decayed by the epoch: DECAY_DATE is {brief(decay.value)}"
+                )
         if is_down:
             problem = f"the object decayed on {decay.value}, before the scenario's epoch"
             raise FileError(problem, decay.line)

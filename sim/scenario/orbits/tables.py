@@ -76,9 +76,8 @@ def _mend_epoch(message: Message) -> str:
         r"([-\d/]{8,10})[T ](\d\d?:\d\d:\d\d)\.?(\d*) ?(Z|UTC|\+00:?00)?", found.value
     )
     if not date or not date[1][:4].isdigit():
-        problem = (
-            f"EPOCH is {brief(found.value)}, not a whole date such as 2026-03-01T12:00:00.123456"
-        )
+        whole = "a whole date in UTC such as 2026-03-01T12:00:00.123456"
+        problem = f"EPOCH is {brief(found.value)}, not {whole}"
         raise FileError(f"{problem}; {_AGAIN}", found.line)
     # Space-Track's older tables give the fraction in a column of its own.
     micro = message.get("EPOCH_MICROSECONDS").value
@@ -93,8 +92,8 @@ def _rounded(message: Message) -> Iterator[str]:
     for keys, least in _LEAST_DECIMALS:
         if all(-int(message.get(key).decimal().as_tuple().exponent) < least for key in keys):
             yield from keys
-    # Spreadsheets show a small number with three digits, and save what they show.
-    if re.fullmatch(r"-?[1-9]\.\d\dE-\d\d", message.get("BSTAR").value):
+    # Spreadsheets show a small number with three digits or a few decimals, and save what they show.
+    if re.fullmatch(r"-?([1-9]\.\d\dE-\d\d|0\.\d{2,4})", message.get("BSTAR").value):
         yield "BSTAR"
 
 
@@ -172,10 +171,22 @@ def from_csv(text: str, delimiter: str) -> list[Entry]:
     return found
 
 
+def _rows(columns: tuple[tuple[str, Any], ...]) -> Iterator[_Record]:
+    """A data frame is saved by columns, each a list, or an object whose keys name the rows."""
+    rows: dict[object, _Record] = {}
+    for name, column in columns:
+        for row, value in column if isinstance(column, tuple) else enumerate(column):
+            rows.setdefault(row, []).append((name, str(value)))
+    yield from rows.values()
+
+
 def _records(node: Any) -> Iterator[_Record]:
     """Each object that holds mean elements, also inside a list or an answer's envelope."""
     if isinstance(node, tuple) and any(_key(name) == "MEAN_MOTION" for name, _ in node):
-        yield [(name, str(value)) for name, value in node]
+        if all(isinstance(value, tuple | list) for _, value in node):
+            yield from _rows(node)
+        else:
+            yield [(name, str(value)) for name, value in node]
     elif isinstance(node, tuple | list):
         for item in node:
             yield from _records(item[1] if isinstance(node, tuple) else item)

@@ -4,6 +4,7 @@
 """
 
 import functools
+import itertools
 import math
 import re
 import sys
@@ -48,22 +49,26 @@ def _integrator():
     r, speed = (hy.sqrt(hy.sum([q * q for q in part])) for part in (state[:3], v))
     s, ss, size = z / r, z * z / (r * r), RADIUS / r
     zonal = hy.par[0] * size**2 * (1.5 * ss - 0.5) + hy.par[1] * size**3 * s * (2.5 * ss - 1.5)
+    along = hy.par[2] + hy.par[6] * hy.sin(hy.par[7] * hy.time + hy.par[8])
     pulls = [
-        hy.diff(MU / r * (1.0 - zonal), q) + hy.par[2] * v[k] / speed + hy.par[3 + k]
+        hy.diff(MU / r * (1.0 - zonal), q) + along * v[k] / speed + hy.par[3 + k]
         for k, q in enumerate((x, y, z))
     ]
     system = list(zip(state, [*v, *pulls], strict=True))
     return hy.taylor_adaptive(system, [1e7] * 6, compact_mode=True)
 
 
-def fly(state, times, burns, gravity=(J2, 0.0), push=(0.0,) * 4):
-    """At each time, the states before and after any impulse then."""
+def fly(state, times, burns, gravity=(J2, 0.0), push=(0.0,) * 4, wave=(0.0,) * 3):
+    """At each time, the states before and after any impulse then.
+
+    `wave` is the amplitude, angular rate and phase of a force along the track.
+    """
     peer, found = _integrator(), {}
     peer.time, peer.state[:] = 0.0, state
     for t in sorted({*times, *(b.start for b in burns), *(b.start + b.duration for b in burns)}):
         middle = (peer.time + t) / 2
         thrusts = [b.dv / b.duration for b in burns if b.start < middle < b.start + b.duration]
-        peer.pars[:] = [*gravity, *sum(thrusts, np.array(push))]
+        peer.pars[:] = [*gravity, *sum(thrusts, np.array(push)), *wave]
         peer.propagate_until(t)
         before = peer.state.copy()
         for b in burns:
@@ -179,21 +184,42 @@ def draw(seed):
     )
 
 
-def judge(folder, seed):
+def draw_weak_burn(seed):
+    """A finite burn with one end beside the epoch, which the unknown forces half hide.
+
+    The wave stands for the higher harmonics of gravity.
+    """
+    rng = np.random.default_rng([503, seed])
+    periapsis, e, _ = ORBITS[rng.choice(list(ORBITS))]
+    state = _start(rng, rng.uniform(*periapsis), rng.uniform(*e))
+    step, force = rng.choice([30.0, 60.0, 120.0, 300.0]), _log_uniform(rng, 3e-6, 1e-4)
+    times = list(step * np.arange(16))
+    epoch, edge = (round(step * rng.uniform(7, 8), 3) for _ in range(2))
+    duration = round(step * rng.uniform(1, 7), 3)
+    dv = rng.choice([-1, 1]) * force * _log_uniform(rng, 1, 100) * duration
+    burn = Burn(edge - duration * rng.integers(2), duration, np.r_[dv, 0, 0, 0])
+    wave = force * rng.random(), math.tau / (step * rng.uniform(8, 60)), rng.uniform(0, math.tau)
+    states = fly(state, [*times, epoch], [burn], (J2, J3), rng.normal(0, force, 4), wave)
+    text = HEAD + segment([(t, states[t][1]) for t in times], FINE[1])
+    return Draw(text, epoch, states[epoch][1], "weak burn in the step, fine digits")
+
+
+def judge(folder, drawn):
     """A draw's kind, its error in the semi-major axis, and the error that was warned of."""
-    drawn = draw(seed)
     target, warned_m = loaded(folder, drawn.text, drawn.epoch)
     return drawn.kind, abs(target.a_m - semi_major_axis(drawn.truth)), warned_m
 
 
 def main(count):
     with tempfile.TemporaryDirectory() as folder:
-        kinds, errors, warned = np.array([judge(folder, k) for k in range(count)], object).T
+        draws = itertools.chain(map(draw, range(count)), map(draw_weak_burn, range(count // 4)))
+        kinds, errors, warned = np.array([judge(folder, drawn) for drawn in draws], object).T
     for kind in sorted(set(kinds)):
         error, said = errors[kinds == kind].astype(float), warned[kinds == kind].astype(float)
         print(
             f"{kind}: {len(error)} draws, {np.mean(error <= 3):.1%} within 3 m, "
-            f"{np.mean(said > 0):.1%} warned, worst unwarned {error[said == 0].max():.2f} m, "
+            f"{np.mean(said > 0):.1%} warned, "
+            f"worst unwarned {error[said == 0].max(initial=0):.2f} m, "
             f"worst share of a warning {(error[said > 0] / said[said > 0]).max(initial=0):.2f}"
         )
     print("failed:", np.flatnonzero(errors > np.maximum(warned, 3)).tolist())

@@ -71,6 +71,8 @@ SAVED = {
     "one JSON object": json.dumps(ROW),
     "JSON lines": f"{json.dumps(OTHER)}\n{json.dumps(ROW)}\n",
     "JSON in an envelope": json.dumps({"count": 1, "data": [ROW]}),
+    "a data frame's JSON": json.dumps({key: {"0": OTHER[key], "1": ROW[key]} for key in ROW}),
+    "JSON by columns": json.dumps({key: [ROW[key], OTHER[key]] for key in ROW}),
     "theory TLE": kvn(MEAN_ELEMENT_THEORY="TLE"),
     "type 2": kvn(EPHEMERIS_TYPE="2", BSTAR=".31478E-3 [1/ER]"),
 }
@@ -92,12 +94,30 @@ def test_the_same_state_as_the_omm(tmp_path, form):
         ("ECCENTRICITY", "1.2E-03"),
         ("MEAN_ANOMALY", "272.2"),
         ("BSTAR", "3.15E-04"),
+        ("BSTAR", "0.00"),
     ],
 )
 def test_digits_that_a_spreadsheet_took_are_missed(tmp_path, key, value):
     said = warnings_of(scenario_with(tmp_path, table(ROW | {key: value})))
     assert key in said[-1]
     assert "spreadsheet" in said[-1]
+
+
+def test_a_decay_date_that_a_spreadsheet_rewrote_is_not_passed_over(tmp_path):
+    said = warnings_of(scenario_with(tmp_path, table(ROW | {"DECAY_DATE": "3/1/2026"})))
+    assert "may have decayed" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("epoch", "scale", "cause"),
+    [
+        ("9999-12-31T23:59:59.9999999", "UTC", "outside the years"),
+        ("0001-01-01T00:00:00", "TT", "outside the years"),
+        ("2026-06-30T23:59:60", "UTC", "no such leap second"),
+    ],
+)
+def test_an_epoch_that_no_calendar_has(tmp_path, epoch, scale, cause):
+    assert cause in refusal(scenario_with(tmp_path, kvn(EPOCH=epoch, TIME_SYSTEM=scale)))
 
 
 def tle(name, number="99999", designator="", anomaly=" 27.0000", day="060"):

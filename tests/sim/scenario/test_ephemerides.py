@@ -12,20 +12,25 @@ LOW = np.array([6.79e6, 1e4, 1e4, 10.0, 4760.0, 6005.0])
 ALONG = np.array([1.0, 0, 0, 0])
 
 
-def assert_within_3_m_or_warned(folder, seeds):
-    judged = {seed: judge(folder, seed) for seed in seeds}
+def assert_within_3_m_or_warned(folder, seeds, draw=ephemerides.draw):
+    judged = {seed: judge(folder, draw(seed)) for seed in seeds}
     assert {seed: x for seed, x in judged.items() if x[1] > max(x[2], 3)} == {}
     return judged.values()
 
 
 def test_drawn_ephemerides(tmp_path):
-    # The last four are short burns that straddle a state, which a polynomial can mimic.
-    assert_within_3_m_or_warned(tmp_path, [*range(36), 373, 552, 1051, 1535])
+    # The later ones are short burns that a polynomial can mimic, or that nearly cancel.
+    assert_within_3_m_or_warned(tmp_path, [*range(36), 373, 552, 1051, 1535, 13074, 15088, 17158])
+
+
+def test_weak_burns_that_end_in_the_step_among_forces_as_strong(tmp_path):
+    assert_within_3_m_or_warned(tmp_path, range(60), ephemerides.draw_weak_burn)
 
 
 @pytest.mark.slow
 def test_many_drawn_ephemerides(tmp_path):
     judged = assert_within_3_m_or_warned(tmp_path, range(36, 2000))
+    assert_within_3_m_or_warned(tmp_path, range(60, 500), ephemerides.draw_weak_burn)
     clean = ("coast, fine digits", "burn elsewhere, fine digits")
     assert np.mean([warned_m > 0 for kind, _, warned_m in judged if kind in clean]) < 0.1
 
@@ -79,6 +84,13 @@ def test_rounding_warns_only_where_it_matters(tmp_path):
     for t in (300, 333):
         error_m, warned_m = read(tmp_path, times, [], t, (".3f", ".4f"))
         assert 3 < error_m < warned_m
+
+
+def test_zeros_that_pad_rounded_digits_are_not_taken_for_precision(tmp_path):
+    states = fly(LOW, range(0, 700, 60), [])
+    text = HEAD + segment([(t, both[1].round(1)) for t, both in states.items()])
+    target, warned_m = loaded(tmp_path, text, 300)
+    assert 3 < abs(target.a_m - semi_major_axis(states[300][1])) < warned_m
 
 
 def test_dates_that_went_through_one_julian_date_bring_no_warning(tmp_path):
