@@ -1,5 +1,6 @@
 """Feed a recorded run's sensor packets to the flight code, and find the first difference."""
 
+import contextlib
 import json
 import os
 import tempfile
@@ -21,6 +22,7 @@ from hil.wire.messages import tick_of
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
 from sim.execution.unsure_steps import Settled, settle
 from sim.execution.wiring import WiredLoop, Wiring
+from sim.results.folder import SCENARIO, SUMMARY
 from sim.runner import fly_case
 from sim.scenario import load
 from sim.setup.case import draw_case
@@ -82,14 +84,30 @@ def _find_recording(path: Path) -> Recording | None:
     return None
 
 
+def _mismatch(recording: Recording) -> Iterator[str]:
+    """A note, if the summary beside a recording is not of the same flight."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        summary = json.loads((recording.path.parent / SUMMARY).read_bytes())
+        # Real time skips steps, and a run that lost its link has one that was never answered.
+        is_real_time = "link" in summary and summary["link"]["mode"] == "real_time"
+        if (
+            not (is_real_time or recording.cut_short)
+            and abs(summary["steps"] - recording.steps) > 1
+        ):
+            yield (
+                f"the recording holds {recording.steps:,} steps, but the run in {SUMMARY} has "
+                f"{summary['steps']:,}: it is only a part of that run, or is of another"
+            )
+
+
 def _record_again(folder: Path, scratch: Path) -> Recording:
     """The packets of a run that kept none, from flying its scenario, seed and case again."""
     lacking = f"{folder} holds no recording ({RECORDING_NAME})"
     remedy = "Fly the run again with --record"
     try:
-        summary = json.loads((folder / "summary.json").read_bytes())
+        summary = json.loads((folder / SUMMARY).read_bytes())
         flown = summary["steps"], summary["command_sha256"]
-        case = draw_case(load(folder / "scenario.toml"), summary["seed"], summary["case"])
+        case = draw_case(load(folder / SCENARIO), summary["seed"], summary["case"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise SettingError(f"{lacking}, nor a run's summary and scenario. {remedy}") from None
     loop = WiredLoop(Wiring(record=True), scratch)
@@ -215,7 +233,8 @@ def replay(
     """
     key = None if link is None else read_key(key_file)
     if (recording := _find_recording(Path(folder))) is not None:
-        return _feed(recording, link, key, notify)
+        found = _feed(recording, link, key, notify)
+        return replace(found, notes=(*found.notes, *_mismatch(recording)))
     with tempfile.TemporaryDirectory(prefix="coelliptic-") as scratch:
         found = _feed(_record_again(Path(folder), Path(scratch)), link, key, notify)
     remark = (

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hil.wire.recording import PARTIAL_NAME
 from sim.montecarlo.errors import CampaignWarning
-from sim.montecarlo.saved import read_campaign, saved_report
+from sim.montecarlo.saved import keep_earlier_report, read_campaign, saved_report
 from sim.report.run import run_report
 from sim.results.campaign import Campaign
 from sim.results.campaign_table import PARQUET
@@ -90,5 +90,7 @@ def write_report(folder: Path, out: Path | None, overwrite: bool) -> tuple[Run |
         result = read(folder)
         page = _page(result, folder)
         make_writable_folder(path.parent)
+        if is_own and isinstance(result, Campaign):
+            keep_earlier_report(result, folder)
         write_files(path.parent, {path.name: page})
     return result, path

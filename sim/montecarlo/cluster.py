@@ -28,6 +28,7 @@ NO_WORKER_TIMEOUT_S = 300.0
 """How long a campaign waits on a cluster that has no worker for it. This gives a batch system
 time to start or replace one, without waiting for ever."""
 
+_LAST_PORT = 65535
 _CONNECT_S = 10.0
 """How long the scheduler may take to connect or to hand over a result, before it counts as
 silent."""
@@ -234,14 +235,21 @@ def _event_loop() -> Iterator[Any]:
 def cluster(job: Job, url: str) -> Iterator[_ClusterPool]:
     """The workers of the scheduler at `url`. Its tasks are withdrawn when the block ends."""
     # Given no address, Dask would start a cluster of its own.
-    if not re.fullmatch(r"(\w+://)?\S+:[0-9]{1,5}/?", url):
-        raise CampaignError(f"the scheduler must be a URL such as tcp://host:8786, not {url!r}")
+    not_a_url = CampaignError(f"the scheduler must be a URL such as tcp://host:8786, not {url!r}")
+    parts = re.fullmatch(r"(?:(\w+)://)?\S+:([0-9]{1,5})/?", url)
+    if not parts or int(parts[2]) > _LAST_PORT:
+        raise not_a_url
     try:
         from distributed import Client
+        from distributed.comm.registry import get_backend
     except ImportError:
         raise CampaignError(
             'a scheduler needs Dask: install coelliptic with its "cluster" extra'
         ) from None
+    try:
+        get_backend(parts[1] or "tcp")
+    except ValueError:
+        raise not_a_url from None
     with _event_loop() as loop:
         try:
             client = Client(

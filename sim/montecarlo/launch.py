@@ -103,7 +103,7 @@ def _whole_number(name: str, value: int, least: int) -> int:
 def _saved_results(store: Store, runs: int, csv: bool) -> Campaign:
     """What other code flew, if that covers `runs`. Only files made from the data are written."""
     from sim.montecarlo import table
-    from sim.montecarlo.saved import read_campaign, saved_report
+    from sim.montecarlo.saved import keep_earlier_report, read_campaign, saved_report
     from sim.results.decoding import ReadError
 
     folder, flown_by = store.folder, f"flown by {store.manifest.other_code}"
@@ -123,6 +123,7 @@ def _saved_results(store: Store, runs: int, csv: bool) -> Campaign:
     if csv and not (folder / table.CSV).exists():
         table.write_csv(result._parquet, folder)
     if not (result.finished and (folder / REPORT).exists()):
+        keep_earlier_report(result, folder)
         write_files(folder, {REPORT: saved_report(result, folder).encode(errors="replace")})
     return result
 

@@ -3,20 +3,24 @@
 import collections
 import dataclasses
 import io
+import warnings
 from pathlib import Path
 
-from sim.montecarlo.errors import CampaignError
+from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.manifest import MANIFEST, Manifest
 from sim.montecarlo.store import WORST_TRACKS, Store
 from sim.montecarlo.summary import summarise
 from sim.montecarlo.table import write_rows
+from sim.report.bundle import lacking_paths
 from sim.report.campaign import campaign_report
 from sim.results.campaign import FORMAT_VERSION, LATER_FIELDS, Campaign
 from sim.results.campaign_table import PARQUET, Table
 from sim.results.columns import OUTCOMES
 from sim.results.decoding import ReadError, decode_fields, read_record, read_scenario, reading
-from sim.results.folder import SUMMARY
+from sim.results.folder import REPORT, SUMMARY, write_files
 from sim.scenario import Scenario
+
+EARLIER_REPORT = "report-earlier.html"
 
 
 def _from_summary(folder: Path, manifest: Manifest, scenario: Scenario) -> Campaign:
@@ -90,8 +94,9 @@ def read_campaign(folder: Path, all_runs: bool = False) -> Campaign:
     return dataclasses.replace(campaign, notes=(note,))
 
 
-def saved_tracks(store: Store, runs: int) -> dict[int, bytes]:
+def _tracks(campaign: Campaign, folder: Path) -> dict[int, bytes]:
     """The trajectories that the folder holds, by case."""
+    store, runs = Store(folder, Manifest.read(folder)), campaign.runs
     rows = [
         *store.intact_rows(store.chunk_path(0)),
         *store.intact_rows(store.folder / WORST_TRACKS),
@@ -101,5 +106,17 @@ def saved_tracks(store: Store, runs: int) -> dict[int, bytes]:
 
 def saved_report(campaign: Campaign, folder: Path) -> str:
     """The page of a campaign that was read from `folder`."""
-    tracks = saved_tracks(Store(folder, Manifest.read(folder)), campaign.runs)
-    return campaign_report(campaign, Table(campaign._parquet, campaign.runs), tracks)
+    return campaign_report(
+        campaign, Table(campaign._parquet, campaign.runs), _tracks(campaign, folder)
+    )
+
+
+def keep_earlier_report(campaign: Campaign, folder: Path) -> None:
+    """Before the folder's page is replaced, copy it if it may be the only record of some paths."""
+    page, kept = folder / REPORT, folder / EARLIER_REPORT
+    if not page.is_file() or kept.exists():
+        return
+    if lacking_paths(campaign, _tracks(campaign, folder)):
+        write_files(folder, {EARLIER_REPORT: page.read_bytes()})
+        remark = f"lacks some paths that its report may show, so that page is kept as {kept.name}"
+        warnings.warn(f"{folder}: {remark}", CampaignWarning, stacklevel=3)

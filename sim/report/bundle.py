@@ -83,6 +83,12 @@ class _Bundle:
         return figure(caption, traces, layout, 360)
 
 
+def lacking_paths(campaign: Campaign, tracks: Mapping[int, bytes]) -> list[int]:
+    """The worst cases that a report would draw, had their paths been saved."""
+    worst = {case.case for name in ("miss_m", "min_range_m") for case in campaign.worst[name][:1]}
+    return sorted(worst - tracks.keys())
+
+
 def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | None:
     """`tracks` holds positions on TAN axes by case, as little-endian single-precision triples."""
     if not tracks:
@@ -104,13 +110,12 @@ def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | 
     legend = [("a run", BLUE, "line")]
     legend += [(f"{name}: case {k}", colour, "line") for k, (name, colour) in bundle.marked.items()]
     legend += [("keep-out sphere", RED + "66", "circle")] * bool(bundle.keep_out)
-    worst = {case.case for name in ("miss_m", "min_range_m") for case in campaign.worst[name][:1]}
     lead = (
         f"The true paths of {len(tracks)} runs, the first ones and the worst, on the target's TAN "
         "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it; in the "
         "one about the x axis it cannot."
     )
-    if lacking := sorted(worst - tracks.keys()):
+    if lacking := lacking_paths(campaign, tracks):
         cases = " and ".join(map(str, lacking))
         lead += f" The path of case {cases}, among the worst, was not recorded."
     return section("Trajectories", lead, key(legend), columns(*views))

@@ -37,7 +37,12 @@ def _parquet(run: Run) -> bytes:
         return pa.Array.from_buffers(pa.string(), len(words), buffers)
 
     columns = run.trajectory.columns()
-    about = {"format_version": str(FORMAT_VERSION), "epoch": run.scenario.epoch.isoformat()}
+    about = {
+        "format_version": str(FORMAT_VERSION),
+        "epoch": run.scenario.epoch.isoformat(),
+        # Users edit the scenario's own file to try a variant, and it then describes another run.
+        "scenario": dumps(run.scenario),
+    }
     table = pa.Table.from_arrays([*map(column, columns.values())], list(columns), metadata=about)
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink, use_dictionary=["phase"], write_page_checksum=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from sim.results.decoding import ReadError, decode_fields, read_record, read_sce
 from sim.results.folder import SCENARIO, SUMMARY, TRAJECTORY
 from sim.results.run import FORMAT_VERSION, LATER_FIELDS, Burn, Run
 from sim.results.trajectory import Trajectory
+from sim.scenario import ScenarioWarning
 
 _ROUNDING_ULPS = 4
 """A burn's edges are worked out from its middle and its length, to about this many last bits."""
@@ -21,16 +23,18 @@ _SAME_START_M = 1e-3
 _NO_STATE = (math.nan,) * 6
 
 
-def _trajectory(path: Path) -> Trajectory:
+def _trajectory(path: Path) -> tuple[Trajectory, str]:
+    """It, and the text of the scenario that it was flown from, which the first release left out."""
     file = pq.ParquetFile(pa.BufferReader(path.read_bytes()), page_checksum_verification=True)
     table = file.read(use_threads=False)
     if table.num_rows == 0:
         raise ValueError("it has no rows")
     # Arrow's own way to NumPy would import pandas.
     columns = table.to_pydict().items()
-    return Trajectory.from_columns(
+    trajectory = Trajectory.from_columns(
         {name: np.array(values, str if name == "phase" else float) for name, values in columns}
     )
+    return trajectory, (table.schema.metadata or {}).get(b"scenario", b"").decode()
 
 
 def _row_at(t_s: np.ndarray, wanted_s: float, rounding_s: float, first: int) -> int | None:
@@ -65,14 +69,14 @@ def _burns(records: Any, path: Trajectory) -> tuple[Burn, ...]:
     return tuple(burns)
 
 
-def _check_belongs(run: Run, folder: Path, name: object) -> None:
+def _check_belongs(run: Run, folder: Path, name_in_file: str, name: object) -> None:
     """Files that were gathered from different runs would make a report that looks sound."""
     path, start = run.trajectory, run.initial_state["chaser_eci"]
     same_start = math.dist(path.chaser_eci[0, :3], start[:3]) < _SAME_START_M
     # Burns past the last row can only mean that somebody has cut the trajectory short.
     lacks_rows = any(math.isnan(b.mass_kg) and b.start_s < path.t_s[-1] for b in run.burns)
     for file, is_foreign in (
-        (SCENARIO, run.scenario.name != name),
+        (SCENARIO, name_in_file != name),
         (TRAJECTORY, lacks_rows or (path.t_s[0] == 0.0 and not same_start)),
     ):
         if is_foreign:
@@ -84,9 +88,11 @@ def read_run(folder: Path) -> Run:
     summary = read_record(folder / SUMMARY, FORMAT_VERSION)
     with reading(folder / SCENARIO):
         text = (folder / SCENARIO).read_text("utf-8-sig")
-    scenario = read_scenario(text, folder / SCENARIO)
+    in_file = read_scenario(text, folder / SCENARIO)
     with reading(folder / TRAJECTORY):
-        trajectory = _trajectory(folder / TRAJECTORY)
+        trajectory, flown_text = _trajectory(folder / TRAJECTORY)
+    text = flown_text or text
+    scenario = read_scenario(text, folder / TRAJECTORY)
     with reading(folder / SUMMARY):
         run = decode_fields(
             Run,
@@ -99,5 +105,8 @@ def read_run(folder: Path) -> Run:
             not_recorded=tuple(name for name in LATER_FIELDS if name not in summary),
             _saved=summary,
         )
-        _check_belongs(run, folder, summary["scenario"])
+        _check_belongs(run, folder, in_file.name, summary["scenario"])
+    if in_file != scenario:
+        remark = "was edited, or is of another run; the scenario that was flown is used instead"
+        warnings.warn(f"{folder / SCENARIO}: {remark}", ScenarioWarning, stacklevel=3)
     return dataclasses.replace(run, flown=read_scenario(text, folder / SCENARIO, run.drawn))

@@ -117,6 +117,14 @@ def test_a_silence_that_cannot_be_explained_is_neither_verdict(flown, tmp_path, 
     assert "identical up to tick 300" in text
 
 
+def test_a_recording_that_is_not_its_summarys_whole_run_says_so(flown, tmp_path):
+    assert replay(flown.folder).notes == ()
+    (tmp_path / "summary.json").write_bytes((flown.folder / "summary.json").read_bytes())
+    data = (flown.folder / "packets.bin").read_bytes()
+    (tmp_path / "packets.bin").write_bytes(data[: -10 * ENTRY.itemsize])
+    assert f"holds {flown.steps - 10:,} steps, but the run" in replay(tmp_path).notes[0]
+
+
 def test_a_killed_runs_recording_is_read_and_kept(flown, tmp_path):
     data = (flown.folder / "packets.bin").read_bytes()
     (tmp_path / "packets.partial").write_bytes(data[: -10 * ENTRY.itemsize - 1])

@@ -113,6 +113,25 @@ def test_a_campaign_reads_back_whole_with_the_paths_of_its_worst_cases(tmp_path,
     assert (tmp_path / store.WORST_TRACKS).exists()
     page = (tmp_path / "report.html").read_bytes()
     assert write_report(tmp_path, None, False)[1].read_bytes() == page
+    assert not (tmp_path / "report-earlier.html").exists()
+
+    # Without those paths, as in the first release, the page is their only record.
+    (tmp_path / store.WORST_TRACKS).unlink()
+    with pytest.warns(sim.CampaignWarning, match="kept as report-earlier.html"):
+        assert write_report(tmp_path, None, False)[1].read_bytes() != page
+    write_report(tmp_path, None, False)
+    assert (tmp_path / "report-earlier.html").read_bytes() == page
+
+
+def test_an_edited_scenario_does_not_change_what_was_flown(saved, copy):
+    path = copy / "scenario.toml"
+    text = path.read_text("utf-8")
+    path.write_text(f"# A remark changes nothing.\n{text}", "utf-8")
+    assert sim.read(copy).scenario == SCENARIO
+    path.write_text(text.replace("keep_out_m = 30.0", "keep_out_m = 500.0"), "utf-8")
+    with pytest.warns(sim.ScenarioWarning, match="was edited"):
+        found = sim.read(copy)
+    assert (found.scenario, found.flown) == (SCENARIO, saved.flown)
 
 
 def test_an_interrupted_extension_by_other_code_loses_nothing(tmp_path, monkeypatch):

@@ -175,5 +175,10 @@ def test_a_scheduler_that_is_not_there(monkeypatch, tmp_path):
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(CampaignError, match='"cluster" extra'):
             campaign(quick(), 2, scheduler=url)
+
+
+@pytest.mark.parametrize("url", ["", "tpc://127.0.0.1:8786", "tcp://127.0.0.1:87860"])
+def test_a_mistyped_scheduler_is_refused_before_connecting(url, monkeypatch):
+    monkeypatch.setattr("distributed.Client", None)
     with pytest.raises(CampaignError, match="must be a URL"):
-        campaign(quick(), 2, scheduler="")
+        campaign(quick(), 2, scheduler=url)
