@@ -28,7 +28,7 @@ from sim.results.audit import coast_checks
 from sim.results.debrief import debrief
 from sim.scenario.world import Fault
 from sim.setup.case import draw_case
-from tests.gnc.twobody import axes_of
+from tests.gnc.twobody import axes_of, coast
 from tests.missions.flying import for_toml, period
 
 MARS = {"name": "Mars", "mu_km3_s2": 42828.37, "radius_km": 3396.2, "j2": 0.00196045}
@@ -288,15 +288,19 @@ def fly_with_gaps(ground, gaps, only_plan=False):
     return True
 
 
-def _goal_errors(run, ground, k):
-    """The errors in position and rate at row `k`, by other code than scoring's."""
+def _goal_errors(run, ground, k, back_s=0.0):
+    """The errors in position and rate, `back_s` before row `k`, by other code than scoring's."""
     goal, p, path = run.flown.goal, ground.parameters[0], run.trajectory
-    frame, target = goal.frame if goal.kind == "state" else "tan", path.target_eci[k]
+    frame = goal.frame if goal.kind == "state" else "tan"
+    target, chaser = (
+        np.concatenate(coast(row[:3], row[3:], -back_s, p["mu_m3_s2"])) if back_s else row
+        for row in (path.target_eci[k], path.chaser_eci[k])
+    )
 
     def seen(dt):
         pull = -p["mu_m3_s2"] * target[:3] / np.linalg.norm(target[:3]) ** 3
         axes = axes_of(frame, target[:3] + dt * target[3:], target[3:] + dt * pull)
-        apart = path.chaser_eci[k] - target
+        apart = chaser - target
         return axes @ (apart[:3] + dt * apart[3:])
 
     if goal.kind == "state":
@@ -306,7 +310,7 @@ def _goal_errors(run, ground, k):
             *(float(p[name]) for name in ("a_m", "e", "mean_motion_rad_s", "mean_anomaly_rad"))
         )
         place, rate = tan_from_c(
-            orbit, anomaly_at(orbit, float(path.t_s[k])), tuple(p["goal_c_m"].tolist())
+            orbit, anomaly_at(orbit, float(path.t_s[k] - back_s)), tuple(p["goal_c_m"].tolist())
         )
     return math.dist(seen(0), place), math.dist((seen(0.01) - seen(-0.01)) / 0.02, rate)
 
@@ -332,6 +336,8 @@ def _false_arrival(run, ground):
     ):
         if miss > 1.01 * goal.tolerance_m + since_s * speed + 0.01:
             yield f"it arrived {miss:.2f} m off"
+        # A point at rest near periapsis gains speed fast, so that row alone may not show it.
+        speed = min(speed, _goal_errors(run, ground, k, since_s)[1])
         if speed > 1.05 * scenario.tolerance_m_s:
             yield f"it arrived at {speed:.4f} m/s"
     if len(run.held_orbits) != goal.hold_orbits or any(

@@ -361,3 +361,10 @@ def test_a_point_that_was_never_reached_is_not_called_not_held(tmp_path):
     run = fly(hop(tmp_path, goal, thrusters={"magnitude_sigma": 0.05}))
     assert run.max_hold_error_m > 100
     assert run.reason_kind == "position_missed"
+
+
+def test_the_flight_code_judges_a_state_after_a_retry_that_comes_late(tmp_path):
+    """In this draw the point is met on time, and has been left when the last trim is made up."""
+    run, broken, _ = check(draw(tmp_path, 121819))
+    assert (run.outcome, run.burns[-1].name, broken) == ("missed", "T4-retry1", [])
+    assert "ARRIVED" not in phases(run)

@@ -139,7 +139,9 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
             return Trigger.CONTINUE
     if leg.result == Status.OK:
         cross_track, held_s = traits_of(p).cross_track_only, leg.aim_s - report.arrival_s
-        leg.result = judge_arrival(p, estimate, leg.targeting.pair, leg.aim_s, held_s, cross_track)
+        # A state is met only when the last burn is over, and the chaser may have left it by then.
+        when = max(leg.aim_s, leg.late_end_s) if p.goal == GOAL_STATE else leg.aim_s
+        leg.result = judge_arrival(p, estimate, leg.targeting.pair, when, held_s, cross_track)
     trigger = Trigger.GOAL_MET if leg.result == Status.OK and not leg.holding else Trigger.CONTINUE
     leg.orbits_held += leg.holding
     if leg.orbits_held < p.hold_orbits:

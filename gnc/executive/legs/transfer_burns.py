@@ -40,7 +40,7 @@ from gnc.records import GOAL_ORBIT
 from gnc.safety.vetting import NAVIGATION, VETTING_WORK
 from gnc.status import Status
 from gnc.thrust import allowed_from, smallest_burn
-from gnc.vector import ZERO, load, norm, onto, store
+from gnc.vector import ZERO, load, norm, onto, store, sub
 
 _SIGMA_SHARE = 0.2
 """A planned burn waits while one sigma of navigation error is worth more than this share of it."""
@@ -206,6 +206,9 @@ def on_ended(
 ) -> None:
     """Make up a real difference as soon as another burn can be prepared."""
     report.making_up = False
+    has_fired = norm(sub(load(burn.dv_m_s), load(burn.owed_m_s))) > _ROUNDING_M_S
+    if has_fired and burn.start_s > leg.aim_s and not leg.holding:
+        leg.late_end_s = burn.start_s + burn.duration_s
     if burn.make_up_label:
         t, (r, v) = estimate.pair.t_s, chaser_of(estimate.pair)
         owed = onto(frame_axes(TAN, r, v), load(burn.owed_m_s))
