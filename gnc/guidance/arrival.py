@@ -5,11 +5,12 @@ from typing import Annotated
 
 from gnc.guidance.goal import GoalParameters, goal_error
 from gnc.jit import compiled
-from gnc.model import Pair, copy_pair, step_to, stride
+from gnc.model import Pair, copy_pair, step_to, stride, target_of
 from gnc.navigation.estimate import Estimate, own_sigma_m_s, speed_sigma_m_s
+from gnc.orbit.frames import TAN, eci_from_local, local_from_eci
 from gnc.records import GOAL_ORBIT, GOAL_STATE
 from gnc.status import Status
-from gnc.vector import Six, dot6, load, load6, norm, split
+from gnc.vector import ZERO, Six, add, dot6, join, load, load6, norm, scale, split
 
 ArrivalParameters = Annotated[GoalParameters, "tolerance_m", "tolerance_m_s"]
 
@@ -48,14 +49,23 @@ def judge_arrival(
     scratch: Pair,
     aim: float,
     held_s: float,
+    moved_s: float,
     cross_track: bool,
 ) -> int:
-    """A `Status` for the arrival at `aim`, or for the end of an orbit that was held, just past."""
+    """A `Status` for the arrival at `aim`, or for the end of an orbit that was held, just past.
+
+    A state has by then moved on at its own velocity for `moved_s`.
+    """
     copy_pair(scratch, estimate.pair)
     for _ in range(0 if p.goal == GOAL_ORBIT else _MAX_STRIDES):
         if scratch.t_s > aim:
             step_to(p, scratch, max(aim, scratch.t_s - stride(p, scratch)[0]))
-    return _judge(p, estimate, goal_error(p, scratch, held_s), cross_track, held_s == 0.0)
+    (position, rate), (r, v) = split(goal_error(p, scratch, held_s)), target_of(scratch)
+    if moved_s > 0.0:
+        way = scale(moved_s, split(load6(p.goal_state))[1])
+        way = eci_from_local(p.goal_frame, p.mu_m3_s2, r, v, way, ZERO)[0]
+        position = add(position, local_from_eci(TAN, p.mu_m3_s2, r, v, way, ZERO)[0])
+    return _judge(p, estimate, join(position, rate), cross_track, held_s == 0.0)
 
 
 @compiled

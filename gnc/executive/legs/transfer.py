@@ -139,9 +139,12 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
             return Trigger.CONTINUE
     if leg.result == Status.OK:
         cross_track, held_s = traits_of(p).cross_track_only, leg.aim_s - report.arrival_s
-        # A state is met only when the last burn is over, and the chaser may have left it by then.
-        when = max(leg.aim_s, leg.late_end_s) if p.goal == GOAL_STATE else leg.aim_s
-        leg.result = judge_arrival(p, estimate, leg.targeting.pair, when, held_s, cross_track)
+        # A state is met only when the last burn is over. It moves on at its own velocity through a
+        # burn that is under way, but not to wait for one that begins late.
+        when = max(leg.aim_s, leg.burn_end_s) if p.goal == GOAL_STATE else leg.aim_s
+        moved_s = when - leg.aim_s if leg.burn_start_s <= leg.aim_s else 0.0
+        scratch = leg.targeting.pair
+        leg.result = judge_arrival(p, estimate, scratch, when, held_s, moved_s, cross_track)
     trigger = Trigger.GOAL_MET if leg.result == Status.OK and not leg.holding else Trigger.CONTINUE
     leg.orbits_held += leg.holding
     if leg.orbits_held < p.hold_orbits:

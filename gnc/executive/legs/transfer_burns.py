@@ -207,8 +207,8 @@ def on_ended(
     """Make up a real difference as soon as another burn can be prepared."""
     report.making_up = False
     has_fired = norm(sub(load(burn.dv_m_s), load(burn.owed_m_s))) > _ROUNDING_M_S
-    if has_fired and burn.start_s > leg.aim_s and not leg.holding:
-        leg.late_end_s = burn.start_s + burn.duration_s
+    if has_fired and not leg.holding:
+        leg.burn_start_s, leg.burn_end_s = burn.start_s, burn.start_s + burn.duration_s
     if burn.make_up_label:
         t, (r, v) = estimate.pair.t_s, chaser_of(estimate.pair)
         owed = onto(frame_axes(TAN, r, v), load(burn.owed_m_s))

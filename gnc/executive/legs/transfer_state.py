@@ -33,7 +33,9 @@ TRANSFER_STATE = np.dtype(
     [
         ("table", TABLE),  # the burns and slots still to come
         ("aim_s", "f8"),  # when the goal is to be met: on arrival, then after each orbit held
-        ("late_end_s", "f8"),  # the end of the last burn that began after the time of arrival
+        # When the last burn before holding began and ended.
+        ("burn_start_s", "f8"),
+        ("burn_end_s", "f8"),
         ("replan_s", "f8"),  # when the next plan is due; infinite for none
         ("holding", "?"),
         ("orbits_held", "i8"),
