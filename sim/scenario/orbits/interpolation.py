@@ -41,9 +41,9 @@ _SLIP_FACTOR = 2.0
 _CROSSWISE_SHARE = 0.3
 """How much a jump across the track counts. It leaves the semi-major axis as it is, but changes the
 orbit's shape or plane by up to half of what one along the track would do to that."""
-_SHORTER_SHARE = 0.25
-"""How much a shorter run's jump counts. It is the most by which a burn that ends within a step
-bends a straight line across it, as a share of the whole step's thrust."""
+_BEND_SHARE = 0.25
+"""The most by which thrust that is switched within a step bends the line across it, as a share of a
+whole step's thrust. It weighs the signs of such a switch."""
 # Gauss's rule on [0, 1], which integrates the longest run's polynomial exactly.
 _GAUSS_NODES, _GAUSS_WEIGHTS = (np.polynomial.legendre.leggauss(NEIGHBOURS + 1) + np.c_[[1, 0]]) / 2
 
@@ -96,7 +96,7 @@ def _hidden_weights(times: np.ndarray, of_value: np.ndarray, leading: np.ndarray
         # The step is the run's first or last. A burn's end in it can be cancelled by its other end
         # in a far step, but not also in the run without its farthest state.
         shorter = leading * (times - times[-1 if k == 1 else 0])
-        return _SHORTER_SHARE * shorter / shorter[is_after].sum()
+        return _BEND_SHARE * shorter / shorter[is_after].sum()
     # Thrust that is switched within the step leaves a kink, which is fitted along with the jump.
     checks = np.array([leading, leading * times])  # blind to a polynomial of two degrees less
     of_kink = np.linalg.solve(checks @ np.c_[is_after, times * is_after], checks)[1]
@@ -177,6 +177,21 @@ def _rates(times: np.ndarray, carried: np.ndarray) -> np.ndarray:
     return np.linalg.norm(np.diff(carried[:, 3:], axis=0), axis=1) / np.diff(times)
 
 
+def _switching_m(mu: float, times: np.ndarray, carried: np.ndarray) -> float:
+    """The error to expect if the step around t = 0 stands out from both its neighbours.
+
+    Thrust was then switched within it, however well a long polynomial happens to fit.
+    """
+    k, steps = int(np.argmax(times > 0)), np.diff(times)
+    if not 2 <= k <= len(times) - 2:
+        return 0.0
+    accelerations = np.diff(carried[:, 3:], axis=0) / steps[:, None]
+    changes = np.linalg.norm(np.diff(accelerations, axis=0), axis=1)
+    if (change := changes[k - 2 : k].min()) <= _BURN_RATIO * np.quantile(changes, 0.25):
+        return 0.0
+    return motion.size_m(mu, carried[k], np.r_[0, 0, 0, _BEND_SHARE * change * steps[k - 1], 0, 0])
+
+
 def _best_fit(
     times: np.ndarray, states: np.ndarray, blurs: np.ndarray, setting: Setting
 ) -> tuple[_Fit, bool]:
@@ -193,7 +208,10 @@ def _best_fit(
     low, high = coasts[coasts < k].max(initial=-1), coasts[coasts >= k].min(initial=len(rates))
     runs = (slice(i, j + 1) for i in range(low + 1, k) for j in range(k, high + 1))
     fits = (_fit(setting.body.mu_m3_s2, times[run], carried[run], blurs[run]) for run in runs)
-    return min(fits, key=lambda fit: fit.bound_m), bool(np.isin((k - 2, k), coasts).any())
+    fit = min(fits, key=lambda fit: fit.bound_m)
+    least_m = _switching_m(setting.body.mu_m3_s2, times, carried)
+    fit = fit._replace(bound_m=max(fit.bound_m, least_m), likely_m=max(fit.likely_m, least_m))
+    return fit, bool(np.isin((k - 2, k), coasts).any())
 
 
 def _warn(error_m: float, cause: str, setting: Setting) -> None:

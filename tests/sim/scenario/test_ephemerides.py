@@ -24,7 +24,9 @@ def test_drawn_ephemerides(tmp_path):
 
 
 def test_weak_burns_that_end_in_the_step_among_forces_as_strong(tmp_path):
-    assert_within_3_m_or_warned(tmp_path, range(60), ephemerides.draw_weak_burn)
+    assert_within_3_m_or_warned(
+        tmp_path, [*range(60), 936, 1137, 1482, 1596, 4491], ephemerides.draw_weak_burn
+    )
 
 
 @pytest.mark.slow
