@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
 import sim
 from sim.results.plan import make_plan
@@ -10,24 +11,34 @@ from tests.gnc.twobody import axes_of
 from tests.missions.flying import fly, integrate, least_range, period, variant
 
 
-def least_if_cut(scenario, plan):
-    """For each burn, the least range over a grid of fractions, zoomed in on its lowest."""
-    (target, chaser), t = map(np.array, initial_states(scenario)), 0.0
+def least_over_fractions(scenario, target, chaser, kick):
+    """The least range over a grid of fractions, and then by Brent's method around its lowest.
+
+    A path that sweeps through the target makes a dip far narrower than any grid. The squared range
+    is a parabola there.
+    """
     horizon = scenario.safety.horizon_orbits * period(scenario)
+
+    def squared_range(fraction):
+        return least_range(integrate(scenario, target, chaser + fraction * kick, horizon)) ** 2
+
+    fractions = np.linspace(0, 1, 9)
+    found = [squared_range(fraction) for fraction in fractions]
+    k = np.argmin(found)
+    around = fractions[max(k - 1, 0)], fractions[min(k + 1, 8)]
+    search = minimize_scalar(squared_range, bounds=around, options={"xatol": 1e-4, "maxiter": 14})
+    return np.sqrt(min(search.fun, *found))
+
+
+def least_if_cut(scenario, plan):
+    """For each burn, the least range if it stops at any fraction."""
+    (target, chaser), t = map(np.array, initial_states(scenario)), 0.0
     for burn in plan.burns:
         if burn.t_s > t:
             state = integrate(scenario, target, chaser, burn.t_s - t)(burn.t_s - t)
             target, chaser, t = state[:6], state[:6] + state[6:], burn.t_s
         kick = np.r_[0, 0, 0, burn.dv_tan_m_s @ axes_of("tan", chaser[:3], chaser[3:])]
-        low, high, least = 0.0, 1.0, np.inf
-        for count in (9, 5, 5):
-            shares = np.linspace(low, high, count)
-            found = [
-                least_range(integrate(scenario, target, chaser + f * kick, horizon)) for f in shares
-            ]
-            k, least = np.argmin(found), min(least, *found)
-            low, high = shares[max(k - 1, 0)], shares[min(k + 1, count - 1)]
-        yield least
+        yield least_over_fractions(scenario, target, chaser, kick)
         chaser = chaser + kick
 
 
