@@ -127,8 +127,13 @@ def test_a_cluster_through_a_death_a_stranger_and_its_end(dask, tmp_path, monkey
 @pytest.fixture
 def in_process():
     """A cluster with no worker yet, whose parts are threads of this process."""
-    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1"}
-    with distributed.LocalCluster(0, dashboard_address=None, threads_per_worker=1, **options) as it:
+    options = {
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **options) as it:
         yield it
 
 
