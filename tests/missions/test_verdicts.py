@@ -10,8 +10,9 @@ from sim.execution.ground import Ground
 from sim.execution.in_process import in_process
 from sim.results.debrief import debrief
 from sim.setup.case import draw_case
-from tests.missions.draws import check, draw, fly_with_gaps
+from tests.missions.draws import draw, fly_with_gaps
 from tests.missions.flying import events, fly, integrate, least_range, period, variant
+from tests.missions.rules import check
 
 LOW = {"a_km": 6950, "e": 0.002, "i_deg": 63, "true_anomaly_deg": 10}
 COARSE = {"step_s": 20}

@@ -19,6 +19,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sim.scenario import load
+from tests.sampling import log_uniform
 
 MU, RADIUS, J2, J3 = 3.986004418e14, 6378137.0, 1.08262668e-3, -2.5327e-6
 START = datetime(2026, 3, 2, 6)
@@ -106,10 +107,6 @@ def loaded(folder, text, t):
     return target, sum(float(re.search(r"up to (\d+) m", str(w.message))[1]) for w in caught)
 
 
-def _log_uniform(rng, low, high):
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
-
-
 def _start(rng, periapsis, e):
     anomaly, p = rng.uniform(0, math.tau), periapsis * (1 + e)
     c, s = math.cos(anomaly), math.sin(anomaly)
@@ -120,14 +117,14 @@ def _start(rng, periapsis, e):
 def _burn(rng, times, epoch, step):
     """From 0.1 mm/s to 30 m/s, most often near the epoch, and sometimes from a state's time."""
     near = rng.choice([epoch + step * rng.normal(0, spread) for spread in (0.3, 1.5, 4)])
-    duration = round(step * _log_uniform(rng, 0.02, 8), 3) * (rng.random() < 0.55)
+    duration = round(step * log_uniform(rng, 0.02, 8), 3) * (rng.random() < 0.55)
     start = round(np.clip(near - duration * rng.integers(2), 0, times[-1]), 3)
     if rng.random() < 0.2:
         start = min(times, key=lambda t: abs(t - start))
     axes = (
         np.r_[rng.choice([-1, 1]), 0, 0, 0] if rng.random() < 0.5 else np.r_[0, rng.normal(size=3)]
     )
-    return Burn(start, duration, _log_uniform(rng, 1e-4, 30) * axes / np.linalg.norm(axes))
+    return Burn(start, duration, log_uniform(rng, 1e-4, 30) * axes / np.linalg.norm(axes))
 
 
 class Draw(NamedTuple):
@@ -141,7 +138,7 @@ def draw(seed):
     rng = np.random.default_rng([502, seed])
     periapsis, e, steps = ORBITS[rng.choice(list(ORBITS))]
     state = _start(rng, rng.uniform(*periapsis), rng.uniform(*e))
-    step = _log_uniform(rng, *steps) * rng.choice([1, 10], p=[0.93, 0.07])
+    step = log_uniform(rng, *steps) * rng.choice([1, 10], p=[0.93, 0.07])
     gaps = step * np.exp(rng.choice([0, 0, 0.2, 1]) * rng.uniform(-1, 1, rng.integers(1, 24)))
     times = [0.0, *np.cumsum(gaps).round(3)]
     epoch = round(rng.uniform(0, times[-1]), 6)
@@ -157,7 +154,7 @@ def draw(seed):
         extra |= set(np.linspace(b.start, b.start + b.duration, rng.integers(3, 30)).round(3))
     for _ in range(rng.choice([0, 0, 1, 4])):
         near = min(times, key=lambda t: abs(t - epoch - step * rng.normal()))
-        extra.add(round(near + rng.choice([-1, 1]) * _log_uniform(rng, 1e-6, 1), 6))
+        extra.add(round(near + rng.choice([-1, 1]) * log_uniform(rng, 1e-6, 1), 6))
     times = sorted({*times, *(t for t in extra if 0 < t < times[-1])})
     # Forces that the reader does not know: J3, and the likes of drag and the Moon.
     gravity = [(0.0, 0.0), (J2, 0.0), (J2, J3), (J2, J3)][rng.integers(4)]
@@ -192,11 +189,11 @@ def draw_weak_burn(seed):
     rng = np.random.default_rng([503, seed])
     periapsis, e, _ = ORBITS[rng.choice(list(ORBITS))]
     state = _start(rng, rng.uniform(*periapsis), rng.uniform(*e))
-    step, force = rng.choice([30.0, 60.0, 120.0, 300.0]), _log_uniform(rng, 3e-6, 1e-4)
+    step, force = rng.choice([30.0, 60.0, 120.0, 300.0]), log_uniform(rng, 3e-6, 1e-4)
     times = list(step * np.arange(16))
     epoch, edge = (round(step * rng.uniform(7, 8), 3) for _ in range(2))
     duration = round(step * rng.uniform(1, 7), 3)
-    dv = rng.choice([-1, 1]) * force * _log_uniform(rng, 1, 100) * duration
+    dv = rng.choice([-1, 1]) * force * log_uniform(rng, 1, 100) * duration
     burn = Burn(edge - duration * rng.integers(2), duration, np.r_[dv, 0, 0, 0])
     wave = force * rng.random(), math.tau / (step * rng.uniform(8, 60)), rng.uniform(0, math.tau)
     states = fly(state, [*times, epoch], [burn], (J2, J3), rng.normal(0, force, 4), wave)
