@@ -16,7 +16,7 @@ def take_stdin() -> int:
     """In the child, move the parent's pipe to a new descriptor, which a thread may then wait on.
 
     On Windows, loading NumPy or SciPy examines standard input, and so hangs for as long as another
-    thread is reading that (NumPy issue 24290).
+    thread is reading that.
     """
     pipe, null = os.dup(0), os.open(os.devnull, os.O_RDONLY)
     os.dup2(null, 0)
