@@ -82,6 +82,9 @@ _SIGNED = {
     "relative_state",
     "goal_c_m",
     "goal_state",
+    "air_rotation_rad_s",
+    "sun_direction",
+    "sun_turn_rad_s",
 }
 
 # A strategy is given any relative goal as C elements, so on board it takes both forms.

@@ -94,18 +94,37 @@ LATER_PARAMETERS = np.dtype(
         ("tolerance_m", "f8"),
         ("tolerance_m_s", "f8"),
         ("cut_burns", "i8"),  # CUTS_*
+        # The onboard model of drag. Pairs are the target's and the chaser's; zeros leave it out.
+        ("ballistic_m2_kg", "f8", 2),  # drag coefficient × area / mass
+        ("density_kg_m3", "f8"),
+        ("density_radius_m", "f8"),  # where the air has that density
+        ("scale_height_m", "f8"),
+        ("air_rotation_rad_s", "f8"),
+        ("modelled_drag_m_s2", "f8"),  # the part of drag_m_s2 that this model accounts for
+        # The same for sunlight.
+        ("sunlight_m_s2", "f8", 2),  # the acceleration out of shadow
+        ("sun_direction", "f8", 3),  # a unit vector, at t = 0
+        ("sun_turn_rad_s", "f8", 3),  # its angular velocity
+        ("modelled_solar_m_s2", "f8"),
+        ("force_sigma", "f8"),  # of each number in those two pairs, as a share of it
+        # The parts of the two GNSS sigmas that are biases, which the filter then estimates.
+        ("gnss_position_bias_m", "f8"),
+        ("gnss_velocity_bias_m_s", "f8"),
+        ("relative_gnss_sigma_m", "f8"),
     ],
     align=True,
 )
 """They follow the first layout's. Zero is what a ground that does not know them means."""
 
-OPTIONAL_PARAMETERS = ("tolerance_m", "tolerance_m_s")
-"""A flight computer that lacks these can still fly the run, since the truth judges it anyway."""
+NEEDED_PARAMETERS = ("cut_burns", "relative_gnss_sigma_m")
+"""A flight computer that lacks the other later ones can still fly the run: the truth judges the
+arrival anyway, and the first layout gives the forces and the biases as sizes to allow for."""
 
 Upload = Annotated[Record, PARAMETERS, LATER_PARAMETERS]
 """The record as the ground fills it. `gnc.parameters.UPLOAD` has what strategies add at its end."""
 
 HAS_GNSS, HAS_BEARING, HAS_RANGE, HAS_RELATIVE_VELOCITY, FIRING = (1 << bit for bit in range(5))
+HAS_RELATIVE_GNSS = 1 << 5
 
 SENSORS = np.dtype(
     [
@@ -114,7 +133,8 @@ SENSORS = np.dtype(
         ("own_state", "f8", 6),  # GNSS
         ("bearing", "f8", 3),  # the unit vector from the chaser to the target
         ("range_m", "f8"),
-        ("relative_velocity_m_s", "f8", 3),  # from perfect sensors only
+        # From perfect sensors only. With HAS_RELATIVE_GNSS it is the relative position, in m.
+        ("relative_velocity_m_s", "f8", 3),
         # What the thruster drive has fired since t = 0, by valve time and commanded direction.
         # These are running totals, so a lost packet loses nothing.
         ("fired_m_s", "f8", 3),
@@ -175,3 +195,33 @@ JOURNAL = np.dtype(
     align=True,
 )
 """What the flight code keeps for the ground to read after a run, since telemetry can be lost."""
+
+MAX_SENSORS = 8
+"""Room for the filter's five channels, and some more."""
+
+SENSOR_HEALTH = np.dtype(
+    [
+        ("used", "i8"),  # samples
+        ("rejected", "i8"),
+        ("last_used_s", "f8"),
+        # An innovation is what was measured less what the filter expected, on one axis.
+        ("innovation_rms", "f8"),  # in m or m/s
+        ("innovation_ratio", "f8"),  # the same in expected sigmas: about 1 for a sound filter
+        ("bias", "f8", 3),  # as estimated
+        ("bias_sigma", "f8", 3),  # zero for one that is not estimated
+    ],
+    align=True,
+)
+
+HEALTH = np.dtype(
+    [
+        ("sensors", SENSOR_HEALTH, MAX_SENSORS),  # as in gnc.navigation.sensors.SENSOR_MODELS
+        # The chaser's less the target's, as estimated. A sigma of zero means no such model.
+        ("ballistic_m2_kg", "f8"),
+        ("ballistic_sigma_m2_kg", "f8"),
+        ("sunlight_m_s2", "f8"),
+        ("sunlight_sigma_m_s2", "f8"),
+    ],
+    align=True,
+)
+"""How navigation stands. The ground reads it as the journal's continuation."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gnc.guidance.strategies import STRATEGIES
 from gnc.parameters import UPLOAD
-from gnc.records import OPTIONAL_PARAMETERS, OUTPUT, PARAMETERS, SENSORS
+from gnc.records import LATER_PARAMETERS, NEEDED_PARAMETERS, OUTPUT, PARAMETERS, SENSORS
 from gnc.status import Strategy
 
 
@@ -66,7 +66,7 @@ LAYOUTS = {layout.hash: layout for layout in (FIRST, WHOLE)}
 def layout_for(upload: bytes, offered: Layout) -> Layout:
     """The layout in which to send an UPLOAD record: the one offered, if that can carry it."""
     needed = np.frombuffer(upload, UPLOAD).copy()
-    for name in OPTIONAL_PARAMETERS:
+    for name in set(LATER_PARAMETERS.names or ()) - set(NEEDED_PARAMETERS):
         needed[name] = 0
     added_strategy = needed["strategy"][0] >= len(Strategy)
     return WHOLE if added_strategy or any(needed.tobytes()[offered.parameters_size :]) else offered

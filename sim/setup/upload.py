@@ -75,6 +75,7 @@ def _world(p: Upload, scenario: Scenario, reference: Reference) -> None:
     p["own_state"], p["relative_state"] = chaser, np.subtract(chaser, reference.target)
     own = given_elements(scenario.chaser if scenario.chaser.form == "elements" else scenario.target)
     p["own_periapsis"] = perifocal_axes(own.i, own.raan, own.argp)[0]
+    p["force_sigma"] = 0.25
     for force in FORCES:
         if force.name in scenario.truth.forces:
             force.tell(p, scenario)

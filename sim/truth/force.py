@@ -54,11 +54,27 @@ def needed_off_earth(scenario: Scenario, force: str, table: str, *keys: str) -> 
     return [(table, key, f'"{force}" at a body other than Earth') for key in keys if wanted]
 
 
-def ballistic_difference(scenario: Scenario, areas_m2: Sequence[float]) -> float:
-    """The spacecraft's difference in coefficient × area / mass, by which a force parts them.
+class Ballistics(NamedTuple):
+    """Each spacecraft's coefficient × area / mass, by which a force parts them."""
 
-    `areas_m2` are the target's and the chaser's, each times its coefficient.
-    1% of the larger is added, because even twins meet the force at different places.
-    """
-    target, chaser = areas_m2[0] / scenario.target.mass_kg, areas_m2[1] / scenario.chaser.mass_kg
-    return abs(chaser - target) + 0.01 * max(chaser, target)
+    target: float
+    chaser: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, areas_m2: Sequence[float]) -> "Ballistics":
+        """`areas_m2` are the target's and the chaser's, each times its coefficient."""
+        return cls(areas_m2[0] / scenario.target.mass_kg, areas_m2[1] / scenario.chaser.mass_kg)
+
+    @property
+    def difference(self) -> float:
+        """With 1% of the larger added, because even twins meet the force at different places."""
+        return abs(self.chaser - self.target) + 0.01 * max(self)
+
+    def modelled(self, model_error: float, force_sigma: float) -> float:
+        """The part of `difference` that the flight code predicts, and need not allow for.
+
+        Its model is off by the share `model_error` of the true difference, which may be a sigma
+        larger than the one that it is told.
+        """
+        missed = model_error * (abs(self.chaser - self.target) + force_sigma * max(self))
+        return max(0.0, self.difference - missed)

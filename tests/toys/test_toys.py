@@ -12,7 +12,7 @@ from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Parameter, StrategySpec
 from gnc.jit import cache
 from gnc.navigation.layout import FIRST_STATE
-from gnc.records import OPTIONAL_PARAMETERS
+from gnc.records import LATER_PARAMETERS
 from gnc.state import STATE
 from gnc.status import Status
 from hil.computer.server import Server
@@ -180,7 +180,7 @@ def upload_to(url, overrides):
         scenario = sim.load("pn_e03", [*overrides, "guidance.first_burn_s=0"])
         upload = flight_parameters(scenario)
         # These cross only between ends that were built alike.
-        for name in OPTIONAL_PARAMETERS:
+        for name in LATER_PARAMETERS.names:
             upload[name] = 0
         link.start(upload.tobytes())
         return link.exchange(standin.sensors(0))

@@ -11,7 +11,7 @@ from gnc.jit.aliases import Record
 from gnc.records import Upload
 from gnc.vector import ZERO, Vec, norm, scale
 from sim.fields import Distance, Number, Table
-from sim.truth.force import Craft, ForceSpec, Need, Scenario, ballistic_difference, needed_off_earth
+from sim.truth.force import Ballistics, Craft, ForceSpec, Need, Scenario, needed_off_earth
 
 EARTH_ATMOSPHERE = (
     # Base altitude (km), density there (kg/m³) and scale height (km): the piecewise exponential
@@ -48,6 +48,11 @@ EARTH_ATMOSPHERE = (
 
 _ORBIT_SAMPLES = 512
 """For the mean over an orbit. In a transfer orbit, a dozen of them lie in the dense air."""
+_MODEL_ERROR = 0.02
+"""The share of the drag that the onboard model misses with its one scale height, once the filter
+has fitted its size. Layers that meet at the periapsis differ in scale height by up to a fifth."""
+_NEGLIGIBLE_M_S2 = 1e-13
+"""Less drag moves a spacecraft by a centimetre in three days, and is not worth a filter state."""
 
 
 class _Keys(Table):
@@ -125,7 +130,7 @@ def _fill(drag: _Drag, scenario: Scenario) -> None:
 
 
 def _tell(p: Upload, scenario: Scenario) -> None:
-    """The difference in drag, with ½ρv² averaged over the time of the target's orbit."""
+    """The mean difference in drag over the target's orbit, and one exponential for its air."""
     a, e, layers = scenario.target.a_m, scenario.target.e, _layers(scenario)
     # r / a at even steps of the eccentric anomaly, which is also each step's share of the time.
     cosine = np.cos(np.linspace(0.0, math.tau, _ORBIT_SAMPLES, endpoint=False))
@@ -137,8 +142,18 @@ def _tell(p: Upload, scenario: Scenario) -> None:
     base, air, height = layers[np.searchsorted(layers[1:, 0], altitude, "right")].T
     wind = body.rotation_rad_s * a * size * math.cos(scenario.target.i_rad)
     speed2 = (np.sqrt(body.mu_m3_s2 / a * (2.0 / size - 1.0)) + np.maximum(0.0, -wind)) ** 2
-    pressure = np.mean(0.5 * air * np.exp((base - altitude) / height) * speed2 * size)
-    p["drag_m_s2"] += ballistic_difference(scenario, _areas_m2(scenario)) * pressure
+    densities = air * np.exp((base - altitude) / height)
+    pressures = 0.5 * densities * speed2 * size
+    pressure, told = np.mean(pressures), Ballistics.of(scenario, _areas_m2(scenario))
+    p["drag_m_s2"] += told.difference * pressure
+    if not pressure * max(told) > _NEGLIGIBLE_M_S2:
+        return
+    # The exponential is the atmosphere's own, where the orbit meets its drag.
+    k = np.abs(altitude - np.average(altitude, weights=pressures)).argmin()
+    p["density_kg_m3"], p["density_radius_m"] = densities[k], altitude[k] + body.radius_m
+    p["scale_height_m"], p["air_rotation_rad_s"] = height[k], body.rotation_rad_s
+    p["ballistic_m2_kg"] = told
+    p["modelled_drag_m_s2"] = told.modelled(_MODEL_ERROR, p["force_sigma"]) * pressure
 
 
 DRAG = ForceSpec(

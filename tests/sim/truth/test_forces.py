@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sim.truth.forces.drag import EARTH_ATMOSPHERE, density
-from sim.truth.forces.solar_pressure import sun_from_earth, sunlit
+from sim.truth.sun import sun_from_earth, sunlit
 from tests.sim.truth.rig import MU, RADIUS, Rig, gap
 
 J2, SPIN = 1.08262668e-3, 7.292115e-5
