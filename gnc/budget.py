@@ -5,6 +5,7 @@ steps. One unit of work is about one solution of Kepler's equation. A job is a f
 one small piece and returns the work that it did.
 """
 
+from gnc.forces import has_forces
 from gnc.jit import compiled, inlined
 from gnc.model import STRIDE_RAD, ModelParameters
 
@@ -29,5 +30,7 @@ def strides(p: ModelParameters, duration: float) -> float:
 
 @inlined
 def stride_work(p: ModelParameters) -> float:
-    """One Kepler arc for each spacecraft; with J2, two arcs each and the kicks between them."""
+    """One Kepler arc for each spacecraft; if perturbed, two each and the kicks between them."""
+    if has_forces(p):
+        return 7.0
     return 2.0 if p.j2 == 0.0 else 5.0

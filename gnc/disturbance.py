@@ -1,6 +1,6 @@
-"""What the flight code allows for drag and solar pressure, of which it is told only the mean size.
+"""What the flight code allows for the drag and solar pressure that its models do not predict.
 
-All sizes are of the difference between the two spacecraft.
+It is told only their mean size. All sizes are of the difference between the two spacecraft.
 """
 
 import math
@@ -9,14 +9,26 @@ from typing import Annotated
 from gnc.jit import compiled, inlined
 from gnc.model import ModelParameters
 from gnc.trig import TAU
-from gnc.vector import Vec
+from gnc.vector import Vec, scale
 
-DisturbanceParameters = Annotated[ModelParameters, "drag_m_s2", "solar_m_s2"]
+DisturbanceParameters = Annotated[
+    ModelParameters, "drag_m_s2", "solar_m_s2", "modelled_drag_m_s2", "modelled_solar_m_s2"
+]
 
 _SCALE_HEIGHT_M = 5e4
 """Of the air where spacecraft fly. It only shapes drag around the orbit; the mean is uploaded."""
 _NEAREST_SUN = 1.04
 """Sunlight is this much stronger than its mean when the Earth is at perihelion."""
+
+
+@inlined
+def unmodelled_drag(p: DisturbanceParameters) -> float:
+    return max(0.0, p.drag_m_s2 - p.modelled_drag_m_s2)
+
+
+@inlined
+def unmodelled_sunlight(p: DisturbanceParameters) -> float:
+    return max(0.0, p.solar_m_s2 - p.modelled_solar_m_s2)
 
 
 @inlined
@@ -31,7 +43,7 @@ def drag_here(p: DisturbanceParameters, radius: float) -> float:
     if p.drag_m_s2 == 0.0:
         return 0.0
     thinning = 1.0 + max(0.0, radius - p.a_m * (1.0 - p.e)) / (3.0 * _SCALE_HEIGHT_M)
-    return p.drag_m_s2 * _peak_over_mean(p) / (thinning * thinning * thinning)
+    return unmodelled_drag(p) * _peak_over_mean(p) / (thinning * thinning * thinning)
 
 
 @compiled
@@ -47,7 +59,7 @@ def drag_reach(p: DisturbanceParameters, elapsed: float) -> Vec:
     height = min(early, 2.0 * (1.0 + pulsed) * math.sqrt(stretch) * max(span, elapsed + 1 / n) / n)
     drift = 1.5 * min(early, stretch * span * span)
     # The air turns with the body, so a small share of drag acts across the plane.
-    return p.drag_m_s2 * (2.0 * height + drift), 0.1 * p.drag_m_s2 * height, p.drag_m_s2 * height
+    return scale(unmodelled_drag(p), (2.0 * height + drift, 0.1 * height, height))
 
 
 @compiled
@@ -59,7 +71,7 @@ def solar_reach(p: DisturbanceParameters, elapsed: float) -> Vec:
     terms are fitted above the worst direction, shadow and start, which a test integrates.
     """
     angle, e = p.mean_motion_rad_s * elapsed, p.e
-    unit_m = _NEAREST_SUN * p.solar_m_s2 / p.mean_motion_rad_s**2
+    unit_m = _NEAREST_SUN * unmodelled_sunlight(p) / p.mean_motion_rad_s**2
     growth, stretch = angle * min(angle, 2.0), math.sqrt((1.0 + e) / (1.0 - e))
     along = 3.0 * growth * min(1.0, 0.2 + 0.05 * angle * angle) * stretch * (1.0 + 0.35 * e)
     height = min(angle * angle, 1.5 * angle + 3.3)

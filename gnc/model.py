@@ -1,26 +1,35 @@
-"""The flight code's model of motion: two spacecraft about one body, with J2."""
+"""The flight code's model of motion: two spacecraft about one body, with J2 and small forces."""
 
 import math
 from typing import Annotated
 
 import numpy as np
 
+from gnc.forces import (
+    DRAG,
+    FORCES,
+    SUNLIGHT,
+    ForceParameters,
+    acceleration,
+    has_forces,
+    pushes,
+    toward_sun,
+)
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.orbit.frames import TAN, frame_axes
-from gnc.orbit.kepler import Ellipse
-from gnc.orbit.oblate import Body, fly, precess
+from gnc.orbit.kepler import Ellipse, propagate
+from gnc.orbit.oblate import Body, fly, gravity, precess
 from gnc.relative.exact import c_from_states
 from gnc.trig import TAU
-from gnc.vector import Six, Vec, add, along, dot, load, norm, store, sub
+from gnc.vector import Six, Vec, add, add_scaled, dot, load, norm, scale, store, sub
 
 ModelParameters = Annotated[
-    Record,
+    ForceParameters,
     ("mu_m3_s2", "radius_m", "j2", "step_s"),
     ("a_m", "e", "mean_motion_rad_s", "mean_anomaly_rad"),
     ("periapsis", "normal", "apse_rate_rad_s", "node_rate_rad_s"),
 ]
-"""The body, the flight code's step, and the target's mean orbit. Every part is handed these."""
+"""The body, the forces, the step, and the target's mean orbit. Every part is handed these."""
 
 PAIR = np.dtype(
     [
@@ -29,11 +38,17 @@ PAIR = np.dtype(
         ("target_v", "f8", 3),
         ("chaser_r", "f8", 3),
         ("chaser_v", "f8", 3),
+        # How much larger the difference of each force's coefficients is than the ground said.
+        ("excess", "f8", FORCES),
+        ("spent_m_s", "f8"),  # the sum of the sizes of all burns, which gives the chaser's mass
     ],
     align=True,
 )
-"""Both spacecraft's inertial states at one time."""
+"""Both spacecraft at one time: their inertial states, and all else that a prediction needs."""
 Pair = Annotated[Record, PAIR]
+
+Motion = tuple[Vec, Vec]
+"""One spacecraft's position and velocity."""
 
 STRIDE_RAD = 0.2
 """The longest step of a prediction, in local orbital motion.
@@ -59,7 +74,8 @@ def period(p: ModelParameters) -> float:
 
 @compiled
 def copy_pair(pair: Pair, source: Pair) -> None:
-    pair.t_s = source.t_s
+    pair.t_s, pair.spent_m_s = source.t_s, source.spent_m_s
+    pair.excess[DRAG], pair.excess[SUNLIGHT] = source.excess[DRAG], source.excess[SUNLIGHT]
     for i in range(3):
         pair.target_r[i], pair.target_v[i] = source.target_r[i], source.target_v[i]
         pair.chaser_r[i], pair.chaser_v[i] = source.chaser_r[i], source.chaser_v[i]
@@ -111,25 +127,60 @@ def stride(p: ModelParameters, pair: Pair) -> tuple[float, float]:
     return STRIDE_RAD * radius / speed, radius
 
 
+@inlined
+def is_perturbed(p: ModelParameters) -> bool:
+    """If not, a prediction is exact in one step of any length."""
+    return p.j2 != 0.0 or has_forces(p)
+
+
+@inlined
+def coefficients(p: ModelParameters, pair: Pair) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The target's and the chaser's. The excess is put down to the target, which is less known."""
+    return (
+        (p.ballistic_m2_kg[0] - pair.excess[DRAG], p.sunlight_m_s2[0] - pair.excess[SUNLIGHT]),
+        (p.ballistic_m2_kg[1], p.sunlight_m_s2[1]),
+    )
+
+
+@inlined
+def midway(before: Motion, after: Motion, h: float) -> Motion:
+    """The state in the middle of a step of length `h`, by the cubic through its ends."""
+    (r0, v0), (r1, v1) = before, after
+    r = add_scaled(scale(0.5, add(r0, r1)), 0.125 * h, sub(v0, v1))
+    return r, add_scaled(scale(1.5 / h, sub(r1, r0)), -0.25, add(v0, v1))
+
+
+@compiled
+def _fly_forced(
+    p: ModelParameters, own: tuple[float, float], state: Motion, t: float, dt: float
+) -> Motion:
+    """As `gnc.orbit.oblate.fly`, with drag and sunlight in the kicks."""
+    body, (r, v) = body_of(p), state
+    for k in range(3):
+        weight = (4.0 if k == 1 else 1.0) * dt / 6.0
+        # A kick at an end shares its span with the next step's.
+        span = abs(weight) * (1.0 if k == 1 else 2.0)
+        push = pushes(p, toward_sun(p, t + 0.5 * k * dt), r, v, span)
+        v = add_scaled(v, weight, add(gravity(body, r, 0.0), acceleration(push, own)))
+        if k < 2:
+            r, v = propagate(body.mu, r, v, 0.5 * dt)
+    return r, v
+
+
 @compiled
 def step_to(p: ModelParameters, pair: Pair, t: float) -> None:
     """Move both spacecraft to `t` in one step."""
-    body, dt = body_of(p), t - pair.t_s
-    (rt, vt), (rc, vc) = target_of(pair), chaser_of(pair)
-    place(pair, t, fly(body, rt, vt, dt), fly(body, rc, vc, dt))
+    body, dt, target, chaser = body_of(p), t - pair.t_s, target_of(pair), chaser_of(pair)
+    if has_forces(p):
+        of_target, of_chaser = coefficients(p, pair)
+        target = _fly_forced(p, of_target, target, pair.t_s, dt)
+        place(pair, t, target, _fly_forced(p, of_chaser, chaser, pair.t_s, dt))
+    else:
+        place(pair, t, fly(body, target[0], target[1], dt), fly(body, chaser[0], chaser[1], dt))
 
 
 @compiled
 def step_toward(p: ModelParameters, pair: Pair, t: float) -> None:
-    """Move toward `t` as far as one step is accurate: all the way, without J2."""
-    reach = pair.t_s + stride(p, pair)[0] if p.j2 != 0.0 else t
+    """Move toward `t` as far as one step is accurate."""
+    reach = pair.t_s + stride(p, pair)[0] if is_perturbed(p) else t
     step_to(p, pair, reach if reach < t else t)
-
-
-@compiled
-def apply_burn(pair: Pair, dv_tan: Vec) -> Vec:
-    """Give the chaser an impulse on its own TAN axes. Returns it as an inertial vector."""
-    r, v = chaser_of(pair)
-    dv = along(frame_axes(TAN, r, v), dv_tan)
-    store(pair.chaser_v, add(v, dv))
-    return dv

@@ -7,6 +7,7 @@ import numpy as np
 from gnc.executive.sequencer import EXECUTIVE
 from gnc.guidance.plan import PLAN
 from gnc.jit.aliases import Array, Record
+from gnc.navigation.health import health_of
 from gnc.navigation.record import NAVIGATION
 from gnc.safety.monitor import MONITOR
 
@@ -23,5 +24,6 @@ State = Annotated[Record, STATE]
 
 
 def journal_of(state: Array) -> bytes:
-    """The JOURNAL record in a length-1 array of STATE."""
-    return bytes(state["executive"]["journal"].tobytes())
+    """The JOURNAL record in a length-1 array of STATE, and then its HEALTH record."""
+    health = health_of(state[0]["navigation"])
+    return bytes(state["executive"]["journal"].tobytes() + health.tobytes())

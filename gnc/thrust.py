@@ -1,12 +1,16 @@
-"""The flight code's model of its thrusters: how small a burn can be, how long, and when."""
+"""The flight code's model of its thrusters: how small, how long and when, and what a burn does."""
 
+import math
 from typing import Annotated
 
 from gnc.jit import compiled
-from gnc.jit.aliases import Record
+from gnc.model import ModelParameters, Pair, chaser_of
+from gnc.orbit.frames import TAN, frame_axes
+from gnc.orbit.kepler import propagate
+from gnc.vector import Vec, add, add_scaled, along, load, norm, store
 
 ThrustParameters = Annotated[
-    Record,
+    ModelParameters,
     ("acceleration_m_s2", "exhaust_speed_m_s", "min_burn_m_s", "max_burn_m_s"),
     ("first_burn_s", "forbidden_count", "forbidden_s"),
 ]
@@ -15,6 +19,10 @@ _MASS_MARGIN = 1.01
 """The mass is reckoned from the fuel spent, so the least burn stays 1% clear of the limit."""
 _ROUNDING_S = 1e-6
 """A burn that ends just as a forbidden interval begins is allowed, whatever rounding does."""
+_GAUSS_POINT = 0.5 / math.sqrt(3.0)
+"""Two impulses this share of a burn's length from its middle match it to the third order."""
+_IMPULSIVE_RAD = 1e-4
+"""A shorter burn differs from an impulse by under a part in 10⁹."""
 
 
 @compiled
@@ -48,3 +56,39 @@ def allowed_from(p: ThrustParameters, t: float, half: float) -> float:
             if p.forbidden_s[2 * k] - half + _ROUNDING_S < t < p.forbidden_s[2 * k + 1] + half:
                 t = p.forbidden_s[2 * k + 1] + half
     return t
+
+
+@compiled
+def swept_angle(p: ThrustParameters, pair: Pair, duration: float) -> float:
+    """How much of the orbit a burn here takes, at the rate of a circle through the chaser."""
+    radius = norm(load(pair.chaser_r))
+    return duration * math.sqrt(p.mu_m3_s2 / radius) / radius
+
+
+@compiled
+def fire(p: ThrustParameters, pair: Pair, dv: Vec, duration: float) -> None:
+    """Fly a burn of fixed inertial direction whose middle is the pair's time.
+
+    The pair keeps that time: the chaser is left where the orbit after the burn was then.
+    """
+    (r, v), size = chaser_of(pair), norm(dv)
+    pair.spent_m_s += size
+    if not swept_angle(p, pair, duration) > _IMPULSIVE_RAD:
+        store(pair.chaser_v, add(v, dv))
+        return
+    # The chaser gets lighter, so the second half of the burn gives more than the first.
+    lean = 0.5 * _GAUSS_POINT * size / p.exhaust_speed_m_s if p.exhaust_speed_m_s > 0.0 else 0.0
+    reach = _GAUSS_POINT * duration
+    r, v = propagate(p.mu_m3_s2, r, v, -reach)
+    r, v = propagate(p.mu_m3_s2, r, add_scaled(v, 0.5 - lean, dv), 2.0 * reach)
+    r, v = propagate(p.mu_m3_s2, r, add_scaled(v, 0.5 + lean, dv), -reach)
+    store(pair.chaser_r, r)
+    store(pair.chaser_v, v)
+
+
+@compiled
+def apply_burn(p: ThrustParameters, pair: Pair, dv_tan: Vec) -> None:
+    """`fire`, for a burn that is given on the chaser's own TAN axes at its middle."""
+    r, v = chaser_of(pair)
+    duration = burn_duration(p, norm(dv_tan), pair.spent_m_s)
+    fire(p, pair, along(frame_axes(TAN, r, v), dv_tan), duration)

@@ -83,7 +83,7 @@ def propose(p: BurnParameters, burn: Burn, estimate: Estimate, request: Entry) -
     size = norm(dv)
     if 0.0 < p.max_burn_m_s < size:
         dv, size = scale(p.max_burn_m_s * _UNDER_LIMIT / size, dv), p.max_burn_m_s
-    duration = burn_duration(p, size, estimate.spent_m_s)
+    duration = burn_duration(p, size, estimate.pair.spent_m_s)
     start = allowed_from(p, request.t_s, 0.5 * duration) - 0.5 * duration
     begin_vetting(p, burn.vetting, estimate, start + 0.5 * duration, dv, duration, 0.0)
     load_burn(p, burn, estimate, request.label, start, burn.vetting)

@@ -8,12 +8,12 @@ import numpy as np
 from gnc.guidance.plan import Plan
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
-from gnc.model import Pair, apply_burn, copy_pair
+from gnc.model import Pair, copy_pair
 from gnc.records import CUTS_IGNORED, CUTS_REQUIRED
 from gnc.safety.cut import CUT, begin_cut, extend_cut
 from gnc.safety.proof import begin_proof, extend_proof, proof_done
 from gnc.safety.vetting import VETTING, VettingParameters, forget_errors, set_burn
-from gnc.thrust import ThrustParameters, burn_duration
+from gnc.thrust import ThrustParameters, apply_burn, burn_duration
 from gnc.vector import load, norm
 
 SurveyParameters = Annotated[VettingParameters, ThrustParameters, "cut_burns"]
@@ -55,7 +55,7 @@ def begin_survey(p: SurveyParameters, survey: Survey, plan: Plan, origin: Pair) 
 def _fly_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
     pair = survey.vetting.proof.pair
     copy_pair(pair, survey.vetting.origin)
-    apply_burn(pair, load(plan.table.burns[survey.next].dv_m_s))
+    apply_burn(p, pair, load(plan.table.burns[survey.next].dv_m_s))
     survey.next += 1
     _begin_arc(p, survey, plan)
 
@@ -91,6 +91,6 @@ def extend_survey(p: SurveyParameters, survey: Survey, plan: Plan) -> tuple[bool
         _fly_burn(p, survey, plan)
     else:
         survey.stage, dv = _IF_CUT, load(burn.dv_m_s)
-        set_burn(vetting, dv, burn_duration(p, norm(dv), 0.0), True)
+        set_burn(vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), True)
         begin_cut(p, survey.cut, vetting, burn.range_if_missed_m)
     return False, 2.0

@@ -14,13 +14,14 @@ from gnc.guidance.goal import GoalParameters, goal_error, orbit_error
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
 from gnc.matrix import add_outer, basis, fill, solve
-from gnc.model import PAIR, Pair, apply_burn, chaser_of, copy_pair, orbit_of, step_toward
+from gnc.model import PAIR, Pair, chaser_of, copy_pair, is_perturbed, orbit_of, step_toward
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at, propagate
 from gnc.orbit.oblate import Body
 from gnc.planning.table import MAX_BURNS, Table
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
+from gnc.thrust import ThrustParameters, apply_burn
 from gnc.vector import (
     ZERO,
     Six,
@@ -40,6 +41,8 @@ from gnc.vector import (
     store,
     store6,
 )
+
+TargetingParameters = Annotated[GoalParameters, ThrustParameters]
 
 TARGETING = np.dtype(
     [
@@ -102,15 +105,15 @@ def begin_prediction(work: Targeting) -> None:
 
 
 @compiled
-def correction_work(p: GoalParameters, table: Table, duration: float) -> float:
+def correction_work(p: TargetingParameters, table: Table, duration: float) -> float:
     """About the most work that `correct` takes: a prediction before each step, and one after."""
-    coasting = strides(p, duration) * stride_work(p) if p.j2 != 0.0 else 0.0
+    coasting = strides(p, duration) * stride_work(p) if is_perturbed(p) else 0.0
     return (_MAX_STEPS + 1) * (coasting + (table.count + 2) * (2.0 * _BURN_WORK + stride_work(p)))
 
 
 @compiled
 def _orbit_error_after(
-    p: GoalParameters, work: Targeting, table: Table, end: float, dv: Vec
+    p: TargetingParameters, work: Targeting, table: Table, end: float, dv: Vec
 ) -> Six:
     """The error from a goal orbit if the next burn were `dv` larger, on two-body arcs.
 
@@ -126,7 +129,7 @@ def _orbit_error_after(
 
 
 @compiled
-def _note_effects(p: GoalParameters, work: Targeting, table: Table, end: float) -> None:
+def _note_effects(p: TargetingParameters, work: Targeting, table: Table, end: float) -> None:
     orbit, t = orbit_of(p), work.pair.t_s
     anomaly = anomaly_at(orbit, t)
     for i in range(3):
@@ -144,7 +147,7 @@ def _note_effects(p: GoalParameters, work: Targeting, table: Table, end: float) 
 
 @compiled
 def predict(
-    p: GoalParameters, work: Targeting, table: Table, end: float, held_s: float
+    p: TargetingParameters, work: Targeting, table: Table, end: float, held_s: float
 ) -> tuple[bool, float]:
     """Take the prediction one piece toward `end`. Returns whether it is there, and the work."""
     burning = work.next < table.count
@@ -154,7 +157,7 @@ def predict(
         return False, stride_work(p)
     if burning:
         _note_effects(p, work, table, end)
-        apply_burn(work.pair, load(table.burns[work.next].dv_m_s))
+        apply_burn(p, work.pair, load(table.burns[work.next].dv_m_s))
         work.next += 1
         return False, _BURN_WORK
     store6(work.error_m, _counted(work, goal_error(p, work.pair, held_s)))
@@ -170,7 +173,7 @@ def error_size(work: Targeting) -> float:
 
 
 @compiled
-def _adjust(p: GoalParameters, work: Targeting, table: Table) -> None:
+def _adjust(p: TargetingParameters, work: Targeting, table: Table) -> None:
     """Solve once. The last pass moves the burns; the others only sharpen the weights.
 
     Weighting each burn by its size makes least squares tend to least fuel: a change rides on a
@@ -217,7 +220,12 @@ def begin_correction(work: Targeting, table: Table) -> None:
 
 @compiled
 def correct(
-    p: GoalParameters, work: Targeting, table: Table, end: float, held_s: float, dead_band: float
+    p: TargetingParameters,
+    work: Targeting,
+    table: Table,
+    end: float,
+    held_s: float,
+    dead_band: float,
 ) -> tuple[bool, float]:
     """Do one piece of the correction. Returns whether it is finished, and the work done.
 

@@ -18,9 +18,9 @@ from gnc.navigation.kalman import (
     total_variances,
     variance_along,
 )
-from gnc.navigation.layout import RELATIVE_AT, STATES
 from gnc.navigation.sensor import Packet
 from gnc.navigation.sensors.bearing import is_direction
+from gnc.navigation.states import RELATIVE_AT
 from gnc.records import HAS_BEARING, HAS_RANGE
 from gnc.vector import ZERO, Vec, add, dot, join, load, norm, scale, triad, unit
 
@@ -51,7 +51,7 @@ def _keep_in_front(kalman: Kalman, offset: Vec, side: Vec) -> None:
     short = _LEAST_RANGE_SIGMAS * math.sqrt(variance) - dot(
         side, add(offset, load(kalman.correction))
     )
-    for i in range(STATES if short > 0.0 and variance > 0.0 else 0):
+    for i in range(kalman.count if short > 0.0 and variance > 0.0 else 0):
         kalman.correction[i] += short / variance * dot(side, load(kalman.covariance[i]))
 
 

@@ -40,6 +40,14 @@ CHANNEL = np.dtype(
         ("refused", "i8"),  # samples in a row that were rejected
         ("streak", "i8"),  # and that agree
         ("streak_s", "f8"),  # when they began
+        ("bias_at", "i8"),  # the sensor's first state in the filter; zero if it has none
+        # For the report of its health.
+        ("used", "i8"),  # samples
+        ("rejected", "i8"),
+        ("used_s", "f8"),  # the latest
+        ("innovations", "f8"),  # their number, and the sums of their squares
+        ("innovations2", "f8"),
+        ("ratios2", "f8"),  # each over its expected variance
     ],
     align=True,
 )
@@ -48,7 +56,7 @@ Channel = Annotated[Record, CHANNEL]
 
 @compiled
 def _reject(channel: Channel, t: float, residual: Vec, plausible: bool) -> None:
-    channel.refused += 1
+    channel.refused, channel.rejected = channel.refused + 1, channel.rejected + 1
     if channel.refused > 1:  # What slips through the gate in such a spell is likely as bad.
         channel.excess = max(channel.excess, 0.5 * channel.recent_gate / channel.noise)
     if not plausible:  # A sensor that gives garbage at times is not believed against the filter.
@@ -68,7 +76,7 @@ def admit(channel: Channel, t: float, residual: Vec, plausible: bool) -> bool:
         _reject(channel, t, residual, plausible)
         return False
     channel.count += 1.0
-    channel.sum_t_s += t
+    channel.sum_t_s, channel.used_s = channel.sum_t_s + t, t
     channel.streak = channel.refused = 0
     store(channel.sum, add(load(channel.sum), residual))
     return True
@@ -80,6 +88,14 @@ def drain(channel: Channel, now: float) -> tuple[Vec, float, float]:
     share = 1.0 / channel.count
     mean = add_scaled(ZERO, share, load(channel.sum))
     age = channel.sum_t_s * share - now
+    channel.used += int(channel.count)
     channel.count = channel.sum_t_s = 0.0
     store(channel.sum, ZERO)
     return mean, age, channel.noise * share
+
+
+@inlined
+def note_innovation(channel: Channel, innovation: float, variance: float) -> None:
+    channel.innovations += 1.0
+    channel.innovations2 += innovation * innovation
+    channel.ratios2 += innovation * innovation / variance

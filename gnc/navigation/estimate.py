@@ -3,26 +3,38 @@
 import math
 from typing import Annotated
 
-from gnc.jit import compiled
+from gnc.forces import FORCES
+from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.matrix import add_outer, factor, fill, row, variance
 from gnc.model import ModelParameters, body_of, chaser_of, orbit_of, target_of
 from gnc.navigation.kalman import total_variances
-from gnc.navigation.layout import OWN_AT, RELATIVE_AT
-from gnc.navigation.states import MOTION_STATES
+from gnc.navigation.states import MOTION_STATES, OWN_AT, RELATIVE_AT
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
 from gnc.orbit.oblate import gravity
 from gnc.relative.linear import c_from_tan, delta_a_row
-from gnc.vector import add_scaled, dot, join, scale, split, sub
+from gnc.vector import ZERO, Six, Vec, add_scaled, add_scaled6, dot, join, load6, scale, split, sub
 
 Estimate = Annotated[
     Record,
     ("pair", "kalman", "lag_s", "sigma_tan_m", "corrected"),
     ("has_seen", "lost", "doubt", "resets", "resumed_s"),
-    ("fired_m_s", "spent_m_s", "this_burn_m_s"),
+    ("fired_m_s", "this_burn_m_s"),
 ]
 """A view of `gnc.navigation.record.NAVIGATION`, to be read only."""
+
+
+ERRORS = MOTION_STATES + FORCES
+"""What a prediction is uncertain of: the six C elements, and then each force's excess."""
+
+
+@inlined
+def _clock_error(p: ModelParameters, estimate: Estimate) -> tuple[Six, Vec]:
+    """The relative state's rate, and the row that gives τ from the own position's error."""
+    body, (rt, vt), (rc, vc) = body_of(p), target_of(estimate.pair), chaser_of(estimate.pair)
+    rate = join(sub(vc, vt), sub(gravity(body, rc, 1.0), gravity(body, rt, 1.0)))
+    return rate, scale(1.0 / dot(vc, vc), vc)
 
 
 @compiled
@@ -33,10 +45,7 @@ def _timeless_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> 
     the same and only its clock is off. So τ times the relative state's rate is no error. Where the
     sensors have measured the relative state itself, that much error is what is left.
     """
-    matrix, body = estimate.kalman.covariance, body_of(p)
-    (rt, vt), (rc, vc) = target_of(estimate.pair), chaser_of(estimate.pair)
-    rate = join(sub(vc, vt), sub(gravity(body, rc, 1.0), gravity(body, rt, 1.0)))
-    lead, k = scale(1.0 / dot(vc, vc), vc), OWN_AT  # τ is `lead` times the own position's error.
+    matrix, (rate, lead), k = estimate.kalman.covariance, _clock_error(p, estimate), OWN_AT
     lead2 = 0.0
     for i in range(3):
         lead2 += lead[i] * dot(lead, (matrix[k + i, k], matrix[k + i, k + 1], matrix[k + i, k + 2]))
@@ -51,7 +60,18 @@ def _timeless_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> 
 
 
 @compiled
-def element_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> None:
+def _as_elements(p: ModelParameters, estimate: Estimate, error: Six) -> Six:
+    """An error of the relative state as one of the C elements."""
+    # The covariance may lag the state by a few seconds; the frame must be the one of its time.
+    orbit, (r, v), (dr, dv) = orbit_of(p), target_of(estimate.pair), split(error)
+    r = add_scaled(r, -estimate.lag_s, v)
+    v = add_scaled(v, -estimate.lag_s, gravity(body_of(p), r, 1.0))
+    position, rate = local_from_eci(TAN, p.mu_m3_s2, r, v, dr, dv)
+    return c_from_tan(orbit, anomaly_at(orbit, estimate.pair.t_s - estimate.lag_s), position, rate)
+
+
+@compiled
+def _element_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> None:
     """Write the covariance of the C elements to the 6 × 6 matrix `out`."""
     if total_variances(estimate.kalman, RELATIVE_AT)[1] == 0.0:
         fill(out, 0.0)
@@ -61,15 +81,28 @@ def element_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> No
     factor(out)
     errors = row(out, 0), row(out, 1), row(out, 2), row(out, 3), row(out, 4), row(out, 5)
     fill(out, 0.0)
-    # The covariance may lag the state by a few seconds; the frame must be the one of its time.
-    orbit, (r, v) = orbit_of(p), target_of(estimate.pair)
-    r = add_scaled(r, -estimate.lag_s, v)
-    v = add_scaled(v, -estimate.lag_s, gravity(body_of(p), r, 1.0))
-    anomaly = anomaly_at(orbit, estimate.pair.t_s - estimate.lag_s)
     for error in errors:
-        dr, dv = split(error)
-        position, rate = local_from_eci(TAN, p.mu_m3_s2, r, v, dr, dv)
-        add_outer(out, 1.0, c_from_tan(orbit, anomaly, position, rate))
+        add_outer(out, 1.0, _as_elements(p, estimate, error))
+
+
+@compiled
+def error_covariance(p: ModelParameters, estimate: Estimate, out: Array) -> None:
+    """Write the covariance of all the `ERRORS` to `out`."""
+    _element_covariance(p, estimate, out)
+    matrix, places = estimate.kalman.covariance, estimate.kalman.force_at
+    for k in range(FORCES):
+        shared = join(ZERO, ZERO)
+        if places[k]:
+            (rate, lead), line = _clock_error(p, estimate), matrix[places[k]]
+            early = dot(lead, (line[OWN_AT], line[OWN_AT + 1], line[OWN_AT + 2]))
+            shared = _as_elements(p, estimate, add_scaled6(load6(line), -early, rate))
+        for i in range(MOTION_STATES):
+            out[i, MOTION_STATES + k] = out[MOTION_STATES + k, i] = shared[i]
+        for j in range(FORCES):
+            both = places[k] and places[j]
+            out[MOTION_STATES + k, MOTION_STATES + j] = (
+                matrix[places[k], places[j]] if both else 0.0
+            )
 
 
 @compiled
@@ -80,7 +113,7 @@ def relative_sigma_m_s(p: ModelParameters, estimate: Estimate, scratch: Array) -
     """
     if estimate.lost or not estimate.has_seen:
         return math.inf
-    element_covariance(p, estimate, scratch)
+    _element_covariance(p, estimate, scratch)
     worst = variance(scratch, delta_a_row(p.e))
     for i in (1, 2, 4, 5):
         worst = max(worst, scratch[i, i])

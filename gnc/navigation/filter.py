@@ -7,28 +7,30 @@ costly part, the update, runs every few seconds and at each firing.
 import math
 from typing import Annotated
 
-from gnc.jit import clear, compiled, inlined
+from gnc.jit import compiled, inlined
 from gnc.matrix import basis
 from gnc.model import chaser_of, orbit_of, place, separation, target_of
 from gnc.navigation.acquisition import AcquisitionParameters, acquire, is_ambiguous
 from gnc.navigation.dynamics import (
-    COVARIANCE_STEP_RAD,
     DynamicsParameters,
     advance_covariance,
     apply_firing,
     coast_to,
+    doubt_forces,
     local_rate,
+    schedule_update,
 )
+from gnc.navigation.exact import accept_exact
 from gnc.navigation.kalman import (
     add_chaser_error,
     add_variances,
+    copy_excess,
     follow_correction,
     set_coupling,
     take_corrections,
     total_variances,
     variance_along,
 )
-from gnc.navigation.layout import OWN_AT
 from gnc.navigation.measurements import (
     SensorParameters,
     doubt_biases,
@@ -40,24 +42,21 @@ from gnc.navigation.measurements import (
 )
 from gnc.navigation.record import Navigation
 from gnc.navigation.sensor import Packet
-from gnc.navigation.states import VELOCITY
+from gnc.navigation.states import CONSTANTS_AT, OWN_AT, VELOCITY
 from gnc.orbit.frames import TAN, eci_from_local, frame_axes
 from gnc.orbit.kepler import anomaly_at
-from gnc.records import FIRING, HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_VELOCITY
+from gnc.records import FIRING, HAS_BEARING, HAS_GNSS
 from gnc.relative.linear import tan_from_c
 from gnc.status import Event
 from gnc.thrust import ThrustParameters, burn_duration
 from gnc.vector import (
-    ZERO,
     Six,
-    Vec,
     add_scaled6,
     dot,
     join,
     load,
     load6,
     norm,
-    scale,
     split,
     store,
     store6,
@@ -72,16 +71,11 @@ NavigationParameters = Annotated[
     ("own_state", "relative_state", "c_sigma_m", "perfect_sensors"),
 ]
 
-_UPDATE_S = 10.0
-"""The longest time between updates. It is short beside any orbit, and saves nine updates in ten."""
-_ROUNDING_S = 1e-9
-"""Keeps the rounding of tick × step from putting an update off by a whole step."""
 _OWN_POSITION_M2, _OWN_VELOCITY_M2_S2 = 1e6, 1.0
 """Against GNSS the ground's word is trusted only to 1 km and 1 m/s, so the first fix decides."""
 _COUPLING_SHARE2 = 1e-11
 """An error in the chaser's own place turns the gravity gradient by its share of the radius. Under
 three parts in a million, or 20 m in a low orbit, the process noise covers that."""
-_EXACT_STATE = HAS_GNSS | HAS_BEARING | HAS_RANGE | HAS_RELATIVE_VELOCITY
 
 
 @compiled
@@ -93,16 +87,13 @@ def _set_states(nav: Navigation, own: Six, relative: Six) -> None:
 def _look_ahead(p: NavigationParameters, nav: Navigation) -> None:
     """After a change of the covariance: set the next update, the gates and the reported sigma."""
     radius, kalman = norm(load(nav.pair.chaser_r)), nav.kalman
-    nav.rate_rad_s = local_rate(p, radius)
-    wait = min(_UPDATE_S, COVARIANCE_STEP_RAD / nav.rate_rad_s)
-    nav.update_s = nav.pair.t_s + wait - _ROUNDING_S
-    wait = max(wait, p.step_s)
+    wait = schedule_update(p, nav)
     (r, v), (offset, closing) = target_of(nav.pair), separation(nav.pair)
     range2 = dot(offset, offset) + wait * wait * dot(closing, closing)
     set_gates(p, nav, range2, wait)
     nav.ambiguous, nav.doubt = is_ambiguous(kalman, offset), doubt_of(nav)
     placed = nav.has_fix and total_variances(kalman, OWN_AT)[0] < _COUPLING_SHARE2 * radius * radius
-    set_coupling(kalman, nav.has_biases or not placed)
+    set_coupling(kalman, not placed)
     axes = frame_axes(TAN, r, v)
     for i in range(3):
         nav.sigma_tan_m[i] = math.sqrt(variance_along(kalman, axes[i]))
@@ -113,6 +104,7 @@ def start_navigation(p: NavigationParameters, nav: Navigation) -> None:
     """Begin from what the ground expects. It knows the target, so the errors are the chaser's."""
     _set_states(nav, load6(p.own_state), load6(p.relative_state))
     orbit, (r, v) = orbit_of(p), chaser_of(nav.pair)
+    nav.kalman.count = CONSTANTS_AT
     set_coupling(nav.kalman, True)
     for i in range(6):
         position, rate = tan_from_c(orbit, anomaly_at(orbit, 0.0), basis(i))
@@ -125,6 +117,7 @@ def start_navigation(p: NavigationParameters, nav: Navigation) -> None:
     for i in range(6):
         size = stray if i < VELOCITY else stray * local_rate(p, radius)
         add_chaser_error(nav.kalman, size * size, basis(i))
+    doubt_forces(p, nav, 1.0)
     doubt_biases(p, nav)
     _look_ahead(p, nav)
 
@@ -134,6 +127,7 @@ def _correct(p: NavigationParameters, nav: Navigation, linearised: bool) -> None
     """Put the filter's corrections into the states."""
     (r, v), (offset, closing) = chaser_of(nav.pair), separation(nav.pair)
     relative, own = take_corrections(nav.kalman)
+    copy_excess(nav.kalman, nav.pair)
     if linearised and norm(split(relative)[0]) < norm(offset):
         follow_correction(nav.kalman, offset, relative)
     own = add_scaled6(join(r, v), 1.0, own)
@@ -148,6 +142,7 @@ def _update(p: NavigationParameters, nav: Navigation) -> int:
     advance_covariance(p, nav)
     reset = fuse(nav)
     if reset:
+        doubt_forces(p, nav, 1.0)
         doubt_biases(p, nav)
     _correct(p, nav, not reset)
     nav.lost = is_contradicted(nav)
@@ -170,7 +165,7 @@ def _follow_firing(p: NavigationParameters, nav: Navigation, packet: Packet, t: 
     if not norm(dv) < norm(load(nav.pair.chaser_v)):  # No burn is as large as the orbital speed.
         nav.rejected += 1
         return 0
-    middle, lasted = min(t, packet.fired_at_s), burn_duration(p, norm(dv), nav.spent_m_s)
+    middle, lasted = min(t, packet.fired_at_s), burn_duration(p, norm(dv), nav.pair.spent_m_s)
     if nav.resumed_s > nav.pair.t_s and lasted > 0.0:
         # The packet gives the middle of the last step's firing only, which is near the burn's end.
         middle -= max(0.0, 0.5 * lasted - 0.25 * p.step_s)
@@ -208,33 +203,6 @@ def _is_unusual(nav: Navigation, packet: Packet, t: float) -> bool:
 
 
 @inlined
-def _is_in_orbit(p: NavigationParameters, r: Vec, v: Vec) -> bool:
-    """Above half the body's radius, and under escape speed: r v² < 2μ, squared. A NaN fails."""
-    radius2 = dot(r, r)
-    return radius2 > 0.25 * p.radius_m**2 and radius2 * dot(v, v) ** 2 < 4.0 * p.mu_m3_s2**2
-
-
-@inlined
-def _accept_exact(p: NavigationParameters, nav: Navigation, packet: Packet, t: float) -> bool:
-    """Take perfect sensors at their word, if it describes two spacecraft in orbit."""
-    (r, v), seen = split(load6(packet.own_state)), load(packet.bearing)
-    offset, closing = scale(-packet.range_m, seen), load(packet.relative_velocity_m_s)
-    rt, vt = sub(r, offset), sub(v, closing)
-    if not (
-        packet.flags & _EXACT_STATE == _EXACT_STATE
-        and packet.range_m >= 0.0
-        and _is_in_orbit(p, r, v)
-        and _is_in_orbit(p, rt, vt)
-    ):
-        return False
-    place(nav.pair, t, (rt, vt), (r, v))
-    if nav.kalman.covariance[VELOCITY, VELOCITY] != 0.0:
-        clear(nav.kalman)
-        store(nav.sigma_tan_m, ZERO)
-    return True
-
-
-@inlined
 def navigate(p: NavigationParameters, nav: Navigation, packet: Packet) -> int:
     """Bring the estimate to the packet's time, or toward it after a long gap. Returns events."""
     t, before, was_lost, events = packet.tick * p.step_s, nav.rejected, nav.lost, 0
@@ -253,7 +221,7 @@ def navigate(p: NavigationParameters, nav: Navigation, packet: Packet) -> int:
     if nav.behind:
         return events
     if p.perfect_sensors:
-        if not _accept_exact(p, nav, packet, t):
+        if not accept_exact(p, nav, packet, t):
             nav.behind = not coast_to(p, nav, t)
             nav.rejected += 1
     elif coast_to(p, nav, t):

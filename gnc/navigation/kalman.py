@@ -1,6 +1,6 @@
 """The Kalman equations.
 
-With the chaser's own orbit well known and no bias to estimate, the two partitions' motions have
+With the chaser's own orbit well known and no constant to estimate, the two partitions' motions have
 nothing to do with each other, and the filter works on their two 6 × 6 covariances alone. Otherwise
 it is *coupled*, and works on the whole, at about three times the cost.
 """
@@ -9,20 +9,26 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from gnc.forces import FORCES, Pushes
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
-from gnc.navigation.layout import OWN_AT, RELATIVE_AT, STATES
-from gnc.navigation.states import MOTION_STATES, VELOCITY
+from gnc.model import Pair
+from gnc.navigation.layout import MAX_STATES
+from gnc.navigation.states import CONSTANTS_AT, MOTION_STATES, OWN_AT, RELATIVE_AT, VELOCITY
 from gnc.orbit.oblate import Body, gravity
-from gnc.vector import Axes, Six, Vec, add, along, dot, sub, unit
+from gnc.vector import Axes, Six, Vec, add, add_scaled, along, dot, sub, unit
 
 KALMAN = np.dtype(
     [
-        ("covariance", "f8", (STATES, STATES)),
-        ("constants", "f8", STATES),  # the estimates of the states that are not motion
-        ("correction", "f8", STATES),  # from this update's measurements, not yet in the state
-        ("sensitivity", "f8", STATES),  # H, the row of the measurement in hand
-        ("gain", "f8", STATES),  # P Hᵀ for that row
+        ("count", "i8"),  # the states that this scenario uses
+        ("force_at", "i8", FORCES),  # each force's excess; zero if it is not estimated
+        ("covariance", "f8", (MAX_STATES, MAX_STATES)),
+        ("constants", "f8", MAX_STATES),  # the estimates of the states that are not motion
+        ("correction", "f8", MAX_STATES),  # from this update's measurements, not yet in the state
+        ("sensitivity", "f8", MAX_STATES),  # H, the row of the measurement in hand
+        ("gain", "f8", MAX_STATES),  # P Hᵀ for that row
+        ("innovation", "f8"),  # of that measurement
+        ("innovation_variance", "f8"),  # as expected
         ("coupled", "?"),
     ],
     align=True,
@@ -95,37 +101,62 @@ def _propagate_apart(matrix: Array, first: int, gradient: Axes, dt: float) -> No
 
 
 @compiled
-def _propagate_coupled(matrix: Array, at_target: Axes, at_chaser: Axes, dt: float) -> None:
+def _propagate_coupled(
+    kalman: Kalman, at_target: Axes, at_chaser: Axes, push: Pushes, dt: float
+) -> None:
     """The same for all states. The target's error is the chaser's own less the relative one."""
+    matrix = kalman.covariance
     for second in (False, True):
-        for j in range(STATES):
+        for j in range(kalman.count):
             own = _half_drift(matrix, OWN_AT, j, dt)
             target = sub(own, _half_drift(matrix, RELATIVE_AT, j, dt))
             pull = along(at_chaser, own)
             _kick_and_drift(matrix, OWN_AT, j, dt, pull)
-            _kick_and_drift(matrix, RELATIVE_AT, j, dt, sub(pull, along(at_target, target)))
-        _transpose(matrix, (0, STATES), second)
+            pull = sub(pull, along(at_target, target))
+            for k in range(FORCES):
+                if kalman.force_at[k]:
+                    pull = add_scaled(pull, matrix[kalman.force_at[k], j], push[k])
+            _kick_and_drift(matrix, RELATIVE_AT, j, dt, pull)
+        _transpose(matrix, (0, kalman.count), second)
 
 
 @compiled
-def propagate_covariance(kalman: Kalman, body: Body, target: Vec, chaser: Vec, dt: float) -> None:
+def propagate_covariance(
+    kalman: Kalman, body: Body, target: Vec, chaser: Vec, push: Pushes, dt: float
+) -> None:
     """Carry the covariance over a short `dt`, in whose middle the two are at these positions."""
     at_target, at_chaser = _gradient(body, target), _gradient(body, chaser)
     if kalman.coupled:
-        _propagate_coupled(kalman.covariance, at_target, at_chaser, dt)
+        _propagate_coupled(kalman, at_target, at_chaser, push, dt)
     else:
         _propagate_apart(kalman.covariance, RELATIVE_AT, at_target, dt)
         _propagate_apart(kalman.covariance, OWN_AT, at_chaser, dt)
 
 
 @compiled
+def add_constants(kalman: Kalman, count: int) -> int:
+    """Make room for so many constants. Returns the place of the first."""
+    kalman.count += count
+    return kalman.count - count
+
+
+@compiled
 def set_coupling(kalman: Kalman, coupled: bool) -> None:
-    """Parting the two forgets how their errors were related."""
+    """Parting the two forgets how their errors were related. With constants they never part."""
+    coupled = coupled or kalman.count > CONSTANTS_AT
     if kalman.coupled and not coupled:
         for i in range(OWN_AT):
-            for j in range(OWN_AT, STATES):
+            for j in range(OWN_AT, CONSTANTS_AT):
                 kalman.covariance[i, j] = kalman.covariance[j, i] = 0.0
     kalman.coupled = coupled
+
+
+@compiled
+def forget_motion_errors(kalman: Kalman) -> None:
+    """The motion is known exactly, and only the constants are left in doubt."""
+    for i in range(CONSTANTS_AT):
+        for j in range(kalman.count):
+            kalman.covariance[i, j] = kalman.covariance[j, i] = 0.0
 
 
 @inlined
@@ -143,6 +174,7 @@ def _observe(kalman: Kalman, first: int, count: int, seen: Measurement) -> tuple
     # An error of the estimate was there last time too. One that comes and goes is the sensor's.
     jump2 = min(innovation * innovation, 0.5 * (innovation - seen.before) ** 2)
     noise = max(seen.noise, seen.caution * expected)
+    kalman.innovation, kalman.innovation_variance = innovation, expected + seen.noise
     jumped = jump2 > _JUMP_SIGMAS**2 * (expected + noise)
     noise = jump2 if jumped else noise
     weight = 1.0 / (expected + noise)
@@ -157,7 +189,7 @@ def _observe(kalman: Kalman, first: int, count: int, seen: Measurement) -> tuple
 @compiled
 def set_row(kalman: Kalman, first: int, motion: Six) -> None:
     """Begin a row that sees the motion of the partition at `first`, and nothing else so far."""
-    for i in range(STATES):
+    for i in range(kalman.count):
         kalman.sensitivity[i] = 0.0
     for i in range(MOTION_STATES):
         kalman.sensitivity[first + i] = motion[i]
@@ -170,7 +202,7 @@ def observe(kalman: Kalman, first: int, seen: Measurement) -> tuple[float, float
     Returns the residual that is left, and the variance that it was given if it jumped, or zero.
     """
     if kalman.coupled:
-        return _observe(kalman, 0, STATES, seen)
+        return _observe(kalman, 0, kalman.count, seen)
     if first == OWN_AT:  # Written out, so that the compiler knows each place.
         return _observe(kalman, OWN_AT, MOTION_STATES, seen)
     return _observe(kalman, RELATIVE_AT, MOTION_STATES, seen)
@@ -185,11 +217,18 @@ def _motion(vector: Array, k: int) -> Six:
 def take_corrections(kalman: Kalman) -> tuple[Six, Six]:
     """End an update: correct the constants, and return the relative and the own correction."""
     relative, own = _motion(kalman.correction, RELATIVE_AT), _motion(kalman.correction, OWN_AT)
-    for i in range(STATES):
-        if not (i < RELATIVE_AT + MOTION_STATES or OWN_AT <= i < OWN_AT + MOTION_STATES):
+    for i in range(kalman.count):
+        if i >= CONSTANTS_AT:
             kalman.constants[i] += kalman.correction[i]
         kalman.correction[i] = 0.0
     return relative, own
+
+
+@inlined
+def copy_excess(kalman: Kalman, pair: Pair) -> None:
+    """Give the forces' estimates to the pair, with which every prediction starts."""
+    for k in range(FORCES):
+        pair.excess[k] = kalman.constants[kalman.force_at[k]]
 
 
 @compiled
@@ -202,7 +241,7 @@ def follow_correction(kalman: Kalman, offset: Vec, correction: Six) -> None:
     where g gives an error's share of the range.
     """
     covariance, g, square = kalman.covariance, kalman.gain, dot(offset, offset)
-    count = STATES if kalman.coupled else MOTION_STATES
+    count = kalman.count if kalman.coupled else MOTION_STATES
     for j in range(count):
         g[j] = dot(offset, (covariance[0, j], covariance[1, j], covariance[2, j])) / square
     share2 = dot(offset, (g[0], g[1], g[2])) / square

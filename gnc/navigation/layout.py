@@ -1,10 +1,7 @@
-"""The state vector for the list of sensors and the states that they add."""
+"""The room that the filter keeps for the list of sensors and the states that they may add."""
 
+from gnc.forces import FORCES
 from gnc.navigation.sensors import SENSOR_MODELS
-from gnc.navigation.states import MOTION_BLOCKS, lay_out
+from gnc.navigation.states import CONSTANTS_AT
 
-FIRST_STATE, STATES = lay_out([*MOTION_BLOCKS, *(sensor.bias_block for sensor in SENSOR_MODELS)])
-"""Where each block begins, by its name, and how many states there are."""
-
-RELATIVE_AT, OWN_AT = FIRST_STATE["relative_position"], FIRST_STATE["own_position"]
-"""Where the two partitions begin."""
+MAX_STATES = CONSTANTS_AT + FORCES + sum(sensor.bias_states for sensor in SENSOR_MODELS)

@@ -6,21 +6,29 @@ from typing import Annotated, NamedTuple
 from gnc.jit import compiled, inlined, one_of, unrolled
 from gnc.jit.aliases import Record, needed_by
 from gnc.model import chaser_of, separation
-from gnc.navigation.channels import GATE_SIGMAS, LOCKED_OUT, LOST, Channel, admit, drain
+from gnc.navigation.channels import (
+    GATE_SIGMAS,
+    LOCKED_OUT,
+    LOST,
+    Channel,
+    admit,
+    drain,
+    note_innovation,
+)
 from gnc.navigation.kalman import (
     Kalman,
     Measurement,
+    add_constants,
     add_variances,
     observe,
     set_row,
     total_variances,
     variance_along,
 )
-from gnc.navigation.layout import FIRST_STATE, OWN_AT, RELATIVE_AT
 from gnc.navigation.record import Navigation
 from gnc.navigation.sensor import MeanSample, Outlook, Packet, Prediction
 from gnc.navigation.sensors import SENSOR_MODELS
-from gnc.navigation.states import POSITION, RELATIVE
+from gnc.navigation.states import OWN_AT, POSITION, RELATIVE, RELATIVE_AT
 from gnc.vector import ZERO, Vec, add_scaled, cross, dot, load, norm, triad, unit
 
 SensorParameters = Annotated[
@@ -48,7 +56,6 @@ class _Entry(NamedTuple):
     measures: int
     needs_direction: int
     rows: int
-    first_bias: int
     bias_states: int
 
 
@@ -59,7 +66,6 @@ _SENSORS = tuple(
         s.measures,
         int(s.partition == RELATIVE and not s.gives_direction),
         s.rows,
-        FIRST_STATE[s.bias_block.name],
         s.bias_states,
     )
     for s in SENSOR_MODELS
@@ -75,11 +81,12 @@ _bias_sigma = one_of(SENSOR_MODELS, "bias_sigma")
 def doubt_biases(p: SensorParameters, nav: Navigation) -> None:
     """Add their stated uncertainty: at the start, and when the filter has been found wrong."""
     for k in range(_COUNT):
-        sensor, sigma = _SENSORS[k], _bias_sigma(k, p)
-        for i in range(sensor.bias_states):
-            state = sensor.first_bias + i
+        channel, count, sigma = nav.channels[k], _SENSORS[k].bias_states, _bias_sigma(k, p)
+        if not channel.bias_at and count and dot(sigma, sigma) > 0.0:
+            channel.bias_at = add_constants(nav.kalman, count)
+        for i in range(count if channel.bias_at else 0):
+            state = channel.bias_at + i
             nav.kalman.covariance[state, state] += sigma[i] * sigma[i]
-            nav.has_biases |= sigma[i] > 0.0
 
 
 @compiled
@@ -96,8 +103,9 @@ def set_gates(p: SensorParameters, nav: Navigation, range2: float, wait: float) 
 
 
 @inlined
-def _bias_of(nav: Navigation, sensor: _Entry) -> Vec:
-    constants, first = nav.kalman.constants, sensor.first_bias
+def _bias_of(nav: Navigation, sensor: _Entry, channel: Channel) -> Vec:
+    # Without a state it reads the places of the motion, which stay zero.
+    constants, first = nav.kalman.constants, channel.bias_at
     return (
         constants[first] if sensor.bias_states > 0 else 0.0,
         constants[first + 1] if sensor.bias_states > 1 else 0.0,
@@ -114,7 +122,7 @@ def _screen_one(
     usable = distance > _TOUCHING_M or sensor.first != RELATIVE_AT
     if not (packet.flags & sensor.flag and usable) or (sensor.needs_direction and nav.ambiguous):
         return rejected
-    predicted = Prediction(r, v, distance, toward, _bias_of(nav, sensor), channel.gate)
+    predicted = Prediction(r, v, distance, toward, _bias_of(nav, sensor, channel), channel.gate)
     residual, plausible = _residual(k, packet, predicted)
     if admit(channel, nav.pair.t_s, residual, plausible):
         return rejected
@@ -203,16 +211,19 @@ def fuse(nav: Navigation) -> bool:
                 nav.sighted_s = now
             caution = _CAUTION / channel.count**2 if sensor.first == RELATIVE_AT else 0.0
             residual, age, noise = drain(channel, now)
-            sample = MeanSample(residual, age, sight, norm(line), normal, _bias_of(nav, sensor))
+            sample = MeanSample(
+                residual, age, sight, norm(line), normal, _bias_of(nav, sensor, channel)
+            )
             for row in range(sensor.rows):
                 value, motion, bias = _linearise(k, sample, row)
                 set_row(kalman, sensor.first, motion)
-                for i in range(sensor.bias_states):
-                    kalman.sensitivity[sensor.first_bias + i] = bias[i]
+                for i in range(sensor.bias_states if channel.bias_at else 0):
+                    kalman.sensitivity[channel.bias_at + i] = bias[i]
                 seen = Measurement(
                     value, noise * (1.0 + channel.excess), channel.left[row], caution
                 )
                 channel.left[row], jump2 = observe(kalman, sensor.first, seen)
+                note_innovation(channel, kalman.innovation, kalman.innovation_variance)
                 channel.excess = max(channel.excess, jump2 / noise - 1.0)
             channel.excess *= _EXCESS_KEPT
         shrunk = sensor.first == RELATIVE_AT and channel.recent_gate > _SHRUNK * channel.gate

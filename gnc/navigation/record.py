@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
+from gnc.forces import FORCES
 from gnc.jit.aliases import Record
 from gnc.model import PAIR
 from gnc.navigation.channels import CHANNEL
@@ -26,11 +27,10 @@ NAVIGATION = np.dtype(
         ("rejected", "i8"),  # samples, so far
         # What the thruster drive has reported.
         ("fired_m_s", "f8", 3),  # its running total, as last accepted
-        ("spent_m_s", "f8"),  # the sum of the sizes of all firings
-        ("this_burn_m_s", "f8"),  # and of those in the burn that is under way; zero between burns
+        ("this_burn_m_s", "f8"),  # fired of the burn that is under way; zero between burns
         # The filter's own business.
         ("channels", CHANNEL, len(SENSOR_MODELS)),
-        ("has_biases", "?"),
+        ("told_differences", "f8", FORCES),  # of the coefficients, to which the excess adds
         ("has_fix", "?"),  # of its own orbit
         ("ambiguous", "?"),  # the uncertainty reaches to the other side of the target
         ("seen_s", "f8"),  # the last update with a sample of the target

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 from gnc.jit import inlined
 from gnc.jit.aliases import Record, Unused
-from gnc.navigation.states import POSITION, Block
+from gnc.navigation.states import POSITION
 from gnc.records import SENSORS
 from gnc.vector import ZERO, Axes, Six, Vec, dot, join, scale
 
@@ -102,8 +102,4 @@ class SensorSpec:
     bias_states: int = 0
     """Up to three constants of its own that the filter is to estimate. They start from zero."""
     bias_sigma: Callable[[Any], Vec] = _no_bias
-    """From the parameters, their standard deviations at the start."""
-
-    @property
-    def bias_block(self) -> Block:
-        return Block(f"{self.name}_bias", self.partition, self.bias_states)
+    """From the parameters, their standard deviations at the start. With zero, none is estimated."""

@@ -140,7 +140,7 @@ def search_avoidance(
     last = search.tried >= _CANDIDATES
     dv = load(search.best_m_s) if last else _candidate(p, search)
     search.tried += 1
-    duration = burn_duration(p, norm(dv), estimate.spent_m_s)
+    duration = burn_duration(p, norm(dv), estimate.pair.spent_m_s)
     # With a short horizon nothing may count as departing, so the upper rungs do not insist.
     lenient = search.tried > _CANDIDATES // 2
     usable = norm(dv) > 0.0 and duration * p.mean_motion_rad_s < _LONGEST_RAD

@@ -9,7 +9,8 @@ from gnc.budget import work_per_tick
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.model import copy_pair, period, separation
-from gnc.navigation.estimate import Estimate, element_covariance
+from gnc.navigation.estimate import Estimate, error_covariance
+from gnc.safety.errors import set_scaled
 from gnc.safety.proof import (
     PROOF,
     ProofParameters,
@@ -122,11 +123,12 @@ def prove_coast(p: ProofParameters, monitor: Monitor, estimate: Estimate, restar
     proof, t, work = monitor.proof, estimate.pair.t_s, 0.0
     if restart:
         copy_pair(proof.pair, estimate.pair)
-        element_covariance(p, estimate, proof.covariance)
+        error_covariance(p, estimate, proof.covariance)
         proof.known_s, proof.doubt = t, estimate.doubt
+        set_scaled(proof.effects, 0.0, proof.effects)
         monitor.renew_s = t + _RENEW_ORBITS * period(p)
         begin_proof(p, proof, p.horizon_s + monitor.renew_s - t + proof_time(p), 0.0)
-        monitor.spent_m_s = estimate.spent_m_s
+        monitor.spent_m_s = estimate.pair.spent_m_s
         store6(monitor.corrected, load6(estimate.corrected))
         work = _BEGIN_WORK
     for _ in range(_MAX_STRIDES_PER_TICK):
@@ -167,7 +169,7 @@ def distrust(monitor: Monitor, estimate: Estimate) -> None:
 def _state_clearance(monitor: Monitor, estimate: Estimate) -> None:
     """Until a new proof covers a burn, the clearance is no more than its vetting proved."""
     coast, burn, t = monitor.coast, monitor.burn, estimate.pair.t_s
-    fired = estimate.spent_m_s != monitor.coast_spent_m_s
+    fired = estimate.pair.spent_m_s != monitor.coast_spent_m_s
     clearance = coast.range_m if t <= (burn.until_s if fired else coast.until_s) else 0.0
     if fired or monitor.burn_is_due:
         clearance = min(clearance, burn.range_m)
@@ -183,7 +185,7 @@ def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
     if estimate.this_burn_m_s > 0.0:  # While the valve is open there is no coast to speak for.
         monitor.verdict.clearance_m = 0.0
         return
-    burned = estimate.spent_m_s != monitor.spent_m_s
+    burned = estimate.pair.spent_m_s != monitor.spent_m_s
     restart = burned or (not monitor.proving and _is_stale(p, monitor, estimate))
     if restart or monitor.proving:
         prove_coast(p, monitor, estimate, restart)
@@ -202,7 +204,7 @@ def follow_burns(monitor: Monitor, estimate: Estimate, events: int, burn: BurnNe
             monitor.renew_s, monitor.verdict.unsafe = -math.inf, False
     if events & Event.BURN_COMMANDED.value:
         range_m, until_s = burn.clearance_m, burn.proved_until_s
-        if estimate.spent_m_s != monitor.coast_spent_m_s:  # No proof covers the last burn yet.
+        if estimate.pair.spent_m_s != monitor.coast_spent_m_s:  # No proof covers the last burn yet.
             range_m, until_s = min(range_m, vetted.range_m), min(until_s, vetted.until_s)
         is_void = estimate.lost or estimate.resets != burn.resets
         vetted.range_m, vetted.until_s = 0.0 if is_void else range_m, until_s

@@ -13,23 +13,29 @@ import numpy as np
 
 from gnc.budget import stride_work, strides, work_per_tick
 from gnc.disturbance import DisturbanceParameters, drag_reach, solar_reach
+from gnc.forces import FORCES, has_forces
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
-from gnc.matrix import times
-from gnc.model import PAIR, Pair, orbit_of, separation, step_to, stride, target_of
+from gnc.model import PAIR, Pair, separation, step_to, stride, target_of
+from gnc.navigation.estimate import ERRORS
 from gnc.orbit.frames import TAN, local_from_eci
-from gnc.orbit.kepler import anomaly_at
-from gnc.relative.linear import delta_a_row, drift_rate, position_rows
 from gnc.safety.cubic import Cubic, cubic_error, hermite, least_distance, point_on
 from gnc.safety.envelope import Envelope, least_distance_to
+from gnc.safety.errors import (
+    EFFECT_WORK,
+    add_effects,
+    error_rows,
+    has_force_errors,
+    product,
+    sensitivity,
+    set_scaled,
+    weighted,
+)
 from gnc.vector import (
     ZERO,
     Axes,
-    Six,
     Vec,
     add,
-    add_scaled6,
-    dot6,
     load,
     norm,
     scale,
@@ -43,7 +49,8 @@ PROOF = np.dtype(
     [
         # What is to be proved. The caller sets these.
         ("pair", PAIR),
-        ("covariance", "f8", (6, 6)),  # of the C elements at the start
+        ("covariance", "f8", (ERRORS, ERRORS)),  # with `effects`, as in gnc.safety.errors
+        ("effects", "f8", (FORCES, 6)),
         ("known_s", "f8"),  # the estimate's time, from which unmodelled forces add up
         ("doubt", "f8"),  # the share by which its sigmas may be too small; the claim allows for it
         ("is_cut", "?"),  # the chaser may be anywhere between two more paths, and `pair` is midway
@@ -65,6 +72,7 @@ PROOF = np.dtype(
         # Where the bound was least.
         ("worst_s", "f8"),
         ("worst_direction", "f8", 3),  # on TAN axes
+        ("worst_effects", "f8", (FORCES, 6)),
         ("worst_curving_m", "f8"),  # what the paths between `low` and `high` took off it
     ],
     align=True,
@@ -93,14 +101,6 @@ _J2_STEP_ERROR = 3e-4
 _NO_SEGMENT = Cubic(ZERO, ZERO, ZERO, ZERO)
 
 
-@compiled
-def error_rows(p: ProofParameters, t: float, start: float) -> tuple[Six, Six, Six]:
-    """The rows that give the error on each TAN axis at `t`, from that in C at `start`."""
-    orbit = orbit_of(p)
-    x, y, z = position_rows(orbit.e, anomaly_at(orbit, t))
-    return add_scaled6(x, x[3] * drift_rate(orbit) * (t - start), delta_a_row(orbit.e)), y, z
-
-
 @inlined
 def _rows_of(matrix: Array) -> Axes:
     return load(matrix[0]), load(matrix[1]), load(matrix[2])
@@ -108,18 +108,19 @@ def _rows_of(matrix: Array) -> Axes:
 
 @inlined
 def _is_random(proof: Proof) -> bool:
-    return proof.covariance[0, 0] + proof.covariance[3, 3] + proof.covariance[4, 4] != 0.0
+    matrix = proof.covariance
+    return matrix[0, 0] + matrix[3, 3] + matrix[4, 4] != 0.0 or has_force_errors(matrix)
 
 
 @compiled
 def _carry_covariance(p: ProofParameters, proof: Proof) -> None:
     """Bring `spread` to the pair's time."""
-    rows = error_rows(p, proof.pair.t_s, proof.start_s)
+    (x, y, z), effects = error_rows(p, proof.pair.t_s, proof.start_s), proof.effects
+    rows = sensitivity(x, effects), sensitivity(y, effects), sensitivity(z, effects)
     for i in range(3):
-        column = times(proof.covariance, rows[i])
-        store(
-            proof.spread[i], (dot6(rows[0], column), dot6(rows[1], column), dot6(rows[2], column))
-        )
+        column = weighted(proof.covariance, rows[i])
+        for j in range(3):
+            proof.spread[i, j] = product(rows[j], column)
 
 
 @compiled
@@ -138,7 +139,8 @@ def begin_proof(p: ProofParameters, proof: Proof, duration: float, enough: float
 @compiled
 def proof_work(p: ProofParameters, duration: float) -> float:
     """About the work that a proof over `duration` takes, if a fifth of its strides are split."""
-    return 1.2 * strides(p, duration) * (stride_work(p) + 1.0 + _UNCERTAINTY_WORK + _SECTION_WORK)
+    errors = _UNCERTAINTY_WORK + _SECTION_WORK + (EFFECT_WORK if has_forces(p) else 0.0)
+    return 1.2 * strides(p, duration) * (stride_work(p) + 1.0 + errors)
 
 
 @compiled
@@ -261,13 +263,14 @@ def _lower_by_envelope(
             if bound < proof.bound_m:
                 proof.worst_s = t + where * (proof.pair.t_s - t)
                 store(proof.worst_direction, direction)
+                set_scaled(proof.worst_effects, 1.0, proof.effects)
             break
     return max(bound, claim), claim, tried
 
 
 @compiled
 def _box(p: ProofParameters, proof: Proof, reach_m: float) -> Vec:
-    """The half-widths for drag, solar pressure and the linear model, by the stride's end."""
+    """The half-widths for unmodelled forces and the linear model, by the stride's end."""
     elapsed, range_m = proof.pair.t_s - proof.known_s, norm(separation(proof.pair)[0])
     forced = ZERO
     if p.drag_m_s2 + p.solar_m_s2 > 0.0:
@@ -293,6 +296,9 @@ def extend_proof(p: ProofParameters, proof: Proof) -> float:
     uncertain = _is_random(proof) or p.drag_m_s2 + p.solar_m_s2 > 0.0
     if (uncertain or proof.is_cut) and proof.bound_m > 0.0:
         spread, work = _rows_of(proof.spread), work + _UNCERTAINTY_WORK
+        if has_force_errors(proof.covariance):
+            add_effects(p, proof.effects, (before[0], before[1]), pair, h, proof.start_s)
+            work += EFFECT_WORK
         _carry_covariance(p, proof)
         later = _rows_of(proof.spread)
         total = max(

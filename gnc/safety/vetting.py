@@ -6,18 +6,42 @@ from typing import Annotated
 import numpy as np
 
 from gnc.disturbance import drag_reach, solar_reach
+from gnc.forces import FORCES
 from gnc.jit import compiled
 from gnc.jit.aliases import Array, Record
-from gnc.matrix import add_outer, fill, variance
-from gnc.model import PAIR, Pair, chaser_of, copy_pair, orbit_of, separation, step_to, step_toward
-from gnc.navigation.estimate import Estimate, element_covariance
+from gnc.matrix import add_outer, variance
+from gnc.model import (
+    PAIR,
+    Pair,
+    chaser_of,
+    copy_pair,
+    orbit_of,
+    separation,
+    step_to,
+    step_toward,
+    target_of,
+)
+from gnc.navigation.estimate import ERRORS, Estimate, error_covariance
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at
 from gnc.records import VETO
-from gnc.relative.linear import c_from_burn, delta_a_row, drift_rate
+from gnc.relative.linear import c_from_burn
 from gnc.safety.cubic import nearest_on_chord
 from gnc.safety.envelope import box_width
-from gnc.safety.proof import PROOF, ProofParameters, begin_proof, error_rows, proof_time
+from gnc.safety.errors import (
+    DRAG_AT,
+    SUNLIGHT_AT,
+    add_effects,
+    error_rows,
+    has_force_errors,
+    let_drift,
+    product,
+    sensitivity,
+    set_scaled,
+    weighted,
+)
+from gnc.safety.proof import PROOF, ProofParameters, begin_proof, proof_time
+from gnc.thrust import ThrustParameters, fire, swept_angle
 from gnc.vector import (
     ZERO,
     Vec,
@@ -34,14 +58,17 @@ from gnc.vector import (
     unit,
 )
 
-VettingParameters = Annotated[ProofParameters, "magnitude_sigma", "pointing_sigma_rad"]
+VettingParameters = Annotated[
+    ProofParameters, ThrustParameters, "magnitude_sigma", "pointing_sigma_rad"
+]
 
 VETTING = np.dtype(
     [
         ("proof", PROOF),
         # The burn, and how things stand at its middle without it.
         ("origin", PAIR),
-        ("covariance", "f8", (6, 6)),  # of the C elements, from navigation
+        ("covariance", "f8", (ERRORS, ERRORS)),  # from navigation
+        ("effects", "f8", (FORCES, 6)),  # of the forces, on the way there from the estimate
         ("dv_tan_m_s", "f8", 3),
         ("dv_m_s", "f8", 3),  # inertial
         ("duration_s", "f8"),
@@ -60,13 +87,16 @@ VETTING_WORK = 30.0
 """The work of `begin_vetting`: mostly mapping the covariance to C elements."""
 _MAX_LEAD_STRIDES = 256
 """Bounds the flight to the burn at eight orbits. Burns are vetted only shortly before they fire."""
+_QUADRATURE_ERROR = 1.0 / 500.0
+"""Times the fourth power of the angle swept. Gauss's two-point rule leaves a 4,320th of that for a
+sine wave; on an ellipse the motion has higher harmonics too."""
 
 
 @compiled
-def _unlike_an_impulse(vetting: Vetting) -> float:
-    """A burn that sweeps an angle differs from an impulse by about that angle squared, over 24."""
-    r, v = chaser_of(vetting.origin)
-    return (vetting.duration_s * norm(v) / norm(r)) ** 2 / 24.0
+def _model_error(p: VettingParameters, vetting: Vetting) -> float:
+    """By what share of itself a burn may differ from `gnc.thrust.fire`'s model of it."""
+    angle2 = swept_angle(p, vetting.origin, vetting.duration_s) ** 2
+    return angle2 * (_QUADRATURE_ERROR * angle2 + abs(p.j2))
 
 
 @compiled
@@ -76,7 +106,7 @@ def _add_burn_errors(p: VettingParameters, vetting: Vetting, share: float, matri
     anomaly, axes = anomaly_at(orbit, vetting.origin.t_s), triad(unit(dv))
     for i in range(3):
         sigma = 0.0 if vetting.is_exact else p.pointing_sigma_rad if i else p.magnitude_sigma
-        size = (sigma**2 + _unlike_an_impulse(vetting) ** 2) * dot(dv, dv)
+        size = (sigma**2 + _model_error(p, vetting) ** 2) * dot(dv, dv)
         if size > 0.0:
             add_outer(matrix, size, c_from_burn(orbit, anomaly, axes[i]))
 
@@ -88,7 +118,7 @@ def _fire(p: VettingParameters, vetting: Vetting, share: float, pair: Pair) -> N
     early = 0.5 * (1.0 - share) * vetting.duration_s  # A burn that stops has an earlier middle.
     if early > 0.0:
         step_to(p, pair, pair.t_s - early)
-    store(pair.chaser_v, add_scaled(load(pair.chaser_v), share, load(vetting.dv_m_s)))
+    fire(p, pair, scale(share, load(vetting.dv_m_s)), share * vetting.duration_s)
     if early > 0.0:
         step_to(p, pair, vetting.origin.t_s)
 
@@ -129,9 +159,8 @@ def prove_fractions(
     if proof.is_cut:
         _fire(p, vetting, low, proof.low)
         _fire(p, vetting, high, proof.high)
-    for i in range(6):
-        for j in range(6):
-            proof.covariance[i, j] = vetting.covariance[i, j]
+    set_scaled(proof.covariance, 1.0, vetting.covariance)
+    set_scaled(proof.effects, 1.0, vetting.effects)
     _add_burn_errors(p, vetting, high, proof.covariance)
     # The horizon counts from the burn's end. In flight, this proof is also the clearance until the
     # monitor has made its own.
@@ -151,16 +180,6 @@ def set_burn(vetting: Vetting, dv_tan: Vec, duration: float, is_exact: bool) -> 
 
 
 @compiled
-def _let_drift(p: VettingParameters, matrix: Array, dt: float) -> None:
-    """Carry a covariance of the C elements on by `dt`: the error in δa adds up in C4."""
-    gain, row = drift_rate(orbit_of(p)) * dt, delta_a_row(p.e)
-    for j in range(6):
-        matrix[3, j] += gain * (row[0] * matrix[0, j] + row[1] * matrix[1, j])
-    for i in range(6):
-        matrix[i, 3] += gain * (row[0] * matrix[i, 0] + row[1] * matrix[i, 1])
-
-
-@compiled
 def begin_vetting(
     p: VettingParameters,
     vetting: Vetting,
@@ -171,12 +190,17 @@ def begin_vetting(
     enough: float,
 ) -> None:
     """Start the proof for a whole burn centred on `t`."""
-    copy_pair(vetting.origin, estimate.pair)
+    origin = vetting.origin
+    copy_pair(origin, estimate.pair)
+    error_covariance(p, estimate, vetting.covariance)
+    set_scaled(vetting.effects, 0.0, vetting.effects)
     for _ in range(_MAX_LEAD_STRIDES):
-        if vetting.origin.t_s < t:
-            step_toward(p, vetting.origin, t)
-    element_covariance(p, estimate, vetting.covariance)
-    _let_drift(p, vetting.covariance, vetting.origin.t_s - estimate.pair.t_s)
+        if origin.t_s < t:
+            since, before = origin.t_s, target_of(origin)
+            step_toward(p, origin, t)
+            if has_force_errors(vetting.covariance):
+                add_effects(p, vetting.effects, before, origin, origin.t_s - since, t)
+    let_drift(p, vetting.covariance, origin.t_s - estimate.pair.t_s)
     vetting.proof.known_s, vetting.proof.doubt = estimate.pair.t_s, estimate.doubt
     set_burn(vetting, dv_tan, duration, False)
     prove_fractions(p, vetting, 1.0, 1.0, enough)
@@ -193,15 +217,22 @@ def explain(p: VettingParameters, vetting: Vetting, veto: Annotated[Record, VETO
     u, elapsed = load(proof.worst_direction), proof.worst_s - proof.known_s
     x, y, z = error_rows(p, proof.worst_s, proof.start_s)
     row = add_scaled6(add_scaled6(add_scaled6(join(ZERO, ZERO), u[0], x), u[1], y), u[2], z)
-    total, navigation = variance(proof.covariance, row), variance(vetting.covariance, row)
-    per_variance = p.sigma_multiple / math.sqrt(total) if total > 0.0 else 0.0
-    burn, length2 = per_variance * max(0.0, total - navigation), _unlike_an_impulse(vetting) ** 2
+    h, matrix = sensitivity(row, proof.worst_effects), proof.covariance
+    navigation, elements = variance(vetting.covariance, row), variance(matrix, row)
+    drag, sunlight = (
+        matrix[DRAG_AT, DRAG_AT] * h.drag**2,
+        matrix[SUNLIGHT_AT, SUNLIGHT_AT] * h.sunlight**2,
+    )
+    # The random errors' width is shared out by their variances.
+    width = p.sigma_multiple * math.sqrt(max(0.0, product(h, weighted(matrix, h))))
+    per_variance = width / (elements + drag + sunlight) if width > 0.0 else 0.0
+    burn, length2 = per_variance * max(0.0, elements - navigation), _model_error(p, vetting) ** 2
     errors2 = max(p.magnitude_sigma, p.pointing_sigma_rad) ** 2
     margins[NAVIGATION], margins[CUT_BURN] = per_variance * navigation, 0.0
     margins[THRUSTERS] = burn * errors2 / (errors2 + length2) if errors2 > 0.0 else 0.0
     margins[BURN_LENGTH] = max(0.0, burn - margins[THRUSTERS])
-    margins[DRAG] = box_width(drag_reach(p, elapsed), u)
-    margins[SOLAR_PRESSURE] = box_width(solar_reach(p, elapsed), u)
+    margins[DRAG] = per_variance * drag + box_width(drag_reach(p, elapsed), u)
+    margins[SOLAR_PRESSURE] = per_variance * sunlight + box_width(solar_reach(p, elapsed), u)
     widths = 0.0
     for k in range(len(margins)):
         widths += margins[k]
@@ -215,6 +246,6 @@ def explain(p: VettingParameters, vetting: Vetting, veto: Annotated[Record, VETO
 @compiled
 def forget_errors(vetting: Vetting) -> None:
     """For a plan's survey, which takes no uncertainty off."""
-    fill(vetting.covariance, 0.0)
-    fill(vetting.proof.covariance, 0.0)
+    set_scaled(vetting.covariance, 0.0, vetting.covariance)
+    set_scaled(vetting.proof.covariance, 0.0, vetting.covariance)
     vetting.proof.is_cut = False

@@ -12,7 +12,7 @@ from sim.results.run import EventSpell, UnfiredBurn, Veto
 
 
 def _entries(ground: Ground, name: str, count: str) -> np.ndarray:
-    journal = np.frombuffer(ground.journal or bytes(JOURNAL.itemsize), JOURNAL)[0]
+    journal = np.frombuffer(ground.journal or bytes(JOURNAL.itemsize), JOURNAL, 1)[0]
     return journal[name][: max(0, journal[count])]
 
 
@@ -50,7 +50,7 @@ def lost_commands(ground: Ground) -> list[UnfiredBurn]:
 
 def journal_notes(ground: Ground) -> list[str]:
     """What a full journal has left out."""
-    journal = np.frombuffer(ground.journal or bytes(JOURNAL.itemsize), JOURNAL)[0]
+    journal = np.frombuffer(ground.journal or bytes(JOURNAL.itemsize), JOURNAL, 1)[0]
     counts = {"vetoes": journal["veto_count"]}
     if 0 < len(lost_commands(ground)) < journal["missed_count"]:  # Late ones are listed anyway.
         counts["commands that did not fire"] = journal["missed_count"]

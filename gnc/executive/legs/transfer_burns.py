@@ -154,7 +154,7 @@ def aim_burn(
         if leg.cause == Status.BURN_TOO_LATE and not in_reach:
             report.status = leg.cause
             return Trigger.CONTINUE, spent
-    burn, least = leg.table.burns[0], max(smallest_burn(p, estimate.spent_m_s), _ROUNDING_M_S)
+    burn, least = leg.table.burns[0], max(smallest_burn(p, estimate.pair.spent_m_s), _ROUNDING_M_S)
     if is_slot(burn.label):
         noise = _TRIM_SIGMAS * _sigma_m_s(p, leg, estimate)
         least = max(least, noise, _TRIM_DEAD_BAND_SHARE * p.dead_band_m * p.mean_motion_rad_s)

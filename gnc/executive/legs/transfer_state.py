@@ -81,7 +81,7 @@ def lead_time(p: TransferParameters, leg: Transfer, t: float) -> float:
 
 @compiled
 def half_duration(p: TransferParameters, leg: Transfer, estimate: Estimate) -> float:
-    return 0.5 * burn_duration(p, norm(load(leg.table.burns[0].dv_m_s)), estimate.spent_m_s)
+    return 0.5 * burn_duration(p, norm(load(leg.table.burns[0].dv_m_s)), estimate.pair.spent_m_s)
 
 
 @compiled
