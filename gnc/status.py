@@ -62,6 +62,7 @@ class Status(IntEnum):
     BURN_TOO_LATE = 19
     VALVE_STUCK = 20
     HITS_BODY = 21
+    THRUST_TOO_LOW = 22
 
 
 class Event(IntFlag):

@@ -7,7 +7,7 @@ from gnc.jit import compiled
 from gnc.model import ModelParameters, Pair, chaser_of
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import propagate
-from gnc.vector import Vec, add, add_scaled, along, load, norm, store
+from gnc.vector import Vec, add, add_scaled, along, norm, store
 
 ThrustParameters = Annotated[
     ModelParameters,
@@ -21,6 +21,8 @@ _ROUNDING_S = 1e-6
 """A burn that ends just as a forbidden interval begins is allowed, whatever rounding does."""
 _GAUSS_POINT = 0.5 / math.sqrt(3.0)
 """Two impulses this share of a burn's length from its middle match it to the third order."""
+_PART_RAD, _MAX_PARTS = 0.4, 16
+"""A burn is flown in parts of at most this angle, each good to 10⁻⁵, up to a whole orbit of them."""
 _IMPULSIVE_RAD = 1e-4
 """A shorter burn differs from an impulse by under a part in 10⁹."""
 
@@ -59,10 +61,21 @@ def allowed_from(p: ThrustParameters, t: float, half: float) -> float:
 
 
 @compiled
-def swept_angle(p: ThrustParameters, pair: Pair, duration: float) -> float:
-    """How much of the orbit a burn here takes, at the rate of a circle through the chaser."""
-    radius = norm(load(pair.chaser_r))
+def swept_angle(p: ThrustParameters, radius: float, duration: float) -> float:
+    """How much of the orbit a burn takes, at the rate of a circle of that radius."""
     return duration * math.sqrt(p.mu_m3_s2 / radius) / radius
+
+
+@compiled
+def parts_of(angle: float) -> int:
+    return 1 + int(angle / _PART_RAD) if angle < _PART_RAD * (_MAX_PARTS - 1) else _MAX_PARTS
+
+
+@compiled
+def efficiency(angle: float) -> float:
+    """What a burn that sweeps this angle does, as a share of an impulse of its size: a sinc."""
+    half2 = min(0.25 * angle * angle, 4.0)  # The series holds that far, and longer is no use.
+    return 1.0 - half2 / 6.0 * (1.0 - half2 / 20.0)
 
 
 @compiled
@@ -73,15 +86,18 @@ def fire(p: ThrustParameters, pair: Pair, dv: Vec, duration: float) -> None:
     """
     (r, v), size = chaser_of(pair), norm(dv)
     pair.spent_m_s += size
-    if not swept_angle(p, pair, duration) > _IMPULSIVE_RAD:
+    angle = swept_angle(p, norm(r), duration)
+    if not angle > _IMPULSIVE_RAD:
         store(pair.chaser_v, add(v, dv))
         return
-    # The chaser gets lighter, so the second half of the burn gives more than the first.
-    lean = 0.5 * _GAUSS_POINT * size / p.exhaust_speed_m_s if p.exhaust_speed_m_s > 0.0 else 0.0
-    reach = _GAUSS_POINT * duration
-    r, v = propagate(p.mu_m3_s2, r, v, -reach)
-    r, v = propagate(p.mu_m3_s2, r, add_scaled(v, 0.5 - lean, dv), 2.0 * reach)
-    r, v = propagate(p.mu_m3_s2, r, add_scaled(v, 0.5 + lean, dv), -reach)
+    # The chaser gets lighter, so the end of the burn gives more than its start.
+    lean, parts = size / p.exhaust_speed_m_s if p.exhaust_speed_m_s > 0.0 else 0.0, parts_of(angle)
+    at = 0.0  # From the middle, as a share of the burn.
+    for k in range(2 * parts):
+        point = (k // 2 + 0.5 + (_GAUSS_POINT if k % 2 else -_GAUSS_POINT)) / parts - 0.5
+        r, v = propagate(p.mu_m3_s2, r, v, (point - at) * duration)
+        v, at = add_scaled(v, (1.0 + lean * point) / (2.0 * parts), dv), point
+    r, v = propagate(p.mu_m3_s2, r, v, -at * duration)
     store(pair.chaser_r, r)
     store(pair.chaser_v, v)
 

@@ -2,18 +2,30 @@
 
 The strategy solves. Refining first shifts the start that a linear strategy is shown by the error
 that the nonlinear prediction finds, so that burn times can follow; then it adjusts the burns for
-what is left. The survey proves the result. If that is not safe, the strategy is asked for another.
+what is left. The survey proves the result. If that will not do, `gnc.guidance.attempts` says what to
+try next.
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from gnc.guidance.attempts import (
+    ATTEMPTS,
+    AttemptParameters,
+    begin_attempts,
+    is_good,
+    narrow,
+    pose,
+    strategy_of,
+    traits_of,
+    try_next,
+)
 from gnc.guidance.goal import GoalParameters
+from gnc.guidance.long_burns import make_finite, piece_length, spread_over_revolutions
 from gnc.guidance.plan import PROBLEM, Plan
 from gnc.guidance.strategies import STRATEGIES
-from gnc.guidance.strategy import Traits
 from gnc.guidance.survey import SURVEY, SurveyParameters, begin_survey, extend_survey
 from gnc.guidance.targeting import (
     TARGETING,
@@ -25,19 +37,18 @@ from gnc.guidance.targeting import (
     predict,
     set_origin,
 )
-from gnc.jit import compiled, inlined, one_of
+from gnc.jit import clear, compiled, inlined, one_of
 from gnc.jit.aliases import Record, needed_by, union
-from gnc.model import Pair, copy_pair, elements_of, orbit_of, separation, target_of
+from gnc.model import Pair, copy_pair, elements_of, orbit_of, period, separation, target_of
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
-from gnc.planning.table import is_finite, number_burns
+from gnc.planning.table import TABLE, is_finite, number_burns
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
 from gnc.status import Status
 from gnc.thrust import burn_duration
 from gnc.vector import add_scaled6, load, load6, norm, scale, split, store6
 
-_TRAITS = tuple(strategy.traits for strategy in STRATEGIES)
 _begin = one_of(STRATEGIES, "begin")
 _advance = one_of(STRATEGIES, "advance")
 _alternatives = one_of(STRATEGIES, "alternatives")
@@ -46,7 +57,8 @@ _report = one_of(STRATEGIES, "report")
 GuidanceParameters = Annotated[
     GoalParameters,
     SurveyParameters,
-    ("strategy", "refine", "perfect_sensors"),
+    AttemptParameters,
+    "refine",
     needed_by(*(f for s in STRATEGIES for f in (s.begin, s.advance, s.alternatives, s.report))),
 ]
 
@@ -57,7 +69,12 @@ PLANNER = np.dtype(
     [
         ("stage", "i8"),
         ("thorough", "?"),  # prove the whole plan, and look ahead through all cycles of feedback
-        ("margin", "f8"),  # the sphere that a linear plan is to clear, over the real one
+        ("attempts", ATTEMPTS),
+        ("hurried", "?"),  # the plan is taking more work than usual
+        ("begun_s", "f8"),  # the present attempt
+        ("notice_s", "f8"),  # from then to its earliest burn
+        ("solved", "i8"),  # burns of earlier cycles of feedback, in the table
+        ("scratch", TABLE),
         ("next_cycle_s", "f8"),  # when feedback must plan again; infinite if it need not
         ("problem", PROBLEM),
         ("targeting", TARGETING),
@@ -76,58 +93,69 @@ miss is left to the corrections before each burn, which start from nearer and of
 _LINEAR_START_WORK = 10.0
 """Mean elements of both spacecraft."""
 
-_MARGIN_IDEAL, _MARGIN_WITH_ERRORS, _MARGIN_AFTER_VETO = 1.01, 1.3, 2.2
-"""A proof takes more off the range the more errors there are, and a veto has shown that it takes
-more than was allowed for. A wider margin costs fuel; a narrower one risks another veto."""
-_MARGIN_STEP = 0.15
-"""Added for each plan that the survey finds unsafe."""
-_MARGIN_M = 0.2
-"""For the part of the proof's slack that does not grow with the range."""
+_DETOUR_TICKS = 40.0
+"""What a detour's search is given at first. Most take under half of that, and a few far more."""
+_LATE_ORBITS, _NOTICE_GROWTH = 1.0 / 64.0, 1.5
+"""A plan whose first burn is overdue by this much when it is done is made again, with this many
+times the notice that it needed."""
+_MANY_BURNS = 8
+"""A plan with more takes so long to refine and prove that it is done in a hurry."""
+_NEAR_M, _FAR_ORBITS = 1000.0, 6.0
+"""A detour takes an orbit, and as many more as the root of the range in these units, up to this.
+That trades time against fuel about as the five-burn strategy does: 5 orbits from 16 km."""
 
 
-@inlined
-def traits_of(p: Annotated[Record, "strategy"]) -> Traits:
-    return _TRAITS[p.strategy]
+class Request(NamedTuple):
+    """What a leg asks of the planner."""
+
+    notice_s: float
+    """From the start of planning to the earliest burn."""
+    burns_done: int
+    cycles_done: int
+    """Of feedback."""
+    before_flight: bool
+    after_trouble: bool
+    """The plan replaces one that could not be flown, and must be proved."""
+    vetoes: int
+    """In a row, with no burn between them."""
+    navigation_m: float
+    """What the last of them took off for navigation."""
 
 
 @compiled
-def _begin_attempt(p: GuidanceParameters, planner: Planner, plan: Plan) -> None:
-    planner.stage, planner.problem.round, plan.table.count = _LEAD_IN, 0, 0
-    widened = planner.margin * p.keep_out_m + _MARGIN_M
-    planner.problem.keep_out_m = widened if p.keep_out_m > 0.0 else 0.0
+def _begin_attempt(p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair) -> None:
+    """Each attempt starts from the latest estimate, since those before it have taken time."""
+    problem, strategy = planner.problem, strategy_of(p, planner.attempts)
+    if strategy != plan.strategy:
+        clear(planner.strategy)
+    if planner.attempts.now.detour and not problem.before_flight:
+        planner.notice_s = max(planner.notice_s, _DETOUR_TICKS * p.step_s)
+    plan.strategy, plan.table.count, planner.begun_s = strategy, 0, now.t_s
+    planner.stage, planner.solved, planner.next_cycle_s = _LEAD_IN, 0, math.inf
+    problem.round, problem.earliest_s = 0, max(now.t_s + planner.notice_s, p.first_burn_s)
+    orbits = min(1.0 + math.sqrt(norm(separation(now)[0]) / _NEAR_M), _FAR_ORBITS)
+    pose(p, planner.attempts, problem, orbits)
+    set_origin(planner.targeting, now, traits_of(strategy).cross_track_only)
     begin_prediction(planner.targeting)
 
 
 @compiled
 def begin_plan(
-    p: GuidanceParameters,
-    planner: Planner,
-    plan: Plan,
-    origin: Pair,
-    earliest: float,
-    flown: tuple[int, int],
-    before_flight: bool,
-    after_veto: bool,
+    p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair, request: Request
 ) -> None:
-    """Start to plan from `origin`, with no burn before `earliest`.
-
-    `flown` is the number of planned burns, and of cycles of feedback, that are already done.
-    """
     problem = planner.problem
-    set_origin(planner.targeting, origin, traits_of(p).cross_track_only)
-    problem.earliest_s, problem.attempt = max(earliest, p.first_burn_s), 0
-    problem.burns_done, problem.cycles_done = flown
-    problem.before_flight, planner.thorough = before_flight, before_flight or after_veto
-    planner.margin, planner.next_cycle_s = _MARGIN_IDEAL, math.inf
-    if p.magnitude_sigma + p.pointing_sigma_rad + abs(p.j2) > 0.0 or not p.perfect_sensors:
-        planner.margin = _MARGIN_AFTER_VETO if after_veto else _MARGIN_WITH_ERRORS
-    _begin_attempt(p, planner, plan)
+    problem.burns_done, problem.cycles_done = request.burns_done, request.cycles_done
+    problem.before_flight, problem.longest_burn_s = request.before_flight, 0.0
+    planner.thorough = request.before_flight or request.after_trouble
+    planner.notice_s, planner.hurried = request.notice_s, request.after_trouble
+    begin_attempts(p, planner.attempts, problem, request.vetoes, request.navigation_m)
+    _begin_attempt(p, planner, plan, now)
 
 
 @compiled
 def _lead_in(p: GuidanceParameters, planner: Planner, plan: Plan) -> float:
     """Work toward the start at the earliest burn time, in the strategy's form. Returns the work."""
-    problem, targeting, traits = planner.problem, planner.targeting, traits_of(p)
+    problem, targeting, traits = planner.problem, planner.targeting, traits_of(plan.strategy)
     if not traits.linear:
         there, spent = predict(p, targeting, plan.table, problem.earliest_s, 0.0)
         if there:
@@ -159,31 +187,59 @@ def _fit_arrival(p: GuidanceParameters, plan: Plan) -> None:
             last.t_s = min(last.t_s, plan.arrival_s - half)
 
 
+@inlined
+def _has_choices(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
+    """Whether the planner may pick among plans. A scenario can fix its strategy's design."""
+    count = _alternatives(plan.strategy, p, planner.strategy)[0]
+    after_trouble = planner.thorough and not planner.problem.before_flight
+    return p.keep_out_m > 0.0 and (count > 0 or after_trouble)
+
+
 @compiled
 def _refined(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
     """Go on to the survey, unless nothing would come of its verdict."""
-    can_choose = p.keep_out_m > 0.0 and _alternatives(p.strategy, p, planner.strategy)[0] > 0
-    if not (planner.thorough or can_choose):
+    choosing = _has_choices(p, planner, plan)
+    if not (planner.thorough or choosing):
         return Status.OK
-    planner.stage = _SURVEY
-    begin_survey(p, planner.survey, plan, planner.targeting.origin)
+    planner.stage, with_errors = _SURVEY, choosing and planner.attempts.needs_margins
+    begin_survey(p, planner.survey, plan, planner.targeting.origin, with_errors)
     return Status.WORKING
+
+
+@compiled
+def _make_flyable(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
+    """Turn impulses into finite burns. THRUST_TOO_LOW if they must be planned as such."""
+    problem, spent = planner.problem, planner.targeting.origin.spent_m_s
+    if not traits_of(plan.strategy).linear:
+        return spread_over_revolutions(p, plan, planner.scratch, planner.solved, problem.start)
+    longest = piece_length(p, plan.table, spent)
+    if longest > 0.0 and (problem.longest_burn_s == 0.0 or longest < problem.longest_burn_s):
+        problem.longest_burn_s = longest
+        return Status.THRUST_TOO_LOW
+    if longest > 0.0 and not traits_of(plan.strategy).limits_burns:
+        return Status.THRUST_TOO_LOW
+    make_finite(p, plan.table, problem.earliest_s, spent)
+    return Status.OK
 
 
 @compiled
 def _solved(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
     """Go on from the strategy's answer: to its next cycle, to refining, or to the survey."""
-    problem, feedback = planner.problem, traits_of(p).feedback
+    problem, feedback = planner.problem, traits_of(plan.strategy).feedback
     if not (is_finite(plan.table) and math.isfinite(plan.arrival_s)):
         return Status.NOT_CONVERGED
     if plan.table.count > 0 and plan.table.burns[0].label == 0:
         number_burns(plan.table, problem.burns_done + 1)
+    status = _make_flyable(p, planner, plan)
+    if status != Status.OK:
+        return status
+    planner.hurried |= plan.table.count > _MANY_BURNS and not feedback
     if feedback:
         if problem.round == 0 and plan.cycles_left > 0:
             planner.next_cycle_s = plan.cycle_end_s
         problem.round, problem.earliest_s = problem.round + 1, plan.cycle_end_s
         if plan.cycles_left > 0 and planner.thorough:
-            planner.stage = _LEAD_IN
+            planner.stage, planner.solved = _LEAD_IN, plan.table.count
             return Status.WORKING
     _fit_arrival(p, plan)
     if feedback or not p.refine:
@@ -196,22 +252,12 @@ def _solved(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
 @compiled
 def _solve(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, float]:
     if planner.stage == _BEGIN:
-        if not traits_of(p).feedback:
-            plan.table.count = 0
-        status, spent = _begin(p.strategy, p, planner.strategy, planner.problem, plan)
+        plan.table.count = planner.solved
+        status, spent = _begin(plan.strategy, p, planner.strategy, planner.problem, plan)
     else:
-        status, spent = _advance(p.strategy, p, planner.strategy, planner.problem, plan)
+        status, spent = _advance(plan.strategy, p, planner.strategy, planner.problem, plan)
     planner.stage = _ADVANCE
-    if status == Status.OK:
-        return _solved(p, planner, plan), spent
-    first_attempt = planner.problem.attempt == 0
-    if status == Status.NO_SAFE_PLAN and first_attempt and planner.margin > _MARGIN_IDEAL:
-        # The goal itself may lie within the margin, so try the next narrower one.
-        wide = planner.margin > _MARGIN_WITH_ERRORS
-        planner.margin = _MARGIN_WITH_ERRORS if wide else _MARGIN_IDEAL
-        _begin_attempt(p, planner, plan)
-        return Status.WORKING, spent
-    return status, spent
+    return _solved(p, planner, plan) if status == Status.OK else status, spent
 
 
 @compiled
@@ -239,22 +285,8 @@ def _has_diverged(p: GuidanceParameters, planner: Planner) -> bool:
 
 
 @compiled
-def _surveyed(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
-    """Keep a plan that is safe or has no alternative. Otherwise ask for the next."""
-    count, if_none_is_safe = _alternatives(p.strategy, p, planner.strategy)
-    if plan.least_range_m >= p.keep_out_m and not plan.hits_body:
-        return Status.OK
-    if planner.problem.attempt == count:
-        return Status.HITS_BODY if plan.hits_body else if_none_is_safe if count else Status.OK
-    planner.problem.attempt += 1
-    planner.margin += _MARGIN_STEP
-    _begin_attempt(p, planner, plan)
-    return Status.WORKING
-
-
-@compiled
-def advance_plan(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, float]:
-    """Do one piece. Returns WORKING until the plan is made or has failed, and the work done."""
+def _work(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, float]:
+    """Do one piece of the present attempt."""
     status = Status.WORKING
     if planner.stage == _LEAD_IN:
         spent = _lead_in(p, planner, plan)
@@ -269,10 +301,82 @@ def advance_plan(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[S
             status = Status.NOT_CONVERGED if diverged else _refined(p, planner, plan)
     elif planner.stage == _SURVEY:
         finished, spent = extend_survey(p, planner.survey, plan)
-        if finished:
-            status = _surveyed(p, planner, plan)
+        status = Status.OK if finished else status
     else:
         status, spent = _solve(p, planner, plan)
-    if status != Status.WORKING:
-        _report(p.strategy, p, planner.strategy, plan)
     return status, spent
+
+
+@compiled
+def _is_overdue(p: GuidanceParameters, planner: Planner, plan: Plan, t: float) -> bool:
+    """Whether planning has outlasted the first burn's time. If so, the notice is lengthened."""
+    if plan.table.count == 0 or traits_of(plan.strategy).feedback:
+        return False
+    burn = plan.table.burns[0]
+    start = burn.t_s - 0.5 * burn_duration(p, norm(load(burn.dv_m_s)), 0.0)
+    if not (t > start + _LATE_ORBITS * period(p) and t > planner.begun_s + planner.notice_s):
+        return False
+    planner.notice_s = _NOTICE_GROWTH * (t - planner.begun_s)
+    return True
+
+
+@compiled
+def _after_plan(p: GuidanceParameters, planner: Planner, plan: Plan, t: float) -> int:
+    """An attempt has made a plan. Returns WORKING for another, or how the planning ends."""
+    attempts, problem = planner.attempts, planner.problem
+    count, if_unsafe = _alternatives(plan.strategy, p, planner.strategy)
+    is_surveyed = planner.stage == _SURVEY
+    is_unsafe = is_surveyed and plan.least_range_m < p.keep_out_m
+    if is_surveyed and plan.hits_body:
+        return _after_failure(p, planner, plan, Status.HITS_BODY, count)
+    if is_unsafe and if_unsafe != Status.OK:
+        return _after_failure(p, planner, plan, if_unsafe, count)
+    if is_surveyed and _has_choices(p, planner, plan) and not is_good(p, attempts, plan):
+        try_next(p, attempts, problem, count)
+        return Status.WORKING.value
+    return Status.WORKING.value if _is_overdue(p, planner, plan, t) else Status.OK.value
+
+
+@compiled
+def _after_failure(
+    p: GuidanceParameters, planner: Planner, plan: Plan, status: Status, alternatives: int
+) -> int:
+    """The same for an attempt that has failed. The first reason is the one that is given."""
+    attempts, problem = planner.attempts, planner.problem
+    if attempts.failure == Status.OK:
+        attempts.failure = status
+        _report(plan.strategy, p, planner.strategy, plan)
+    # A start that drifts away is a slip in the scenario, unless errors in flight have made it so.
+    is_final = problem.before_flight and status in (Status.DRIFTING_AWAY, Status.BURN_TOO_LARGE)
+    if is_final and not attempts.now.detour:
+        return status.value
+    return (
+        Status.WORKING.value if try_next(p, attempts, problem, alternatives) else attempts.failure
+    )
+
+
+@compiled
+def advance_plan(
+    p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair
+) -> tuple[int, float]:
+    """Do one piece. Returns a `Status`, WORKING until the plan is made or has failed, and the work."""
+    problem, longest = planner.problem, planner.problem.longest_burn_s
+    status, spent = _work(p, planner, plan)
+    if status == Status.WORKING:
+        return status.value, spent
+    can_split = problem.longest_burn_s != longest and traits_of(plan.strategy).limits_burns
+    if status == Status.OK:
+        outcome = _after_plan(p, planner, plan, now.t_s)
+    elif can_split or (status == Status.NO_SAFE_PLAN and narrow(planner.attempts)):
+        outcome = Status.WORKING.value
+    else:
+        outcome = _after_failure(p, planner, plan, status, 0)
+    if outcome == Status.WORKING:
+        planner.hurried = True
+        _begin_attempt(p, planner, plan, now)
+    elif outcome == Status.OK:
+        _report(plan.strategy, p, planner.strategy, plan)
+    else:
+        plan.strategy = p.strategy
+        clear(planner.strategy)
+    return outcome, spent

@@ -15,6 +15,10 @@ PROBLEM = np.dtype(
         ("c_m", "f8", 6),  # C elements, for a linear strategy
         ("start", PAIR),  # inertial states, for any other
         ("keep_out_m", "f8"),  # what a linear plan must clear for its proof to hold; zero for none
+        ("arrival_rad", "f8"),  # the goal's anomaly, or the same on a later revolution
+        # If an impulsive plan's burns would take too long: how long one may last. Otherwise zero.
+        ("longest_burn_s", "f8"),
+        ("largest_burn_m_s", "f8"),  # the limit on a burn from that or any other cause; or zero
         ("attempt", "i8"),  # plans given up so far as unsafe
         # How often this attempt has been posed before: again with a corrected start while it is
         # refined, or one cycle later for a feedback strategy.
@@ -32,6 +36,7 @@ MAX_FIGURES = 16
 
 PLAN = np.dtype(
     [
+        ("strategy", "i8"),  # the one that made it, which may have taken over from the scenario's
         # From the strategy.
         ("table", TABLE),
         ("arrival_s", "f8"),
@@ -40,6 +45,7 @@ PLAN = np.dtype(
         ("cycles_left", "i8"),  # and how many follow that one
         # Guaranteed ranges, from the survey. It also gives each burn its range if missed.
         ("least_range_m", "f8"),  # over every arc, every missed burn and the final orbit
+        ("vetted_range_m", "f8"),  # after each burn, with the thrusters' errors taken off too
         ("hits_body", "?"),  # on the way to one of its burns
         ("final_range_m", "f8"),  # coasting after the last burn
         ("ranges_if_cut_m", "f8", MAX_BURNS),  # for each burn, if `cut_burns` asks for them

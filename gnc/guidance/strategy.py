@@ -72,9 +72,10 @@ class Traits(NamedTuple):
     feedback: bool = False
     """It plans a cycle at a time, and the next cycle mends the errors of the last. So its plans
     are not refined or trimmed, and a veto ends the rendezvous."""
-    replans_after_each_burn: bool = False
-    """A veto leads to one new plan for each burn flown, and not just one in all. Only a strategy
-    with a fixed arrival can allow that, since nothing else would end the series."""
+    limits_burns: bool = False
+    """It keeps to the problem's `largest_burn_m_s` and `longest_burn_s`."""
+    hands_over: bool = False
+    """If it has no plan that can be flown, the fallback strategy is asked."""
     burns_name_phases: bool = False
     """The coasts before its burns M1 to M5 are the phases of those names."""
 

@@ -12,19 +12,27 @@ from gnc.model import Pair, copy_pair
 from gnc.records import CUTS_IGNORED, CUTS_REQUIRED
 from gnc.safety.cut import CUT, begin_cut, extend_cut
 from gnc.safety.proof import begin_proof, extend_proof, proof_done
-from gnc.safety.vetting import VETTING, VettingParameters, forget_errors, set_burn
+from gnc.safety.vetting import (
+    VETTING,
+    VETTING_WORK,
+    VettingParameters,
+    forget_errors,
+    prove_fractions,
+    set_burn,
+)
 from gnc.thrust import ThrustParameters, apply_burn, burn_duration
 from gnc.vector import load, norm
 
 SurveyParameters = Annotated[VettingParameters, ThrustParameters, "cut_burns"]
 
-_ARC, _IF_MISSED, _IF_CUT = range(3)
-"""What is being proved: the way to the next burn, or a coast in its place."""
+_ARC, _IF_MISSED, _IF_CUT, _WITH_ERRORS = range(4)
+"""What is being proved: the way to the next burn, a coast in its place, or the coast after it."""
 
 SURVEY = np.dtype(
     [
         ("stage", "i8"),
         ("next", "i8"),  # the burn that comes next
+        ("with_errors", "?"),  # each burn is also proved as its veto will prove it
         ("vetting", VETTING),  # its origin is just before that burn
         ("cut", CUT),
     ],
@@ -44,8 +52,11 @@ def _begin_arc(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
 
 
 @compiled
-def begin_survey(p: SurveyParameters, survey: Survey, plan: Plan, origin: Pair) -> None:
-    """The survey takes no uncertainty off: each burn's vetting does, when its time has come."""
+def begin_survey(
+    p: SurveyParameters, survey: Survey, plan: Plan, origin: Pair, with_errors: bool
+) -> None:
+    """The ranges have no uncertainty taken off, but for `vetted_range_m`, if that is asked for."""
+    survey.with_errors, plan.vetted_range_m = with_errors, math.inf
     copy_pair(survey.vetting.proof.pair, origin)
     survey.next, plan.least_range_m, plan.hits_body = 0, math.inf, False
     _begin_arc(p, survey, plan)
@@ -53,11 +64,28 @@ def begin_survey(p: SurveyParameters, survey: Survey, plan: Plan, origin: Pair) 
 
 @compiled
 def _fly_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
-    pair = survey.vetting.proof.pair
-    copy_pair(pair, survey.vetting.origin)
-    apply_burn(p, pair, load(plan.table.burns[survey.next].dv_m_s))
+    vetting, dv = survey.vetting, load(plan.table.burns[survey.next].dv_m_s)
+    set_burn(p, vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), True)
+    plan.least_range_m = min(plan.least_range_m, vetting.during_m)
+    copy_pair(vetting.proof.pair, vetting.origin)
+    apply_burn(p, vetting.proof.pair, dv)
     survey.next += 1
     _begin_arc(p, survey, plan)
+
+
+@compiled
+def _vet_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
+    """Navigation's errors at that time are not known yet. The thrusters' are."""
+    if not survey.with_errors:
+        _fly_burn(p, survey, plan)
+        return
+    survey.stage, vetting, dv = (
+        _WITH_ERRORS,
+        survey.vetting,
+        load(plan.table.burns[survey.next].dv_m_s),
+    )
+    set_burn(p, vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), False)
+    prove_fractions(p, vetting, 1.0, 1.0, 0.0)
 
 
 @compiled
@@ -71,10 +99,14 @@ def extend_survey(p: SurveyParameters, survey: Survey, plan: Plan) -> tuple[bool
             plan.ranges_if_cut_m[survey.next] = bound
             if p.cut_burns == CUTS_REQUIRED:
                 plan.least_range_m = min(plan.least_range_m, bound)
-            _fly_burn(p, survey, plan)
+            _vet_burn(p, survey, plan)
         return False, spent
     if not proof_done(proof):
         return False, extend_proof(p, proof)
+    if survey.stage == _WITH_ERRORS:
+        plan.vetted_range_m = min(plan.vetted_range_m, proof.bound_m)
+        _fly_burn(p, survey, plan)
+        return False, VETTING_WORK
     plan.least_range_m = min(plan.least_range_m, proof.bound_m)
     if survey.next == plan.table.count:
         plan.final_range_m = proof.bound_m
@@ -88,9 +120,9 @@ def extend_survey(p: SurveyParameters, survey: Survey, plan: Plan) -> tuple[bool
         return False, 2.0
     burn.range_if_missed_m = proof.bound_m
     if p.cut_burns == CUTS_IGNORED:
-        _fly_burn(p, survey, plan)
+        _vet_burn(p, survey, plan)
     else:
         survey.stage, dv = _IF_CUT, load(burn.dv_m_s)
-        set_burn(vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), True)
+        set_burn(p, vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), True)
         begin_cut(p, survey.cut, vetting, burn.range_if_missed_m)
-    return False, 2.0
+    return False, VETTING_WORK

@@ -21,7 +21,7 @@ from gnc.orbit.oblate import Body
 from gnc.planning.table import MAX_BURNS, Table
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
-from gnc.thrust import ThrustParameters, apply_burn
+from gnc.thrust import ThrustParameters, apply_burn, burn_duration, efficiency, swept_angle
 from gnc.vector import (
     ZERO,
     Six,
@@ -80,8 +80,13 @@ size, scaled to be 1 at most. None falls to zero, so that every burn can still h
 _POSITION_DAMPING, _RATE_DAMPING = 0.003, 0.02
 """An error is left alone if burns have less than this leverage on it, so that none runs away.
 Rates give way first, because the miss is judged on position."""
+_CHANGE_STRETCH = 1.3
+"""A long burn grows at its ends, where it does least, so a change does less than the burn itself:
+as if the burn were 1.7 times as long. A turn acts all along it. This lies between the two."""
 _BURN_WORK = 8.0
 """Finding a burn's effects on the error, or the error itself."""
+_FINITE_WORK, _FOLLOWING_WORK = 4.0, 6.0
+"""Flying a finite burn, and four Kepler arcs with their frames."""
 _SOLVE_WORK = 6.0
 """Solving the 6 × 6 system. Each burn adds a unit."""
 
@@ -105,10 +110,18 @@ def begin_prediction(work: Targeting) -> None:
 
 
 @compiled
+def _burn_work(p: TargetingParameters, following: int) -> float:
+    """For an orbit, the effects of a burn take four flights through those that follow it."""
+    finite = _FINITE_WORK if p.acceleration_m_s2 > 0.0 else 0.0
+    return _BURN_WORK + finite + (_FOLLOWING_WORK * following if p.goal == GOAL_ORBIT else 0.0)
+
+
+@compiled
 def correction_work(p: TargetingParameters, table: Table, duration: float) -> float:
     """About the most work that `correct` takes: a prediction before each step, and one after."""
     coasting = strides(p, duration) * stride_work(p) if is_perturbed(p) else 0.0
-    return (_MAX_STEPS + 1) * (coasting + (table.count + 2) * (2.0 * _BURN_WORK + stride_work(p)))
+    each = _BURN_WORK + _burn_work(p, table.count // 2) + stride_work(p)
+    return (_MAX_STEPS + 1) * (coasting + (table.count + 2) * each)
 
 
 @compiled
@@ -123,7 +136,9 @@ def _orbit_error_after(
     for k in range(work.next, table.count):
         burn = table.burns[k]
         r, v = propagate(p.mu_m3_s2, r, v, max(0.0, burn.t_s - t))
-        v = add(v, along(frame_axes(TAN, r, v), add(load(burn.dv_m_s), dv)))
+        size = norm(load(burn.dv_m_s))
+        gain = efficiency(swept_angle(p, norm(r), burn_duration(p, size, work.pair.spent_m_s)))
+        v = add(v, along(frame_axes(TAN, r, v), add_scaled(dv, gain, load(burn.dv_m_s))))
         t, dv = max(t, burn.t_s), ZERO
     return orbit_error(Body(p.mu_m3_s2, 0.0), load6(p.goal_state), end, r, v)
 
@@ -131,11 +146,13 @@ def _orbit_error_after(
 @compiled
 def _note_effects(p: TargetingParameters, work: Targeting, table: Table, end: float) -> None:
     orbit, t = orbit_of(p), work.pair.t_s
-    anomaly = anomaly_at(orbit, t)
+    anomaly, size = anomaly_at(orbit, t), norm(load(table.burns[work.next].dv_m_s))
+    before = _orbit_error_after(p, work, table, end, ZERO) if p.goal == GOAL_ORBIT else basis(0)
+    duration = burn_duration(p, size, work.pair.spent_m_s)
+    gain = efficiency(_CHANGE_STRETCH * swept_angle(p, norm(load(work.pair.chaser_r)), duration))
     for i in range(3):
-        push = scale(orbit.n, split(basis(i))[0])  # It moves the chaser about a metre.
+        push = scale(gain * orbit.n, split(basis(i))[0])  # It moves the chaser about a metre.
         if p.goal == GOAL_ORBIT:
-            before = _orbit_error_after(p, work, table, end, ZERO)
             effect = add_scaled6(before, -1.0, _orbit_error_after(p, work, table, end, push))
         else:
             c = c_from_burn(orbit, anomaly, push)
@@ -159,7 +176,7 @@ def predict(
         _note_effects(p, work, table, end)
         apply_burn(p, work.pair, load(table.burns[work.next].dv_m_s))
         work.next += 1
-        return False, _BURN_WORK
+        return False, _burn_work(p, table.count - work.next)
     store6(work.error_m, _counted(work, goal_error(p, work.pair, held_s)))
     return True, _BURN_WORK
 

@@ -6,8 +6,8 @@ from gnc.jit import compiled, inlined
 from gnc.model import ModelParameters, period
 from gnc.planning.table import Table, add_burn, label, number_of
 from gnc.records import GOAL_ORBIT
-from gnc.thrust import ThrustParameters, allowed_from
-from gnc.vector import ZERO
+from gnc.thrust import ThrustParameters, allowed_from, burn_duration
+from gnc.vector import ZERO, load, norm
 
 SlotParameters = Annotated[ModelParameters, ThrustParameters, "goal"]
 
@@ -48,14 +48,18 @@ def add_slots(p: SlotParameters, table: Table, start: float, end: float, family:
     The last gap is filled first, in case the table runs out of room.
     """
     orbit, room = period(p), _LEAST_GAP_STEPS * p.step_s
-    after, last = end, table.count
+    after, next_end, last = end, end, table.count
     for k in range(last, -1, -1):
-        before = table.burns[k - 1].t_s if k > 0 else start
+        middle, half = start, 0.0
+        if k > 0:
+            burn = table.burns[k - 1]
+            middle, half = burn.t_s, 0.5 * burn_duration(p, norm(load(burn.dv_m_s)), 0.0)
+        before = middle + half
         gap = after - before
         # A slot on arrival mends the velocity, unless a burn is there already.
         if k == last and gap > 2.0 * p.step_s and p.goal != GOAL_ORBIT:
             _add_slot(p, table, end, family)
-        if gap > room and end - after < _FINAL_ORBITS * orbit:
+        if gap > room and end - next_end < _FINAL_ORBITS * orbit:
             for share in _FINAL_SHARES:
                 if share > _FINAL_SHARES[0] or gap > _EARLY_SLOT_ORBITS * orbit:
                     _add_slot(p, table, after - (1.0 - share) * min(gap, orbit), family)
@@ -63,4 +67,4 @@ def add_slots(p: SlotParameters, table: Table, start: float, end: float, family:
             _add_slot(p, table, after - 0.5 * min(gap, _MIDWAY_SPAN_ORBITS * orbit), family)
         if gap > _LONG_ORBITS * orbit:
             _add_slot(p, table, before + _AFTER_BURN_ORBITS * orbit, family)
-        after = before
+        after, next_end = middle - half, before

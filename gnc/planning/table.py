@@ -54,6 +54,8 @@ def number_of(code: int) -> int:
     return code & MAX_NUMBER
 
 
+PIECE = 1 << 12
+"""Added to a label for each further piece of a split burn."""
 RETRY = 1 << 20
 """Added to a label for each new attempt at a burn that did not fire."""
 

@@ -79,7 +79,7 @@ PROOF = np.dtype(
 )
 Proof = Annotated[Record, PROOF]
 
-_CLAIM_FACTOR = 5.0 / 3.0
+CLAIM_FACTOR = 5.0 / 3.0
 """A decision is made once, but a clearance is stated anew hundreds of times in a run, and is to
 hold every time. Three sigma would fail in several runs of a hundred, so for three it takes five."""
 _DECIDING_RADII = 1.3
@@ -237,7 +237,7 @@ def _next_stride(p: ProofParameters, proof: Proof) -> tuple[float, float]:
 
 @inlined
 def _claim_multiple(p: ProofParameters, proof: Proof) -> float:
-    return _CLAIM_FACTOR * p.sigma_multiple * (1.0 + proof.doubt)
+    return CLAIM_FACTOR * p.sigma_multiple * (1.0 + proof.doubt)
 
 
 @inlined

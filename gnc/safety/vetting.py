@@ -16,7 +16,6 @@ from gnc.model import (
     chaser_of,
     copy_pair,
     orbit_of,
-    separation,
     step_to,
     step_toward,
     target_of,
@@ -26,7 +25,6 @@ from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at
 from gnc.records import VETO
 from gnc.relative.linear import c_from_burn
-from gnc.safety.cubic import nearest_on_chord
 from gnc.safety.envelope import box_width
 from gnc.safety.errors import (
     DRAG_AT,
@@ -40,12 +38,12 @@ from gnc.safety.errors import (
     set_scaled,
     weighted,
 )
-from gnc.safety.proof import PROOF, ProofParameters, begin_proof, proof_time
-from gnc.thrust import ThrustParameters, fire, swept_angle
+from gnc.safety.firing import FiringParameters, range_while_firing
+from gnc.safety.proof import CLAIM_FACTOR, PROOF, ProofParameters, begin_proof, proof_time
+from gnc.thrust import fire, parts_of, swept_angle
 from gnc.vector import (
     ZERO,
     Vec,
-    add_scaled,
     add_scaled6,
     along,
     dot,
@@ -58,9 +56,7 @@ from gnc.vector import (
     unit,
 )
 
-VettingParameters = Annotated[
-    ProofParameters, ThrustParameters, "magnitude_sigma", "pointing_sigma_rad"
-]
+VettingParameters = Annotated[ProofParameters, FiringParameters]
 
 VETTING = np.dtype(
     [
@@ -73,7 +69,7 @@ VETTING = np.dtype(
         ("dv_m_s", "f8", 3),  # inertial
         ("duration_s", "f8"),
         ("is_exact", "?"),  # the thrusters' errors are left out
-        ("predicted_m", "f8"),  # the least range while it fires, and what that takes off
+        ("predicted_m", "f8"),  # the least range while it fires, and the bound on that
         ("during_m", "f8"),
     ],
     align=True,
@@ -87,16 +83,20 @@ VETTING_WORK = 30.0
 """The work of `begin_vetting`: mostly mapping the covariance to C elements."""
 _MAX_LEAD_STRIDES = 256
 """Bounds the flight to the burn at eight orbits. Burns are vetted only shortly before they fire."""
-_QUADRATURE_ERROR = 1.0 / 500.0
-"""Times the fourth power of the angle swept. Gauss's two-point rule leaves a 4,320th of that for a
-sine wave; on an ellipse the motion has higher harmonics too."""
+_LONGEST_RAD = 6.0
+"""A burn of about a whole orbit is beyond the model of it, and cannot be proved."""
+_QUADRATURE_ERROR = 1e-4
+"""Times a burn's angle squared, beside J2, which its model leaves out."""
+_CUT_LAG = 0.1875
+"""Times Δv × duration: how far a chaser whose burn stops can fall behind the whole burn's path by
+that burn's middle, from where the proof covers it. That is an eighth, and half as much again."""
 
 
 @compiled
 def _model_error(p: VettingParameters, vetting: Vetting) -> float:
     """By what share of itself a burn may differ from `gnc.thrust.fire`'s model of it."""
-    angle2 = swept_angle(p, vetting.origin, vetting.duration_s) ** 2
-    return angle2 * (_QUADRATURE_ERROR * angle2 + abs(p.j2))
+    angle = swept_angle(p, norm(load(vetting.origin.chaser_r)), vetting.duration_s)
+    return angle * angle * (_QUADRATURE_ERROR + abs(p.j2)) if angle < _LONGEST_RAD else 1.0
 
 
 @compiled
@@ -116,36 +116,12 @@ def _fire(p: VettingParameters, vetting: Vetting, share: float, pair: Pair) -> N
     """Put in `pair` the orbit after this share of the burn, at the whole burn's middle."""
     copy_pair(pair, vetting.origin)
     early = 0.5 * (1.0 - share) * vetting.duration_s  # A burn that stops has an earlier middle.
-    if early > 0.0:
-        step_to(p, pair, pair.t_s - early)
+    steps = 2 * parts_of(swept_angle(p, norm(load(pair.chaser_r)), early)) if early > 0.0 else 0
+    for k in range(steps):
+        step_to(p, pair, vetting.origin.t_s - early * (k + 1) / steps)
     fire(p, pair, scale(share, load(vetting.dv_m_s)), share * vetting.duration_s)
-    if early > 0.0:
-        step_to(p, pair, vetting.origin.t_s)
-
-
-@compiled
-def _bound_while_firing(p: VettingParameters, vetting: Vetting, share: float) -> None:
-    """The proof begins with an impulse at the middle. This covers the time that the valve is open.
-
-    The real path keeps within Δv × duration / 8 of the arcs into and out of the impulse, and
-    gravity bends each arc from a straight line by at most (w t)² times the range, with w² = μ / r³.
-    Half as much again allows for the range and the radius changing meanwhile.
-    """
-    origin, dv, duration = vetting.origin, load(vetting.dv_m_s), vetting.duration_s
-    radius = min(norm(load(origin.chaser_r)), norm(load(origin.target_r)))
-    bend = 1.5 * p.mu_m3_s2 / radius**3 * 0.25 * duration * duration
-    offset, before = separation(origin)
-    # The other fractions of a cut burn are within a further Δv × duration / 4 of the middle one.
-    lag = (0.375 if vetting.proof.is_cut else 0.125) * norm(dv) * duration
-    vetting.predicted_m = vetting.during_m = math.inf
-    for rate in (scale(-1.0, before), add_scaled(before, share, dv)):
-        end = add_scaled(offset, 0.5 * duration, rate)
-        least, stray = (
-            norm(nearest_on_chord(offset, end)),
-            lag + bend * max(norm(offset), norm(end)),
-        )
-        vetting.predicted_m = min(vetting.predicted_m, least)
-        vetting.during_m = min(vetting.during_m, max(0.0, least - stray))
+    for k in range(steps - 1, -1, -1):
+        step_to(p, pair, vetting.origin.t_s - early * k / steps)
 
 
 @compiled
@@ -166,17 +142,24 @@ def prove_fractions(
     # monitor has made its own.
     spare = 0.0 if vetting.is_exact else proof_time(p)
     begin_proof(p, proof, p.horizon_s + 0.5 * vetting.duration_s + spare, enough)
-    _bound_while_firing(p, vetting, middle)
-    proof.bound_m = proof.claim_m = min(proof.bound_m, vetting.during_m)
+    lag = _CUT_LAG * norm(load(vetting.dv_m_s)) * vetting.duration_s if proof.is_cut else 0.0
+    proof.bound_m = proof.claim_m = min(proof.bound_m, max(0.0, vetting.during_m - lag))
 
 
 @compiled
-def set_burn(vetting: Vetting, dv_tan: Vec, duration: float, is_exact: bool) -> None:
-    """Name the burn, once `origin` and `covariance` are set."""
+def set_burn(
+    p: VettingParameters, vetting: Vetting, dv_tan: Vec, duration: float, is_exact: bool
+) -> None:
+    """Name the burn, once `origin` and `covariance` are set, and bound the range along it."""
     r, v = chaser_of(vetting.origin)
     store(vetting.dv_tan_m_s, dv_tan)
     store(vetting.dv_m_s, along(frame_axes(TAN, r, v), dv_tan))
     vetting.duration_s, vetting.is_exact = duration, is_exact
+    pair, sigmas = vetting.proof.low, 0.0 if is_exact else CLAIM_FACTOR * p.sigma_multiple
+    copy_pair(pair, vetting.origin)
+    vetting.predicted_m, vetting.during_m = range_while_firing(
+        p, pair, load(vetting.dv_m_s), duration, sigmas
+    )
 
 
 @compiled
@@ -202,7 +185,7 @@ def begin_vetting(
                 add_effects(p, vetting.effects, before, origin, origin.t_s - since, t)
     let_drift(p, vetting.covariance, origin.t_s - estimate.pair.t_s)
     vetting.proof.known_s, vetting.proof.doubt = estimate.pair.t_s, estimate.doubt
-    set_burn(vetting, dv_tan, duration, False)
+    set_burn(p, vetting, dv_tan, duration, False)
     prove_fractions(p, vetting, 1.0, 1.0, enough)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategies.drift import DriftDesign
 from gnc.orbit.kepler import Ellipse, anomaly_at
 from gnc.planning.table import burn_name
@@ -82,8 +83,9 @@ def make_plan(scenario: Scenario) -> Plan:
     return found
 
 
-def _figures(scenario: Scenario, first_plan: np.ndarray) -> dict[str, float]:
-    return dict(zip(scenario.strategy.figures, first_plan[0]["figures"].tolist(), strict=False))
+def _figures(first_plan: np.ndarray) -> dict[str, float]:
+    names = STRATEGIES[first_plan[0]["strategy"]].figures
+    return dict(zip(names, first_plan[0]["figures"].tolist(), strict=False))
 
 
 def why_infeasible(scenario: Scenario, first_plan: np.ndarray) -> str | None:
@@ -91,7 +93,7 @@ def why_infeasible(scenario: Scenario, first_plan: np.ndarray) -> str | None:
     status, strategy = Status(first_plan[0]["status"]), scenario.strategy
     if status == Status.OK:
         return None
-    words = explain(status), strategy.remedy(status, _figures(scenario, first_plan))
+    words = explain(status), strategy.remedy(status, _figures(first_plan))
     return f'"{strategy.name}" is infeasible: {"; ".join(filter(None, words))}'
 
 
@@ -119,7 +121,8 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
         for burn in burns
         if 0.0 < math.hypot(*burn.dv_tan_m_s) < p["min_burn_m_s"]
     ]
-    own = scenario.strategy.describe(_figures(scenario, first_plan), scenario)
+    strategy = STRATEGIES[record["strategy"]]
+    own = strategy.describe(_figures(first_plan), scenario)
     is_formation = goal is not None and goal.kind == "formation"
     goal_c_m = tuple(p["goal_c_m"].tolist())
     return Plan(

@@ -14,7 +14,7 @@ def _enter(
     p: SurveyParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
     report.phase, report.plan.arrival_s = Phase.COAST, estimate.pair.t_s + p.horizon_s
-    begin_survey(p, survey, report.plan, estimate.pair)
+    begin_survey(p, survey, report.plan, estimate.pair, False)
     return Trigger.PLAN_DUE
 
 

@@ -6,7 +6,7 @@ for them in turn. docs/algorithms/drift.md tells the same story in words.
 
 import math
 
-from gnc.budget import work_per_tick
+from gnc.budget import MAX_WORK_PER_TICK, work_per_tick
 from gnc.executive.leg import LegSpec, Report, Turn
 from gnc.executive.legs.transfer_burns import (
     aim_burn,
@@ -22,14 +22,17 @@ from gnc.executive.legs.transfer_state import (
     half_duration,
     lead_time,
     passed_in_a_gap,
+    traits,
 )
+from gnc.executive.legs.transfer_waiting import end_probe
 from gnc.executive.modes import Mode, Trigger
 from gnc.guidance.arrival import is_at_rest, judge_arrival, judge_hold
+from gnc.guidance.attempts import traits_of
 from gnc.guidance.goal import goal_error
-from gnc.guidance.pipeline import advance_plan, begin_plan, traits_of
+from gnc.guidance.pipeline import Request, advance_plan, begin_plan
 from gnc.guidance.trims import add_slots
 from gnc.jit import compiled
-from gnc.model import period
+from gnc.model import Pair, period
 from gnc.navigation.estimate import Estimate
 from gnc.planning.table import (
     HOLD,
@@ -61,7 +64,7 @@ def _planning_time(
     p: TransferParameters, leg: Transfer, t: float, first_plan_ticks: float
 ) -> float:
     """How long it is from the start of a new plan to the earliest burn in it."""
-    if traits_of(p).feedback:
+    if traits(p).feedback:
         return 0.0  # Its first burn comes a whole interval after its cycle begins.
     ticks = _REPLAN_SHARE * first_plan_ticks + _REPLAN_SPARE_TICKS
     return ticks * p.step_s + lead_time(p, leg, t)
@@ -71,11 +74,13 @@ def _planning_time(
 def _begin_plan(
     p: TransferParameters, leg: Transfer, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
-    earliest = t = estimate.pair.t_s
-    if not turn.before_flight:
-        earliest += _planning_time(p, leg, t, turn.first_plan_ticks)
-    flown, first = (leg.burns_done, leg.cycles_done), turn.before_flight
-    begin_plan(p, leg.planner, report.plan, estimate.pair, earliest, flown, first, leg.after_veto)
+    now, first = estimate.pair, turn.before_flight
+    notice = 0.0 if first else _planning_time(p, leg, now.t_s, turn.first_plan_ticks)
+    troubled = leg.new_plans > 0
+    request = Request(
+        notice, leg.burns_done, leg.cycles_done, first, troubled, leg.vetoes, leg.navigation_m
+    )
+    begin_plan(p, leg.planner, report.plan, now, request)
     return Trigger.PLAN_DUE
 
 
@@ -85,9 +90,10 @@ def _take_plan(p: TransferParameters, leg: Transfer, t: float, turn: Turn, repor
     copy_table(table, report.plan.table)
     report.arrival_s = leg.aim_s = report.plan.arrival_s
     first = table.burns[0].t_s if table.count else leg.planner.problem.earliest_s
-    if p.refine and not traits_of(p).feedback:
+    if p.refine and not traits(p).feedback:
         add_slots(p, table, first, leg.aim_s, TRIM)
     leg.replan_s, leg.cause, report.making_up = math.inf, Status.OK, False
+    leg.plan_begun = False
     sigmas = load6(p.c_sigma_m)
     if turn.before_flight and (not p.perfect_sensors or dot6(sigmas, sigmas) > 0.0):
         # The ground's idea of the start is only a guess: plan again as late as possible.
@@ -108,21 +114,21 @@ def _keep_old_plan(leg: Transfer, t: float) -> None:
 
 @compiled
 def _plan(
-    p: TransferParameters, leg: Transfer, t: float, turn: Turn, report: Report
+    p: TransferParameters, leg: Transfer, now: Pair, turn: Turn, report: Report
 ) -> tuple[Trigger, float]:
-    status, spent = advance_plan(p, leg.planner, report.plan)
+    t, (status, spent) = now.t_s, advance_plan(p, leg.planner, report.plan, now)
     if status == Status.WORKING:
+        report.work_per_tick = MAX_WORK_PER_TICK if leg.planner.hurried else work_per_tick(p)
         return Trigger.CONTINUE, spent
-    if status == Status.OK and not (leg.after_veto and report.plan.least_range_m < p.keep_out_m):
+    if status == Status.OK and not (leg.vetoes and report.plan.least_range_m < p.keep_out_m):
         _take_plan(p, leg, t, turn, report)
         return Trigger.PLANNED if turn.before_flight else Trigger.REPLANNED, spent
     is_late = leg.cause == Status.BURN_TOO_LATE and leg.has_burned
-    if is_late and t < leg.aim_s and not traits_of(p).feedback:
+    if is_late and t < leg.aim_s and not traits(p).feedback:
         _keep_old_plan(leg, t)
         return Trigger.REPLANNED, spent
     # The reason is what made a new plan necessary, if anything did.
-    status = Status.BURN_VETOED if status == Status.OK else status
-    report.status = status.value if leg.cause == Status.OK else leg.cause
+    report.status = status if leg.cause == Status.OK else leg.cause
     return Trigger.CONTINUE, spent
 
 
@@ -130,7 +136,7 @@ def _plan(
 def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Report) -> Trigger:
     """The time to meet the goal has come: settle for another orbit, hold, or finish."""
     t = estimate.pair.t_s
-    if p.goal == GOAL_ORBIT and not (traits_of(p).feedback or leg.holding):
+    if p.goal == GOAL_ORBIT and not (traits(p).feedback or leg.holding):
         error = goal_error(p, estimate.pair, 0.0)
         if dot6(error, error) > p.dead_band_m**2 and leg.extensions < _MAX_EXTENSIONS:
             leg.extensions += 1
@@ -138,7 +144,7 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
             add_slots(p, leg.table, t, leg.aim_s, TRIM)
             return Trigger.CONTINUE
     if leg.result == Status.OK:
-        cross_track, held_s = traits_of(p).cross_track_only, leg.aim_s - report.arrival_s
+        cross_track, held_s = traits(p).cross_track_only, leg.aim_s - report.arrival_s
         # A state is met only when the last burn is over. It moves on at its own velocity through a
         # burn that is under way, but not to wait for one that begins late.
         when = max(leg.aim_s, leg.burn_end_s) if p.goal == GOAL_STATE else leg.aim_s
@@ -156,14 +162,17 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
 
 
 @compiled
-def _phase(p: TransferParameters, leg: Transfer) -> int:
+def _phase(leg: Transfer, report: Report) -> int:
     """Until arrival, the phase follows from the next planned burn."""
-    if leg.holding:
-        return Phase.HOLD.value
+    if leg.holding or leg.probing:
+        return report.phase
     for k in range(leg.table.count):
         code = leg.table.burns[k].label
         if family_of(code) == MAIN:
-            return number_of(code) if traits_of(p).burns_name_phases else Phase.TRANSFER.value
+            named = (
+                traits_of(report.plan.strategy).burns_name_phases and number_of(code) <= Phase.M5
+            )
+            return number_of(code) if named else Phase.TRANSFER.value
     return Phase.APPROACH.value
 
 
@@ -173,20 +182,26 @@ def _decide(
 ) -> Trigger:
     """Begin the task that is due: a new plan, the next burn, or the arrival. Or wait for it."""
     t, table, next_cycle_s = estimate.pair.t_s, leg.table, leg.planner.next_cycle_s
-    report.wake_s, report.work_per_tick, report.phase = math.inf, work_per_tick(p), _phase(p, leg)
+    report.wake_s, report.work_per_tick, report.phase = (
+        math.inf,
+        work_per_tick(p),
+        _phase(leg, report),
+    )
     if turn.before_flight and not p.refine:  # The ground is to see such a plan as it was solved.
         report.wake_s = t + 0.5 * p.step_s
         return Trigger.WAIT
+    if leg.probing and table.count == 0:
+        end_probe(p, leg, t)
     is_watching = leg.holding and leg.result == Status.OK and is_at_rest(p)
     if is_watching:
-        leg.result = judge_hold(p, estimate, traits_of(p).cross_track_only)
+        leg.result = judge_hold(p, estimate, traits(p).cross_track_only)
     cycle_flown = table.count == 0 or table.burns[0].t_s > next_cycle_s + _CYCLE_END_S
     if cycle_flown and next_cycle_s < leg.replan_s == math.inf and not report.making_up:
         leg.cycles_done, leg.replan_s = leg.cycles_done + 1, next_cycle_s
     if leg.replan_s < math.inf:
         report.wake_s = leg.replan_s
         if t >= report.wake_s and not turn.before_flight:
-            if passed_in_a_gap(p, leg, estimate, leg.replan_s) and not leg.after_veto:
+            if passed_in_a_gap(p, leg, estimate, leg.replan_s) and not leg.vetoes:
                 leg.cause = Status.BURN_TOO_LATE
             return _begin_plan(p, leg, estimate, turn, report)
     elif table.count > 0:
@@ -207,7 +222,7 @@ def _step(
     p: TransferParameters, leg: Transfer, estimate: Estimate, turn: Turn, report: Report
 ) -> tuple[Trigger, float]:
     if turn.mode == Mode.PLANNING:
-        return _plan(p, leg, estimate.pair.t_s, turn, report)
+        return _plan(p, leg, estimate.pair, turn, report)
     if turn.mode == Mode.TARGETING:
         return aim_burn(p, leg, estimate, report)
     return _decide(p, leg, estimate, turn, report), _DECIDING_WORK

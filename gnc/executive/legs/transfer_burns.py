@@ -12,10 +12,17 @@ from gnc.executive.legs.transfer_state import (
     late_before,
     lead_time,
     passed_in_a_gap,
+    plan_again,
     preparation_work,
+    traits,
+)
+from gnc.executive.legs.transfer_waiting import (
+    may_pass_later,
+    must_wait,
+    sigma_m_s,
+    wait_for_navigation,
 )
 from gnc.executive.modes import Trigger
-from gnc.guidance.pipeline import traits_of
 from gnc.guidance.targeting import (
     begin_correction,
     correct,
@@ -24,8 +31,8 @@ from gnc.guidance.targeting import (
 from gnc.guidance.trims import is_slot
 from gnc.jit import compiled
 from gnc.jit.aliases import Unused
-from gnc.model import chaser_of, period
-from gnc.navigation.estimate import Estimate, own_sigma_m_s, relative_sigma_m_s
+from gnc.model import chaser_of
+from gnc.navigation.estimate import Estimate
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.planning.table import (
     MAIN,
@@ -33,30 +40,16 @@ from gnc.planning.table import (
     copy_entry,
     family_of,
     is_retry,
+    number_of,
     remove_burn,
-    total_dv,
 )
-from gnc.records import GOAL_ORBIT
 from gnc.safety.vetting import NAVIGATION, VETTING_WORK
 from gnc.status import Status
 from gnc.thrust import allowed_from, smallest_burn
 from gnc.vector import ZERO, load, norm, onto, store, sub
 
-_SIGMA_SHARE = 0.2
-"""A planned burn waits while one sigma of navigation error is worth more than this share of it."""
-_SMALL_BURNS = 10.0
-"""A small burn counts as a tenth of all that is left to fly, or it could wait for ever."""
-_SIGMA_SHARE_IF_VETOED = 0.02
-"""A burn that only uncertainty makes unsafe waits too, unless navigation is this good."""
-_WAIT_ORBITS = 1.0 / 64.0
-"""Minutes in a low orbit: long enough for many updates, too short to spoil the burn's timing."""
-_MAX_WAITS_AT_FIRST, _MAX_WAITS_LATER = 128, 16
-"""Before any burn the plan can be made anew, so two orbits are allowed. Later, a quarter of one."""
-
 _REACHED_M, _REACHED_DEAD_BANDS = 1.0, 10.0
 """Overdue burns are flown only if, aimed anew, they come this near the goal."""
-_MAX_LATE_PLANS = 4
-"""If burns are still late after so many new plans, the cause is not going away."""
 
 _ROUNDING_M_S = 1e-9
 """A smaller burn is what rounding has left of nothing."""
@@ -64,32 +57,6 @@ _TRIM_SIGMAS = 2.0
 """A trim under this many sigmas of navigation error would mostly chase noise."""
 _TRIM_DEAD_BAND_SHARE = 0.05
 """Nor is one flown that moves the chaser by less than this share of the dead band in a radian."""
-
-
-@compiled
-def _sigma_m_s(p: TransferParameters, leg: Transfer, estimate: Estimate) -> float:
-    """One sigma of the navigation error that matters to this goal, as a burn."""
-    if p.perfect_sensors:
-        return 0.0
-    if p.goal == GOAL_ORBIT and not estimate.lost:
-        return own_sigma_m_s(estimate)
-    return relative_sigma_m_s(p, estimate, leg.scratch)
-
-
-@compiled
-def _hold_burn(p: TransferParameters, leg: Transfer, t: float, report: Report) -> Trigger:
-    """Put the next burn off until the filter knows more. The first one is planned anew."""
-    leg.waits += 1
-    later = t + _WAIT_ORBITS * period(p)
-    if leg.waits > (_MAX_WAITS_LATER if leg.has_burned else _MAX_WAITS_AT_FIRST):
-        report.status = Status.NO_NAVIGATION
-    elif leg.has_burned:
-        dv, code = load(leg.table.burns[0].dv_m_s), leg.table.burns[0].label
-        remove_burn(leg.table, 0)
-        add_burn(leg.table, later + lead_time(p, leg, t), dv, code)
-    else:
-        leg.replan_s, leg.cause = later, Status.NO_NAVIGATION
-    return Trigger.BURN_HELD
 
 
 @compiled
@@ -104,10 +71,8 @@ def _give_up_burn(leg: Transfer, t: float, report: Report) -> Trigger:
     cause = Status.NO_NAVIGATION if leg.waits else Status.BURN_TOO_LATE
     if family_of(leg.table.burns[0].label) != MAIN:
         _drop_burn(leg, report)
-    elif leg.late_plans < _MAX_LATE_PLANS:
-        leg.late_plans, leg.replan_s, leg.cause = leg.late_plans + 1, t, cause
     else:
-        report.status = cause
+        plan_again(leg, t, cause.value, report)
     return Trigger.CONTINUE
 
 
@@ -119,12 +84,11 @@ def begin_targeting(
     table, t = leg.table, estimate.pair.t_s
     burn = table.burns[0]
     # A burn that is only pushed back by a long one before it is aimed anew, and flown.
-    if leg.aim_s < late_before(p, leg, t) or passed_in_a_gap(p, leg, estimate, burn.t_s):
+    is_over = leg.aim_s < late_before(p, leg, t) and not leg.probing
+    if is_over or passed_in_a_gap(p, leg, estimate, burn.t_s):
         return _give_up_burn(leg, t, report)
-    if family_of(burn.label) == MAIN:
-        size = max(norm(load(burn.dv_m_s)), total_dv(table) / _SMALL_BURNS)
-        if _sigma_m_s(p, leg, estimate) > _SIGMA_SHARE * size:
-            return _hold_burn(p, leg, t, report)
+    if family_of(burn.label) == MAIN and must_wait(p, leg, estimate):
+        return wait_for_navigation(p, leg, estimate, report)
     # A burn that is close behind another is prepared in a hurry, and late only if it must be.
     work, half = preparation_work(p, leg, t), half_duration(p, leg, estimate)
     least_ticks = 0.0 if turn.before_flight else math.floor(work / MAX_WORK_PER_TICK) + 1.0
@@ -132,9 +96,9 @@ def begin_targeting(
     ticks = max(1.0, math.floor((burn.t_s - half - t) / p.step_s) - 1.0)
     report.work_per_tick = min(max(work_per_tick(p), work / ticks), MAX_WORK_PER_TICK)
     for k in range(table.count):  # What an earlier correction put in the slots is out of date.
-        if is_slot(table.burns[k].label):
+        if is_slot(table.burns[k].label) and not leg.probing:
             store(table.burns[k].dv_m_s, ZERO)
-    set_origin(leg.targeting, estimate.pair, traits_of(p).cross_track_only)
+    set_origin(leg.targeting, estimate.pair, traits(p).cross_track_only)
     begin_correction(leg.targeting, table)
     return Trigger.BURN_DUE
 
@@ -145,7 +109,7 @@ def aim_burn(
 ) -> tuple[Trigger, float]:
     """Go on with the correction. Then ask for the next burn, if it is worth firing."""
     spent = 0.0
-    if p.refine and (leg.holding or not traits_of(p).feedback):
+    if p.refine and not leg.probing and (leg.holding or not traits(p).feedback):
         held_s = leg.aim_s - report.arrival_s
         finished, spent = correct(p, leg.targeting, leg.table, leg.aim_s, held_s, p.dead_band_m)
         if not finished:
@@ -155,8 +119,8 @@ def aim_burn(
             report.status = leg.cause
             return Trigger.CONTINUE, spent
     burn, least = leg.table.burns[0], max(smallest_burn(p, estimate.pair.spent_m_s), _ROUNDING_M_S)
-    if is_slot(burn.label):
-        noise = _TRIM_SIGMAS * _sigma_m_s(p, leg, estimate)
+    if is_slot(burn.label) and not leg.probing:
+        noise = _TRIM_SIGMAS * sigma_m_s(p, leg, estimate)
         least = max(least, noise, _TRIM_DEAD_BAND_SHARE * p.dead_band_m * p.mean_motion_rad_s)
     # Either way the covariance has been mapped, or is about to be.
     spent += VETTING_WORK
@@ -175,16 +139,13 @@ def on_vetoed(
     if family_of(burn.label) != MAIN:
         _drop_burn(leg, report)
         return Trigger.BURN_VETOED
-    if_certain_m, size = burn.veto.predicted_range_m, norm(load(burn.dv_m_s))
-    for cause in range(len(burn.veto.margins_m)):
-        if_certain_m -= burn.veto.margins_m[cause] if cause != NAVIGATION else 0.0
-    safe_if_certain = if_certain_m >= p.keep_out_m
-    if safe_if_certain and _sigma_m_s(p, leg, estimate) > _SIGMA_SHARE_IF_VETOED * size:
-        return _hold_burn(p, leg, estimate.pair.t_s, report)
-    if leg.after_veto or traits_of(p).feedback:
+    if may_pass_later(p, leg, estimate, burn):
+        return wait_for_navigation(p, leg, estimate, report)
+    if traits(p).feedback:
         report.status = Status.BURN_VETOED
     else:
-        leg.after_veto, leg.replan_s, leg.cause = True, estimate.pair.t_s, Status.BURN_VETOED
+        leg.vetoes, leg.navigation_m = leg.vetoes + 1, burn.veto.margins_m[NAVIGATION]
+        plan_again(leg, estimate.pair.t_s, Status.BURN_VETOED.value, report)
     return Trigger.BURN_VETOED
 
 
@@ -192,12 +153,12 @@ def on_vetoed(
 def on_commanded(
     p: TransferParameters, leg: Transfer, estimate: Unused, burn: Burn, report: Unused
 ) -> None:
-    if family_of(burn.label) == MAIN and not is_retry(burn.label):
-        leg.burns_done += 1
-        if traits_of(p).replans_after_each_burn:
-            leg.after_veto = False
     remove_burn(leg.table, 0)
-    leg.has_burned, leg.waits, leg.cause = True, 0, Status.OK
+    if leg.probing:
+        return
+    if family_of(burn.label) == MAIN and not is_retry(burn.label):
+        leg.burns_done, leg.vetoes = max(leg.burns_done, number_of(burn.label)), 0
+    leg.has_burned, leg.plan_begun, leg.waits, leg.cause = True, True, 0, Status.OK
 
 
 @compiled

@@ -5,13 +5,16 @@ from typing import Annotated
 import numpy as np
 
 from gnc.budget import work_per_tick
+from gnc.executive.leg import Report
 from gnc.guidance.arrival import ArrivalParameters
+from gnc.guidance.attempts import traits_of
 from gnc.guidance.pipeline import PLANNER, GuidanceParameters
+from gnc.guidance.strategy import Traits
 from gnc.guidance.targeting import (
     TARGETING,
     correction_work,
 )
-from gnc.jit import compiled
+from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.model import period
 from gnc.navigation.estimate import Estimate
@@ -26,7 +29,12 @@ from gnc.thrust import burn_duration
 from gnc.vector import load, norm
 
 TransferParameters = Annotated[
-    GuidanceParameters, ArrivalParameters, "hold_orbits", "dead_band_m", "c_sigma_m"
+    GuidanceParameters,
+    ArrivalParameters,
+    "hold_orbits",
+    "dead_band_m",
+    "c_sigma_m",
+    "bearing_sigma_rad",
 ]
 
 TRANSFER_STATE = np.dtype(
@@ -41,15 +49,16 @@ TRANSFER_STATE = np.dtype(
         ("orbits_held", "i8"),
         ("extensions", "i8"),  # revolutions added to settle into a goal orbit
         ("has_burned", "?"),
+        ("plan_begun", "?"),  # a burn of the present plan has been flown
         ("burns_done", "i8"),  # planned ones, without retries
         ("cycles_done", "i8"),  # of a feedback strategy
         ("waits", "i8"),  # of the next burn, for better navigation
-        ("after_veto", "?"),  # the plan replaces one that had a burn vetoed
-        (
-            "cause",
-            "i8",
-        ),  # a Status: what has made the next plan necessary; OK if nothing went wrong
-        ("late_plans", "i8"),  # made because a burn's time had passed
+        ("probes", "i8"),  # burns flown to make the range observable
+        ("probing", "?"),  # the table holds such a burn, and a new plan follows it
+        ("cause", "i8"),  # a Status: what has made the next plan necessary; OK if nothing has
+        ("new_plans", "i8"),  # made for such a cause
+        ("vetoes", "i8"),  # since the last planned burn was flown
+        ("navigation_m", "f8"),  # what the last veto took off for navigation
         ("result", "i8"),  # a Status: OK for as long as the goal has been met and held
         ("planner", PLANNER),
         ("targeting", TARGETING),
@@ -63,6 +72,23 @@ _SPARE_TICKS = 3.0
 """A burn's preparation begins this much earlier than its work alone needs."""
 _LATE_ORBITS = 1.0 / 32.0
 """A burn that is later, by 11° of the orbit, does another job than it was planned for."""
+_MAX_NEW_PLANS = 8
+"""If burns are still vetoed, late or blind after so many new plans, the cause is not going away."""
+
+
+@inlined
+def traits(p: TransferParameters) -> Traits:
+    """Of the scenario's strategy."""
+    return traits_of(p.strategy)
+
+
+@compiled
+def plan_again(leg: Transfer, t: float, cause: int, report: Report) -> None:
+    """Give the plan up for this `Status`, and the rendezvous too if that has happened too often."""
+    if leg.new_plans < _MAX_NEW_PLANS:
+        leg.new_plans, leg.replan_s, leg.cause = leg.new_plans + 1, t, cause
+    else:
+        report.status = cause
 
 
 @compiled

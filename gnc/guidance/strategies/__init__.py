@@ -10,3 +10,5 @@ from gnc.guidance.strategies.out_of_plane import OUT_OF_PLANE
 STRATEGIES = [COAST, DRIFT, OUT_OF_PLANE, COTANGENTIAL, N_IMPULSE, OPTIMAL]
 
 DEFAULT_STRATEGY = DRIFT
+FALLBACK_STRATEGY = OPTIMAL
+"""It can start from anywhere near the target, keep out of the sphere and keep its burns short."""

@@ -45,8 +45,7 @@ class DriftDesign:
 def _begin(
     p: DriftParameters, design: Design, problem: Problem, plan: Plan
 ) -> tuple[Status, float]:
-    # After the cheapest few, the count comes round to the cheapest of all, which is then kept.
-    rank = problem.attempt % _CHEAPEST if problem.round == 0 else -1
+    rank = problem.attempt if problem.round == 0 else -1
     c, spacing = load6(problem.c_m), BURN_SPACING_STEPS * p.step_s
     status = plan_drift(p, design, plan.table, c, problem.earliest_s, spacing, rank)
     plan.arrival_s = design.arrival_s
@@ -56,7 +55,7 @@ def _begin(
 @compiled
 def _alternatives(p: Annotated[Record, "drift_orbits"], design: Design) -> tuple[int, Status]:
     unsafe = Status.TOO_CLOSE if design.shortfall_m > 0.0 else Status.OK
-    return 0 if p.drift_orbits else _CHEAPEST, unsafe
+    return 0 if p.drift_orbits else _CHEAPEST - 1, unsafe
 
 
 @compiled
@@ -104,7 +103,7 @@ def _remedy(status: Status, figures: Mapping[str, float]) -> str:
 DRIFT = StrategySpec(
     name="drift",
     goals=("safe_orbit", "formation"),
-    traits=Traits(burns_name_phases=True),
+    traits=Traits(burns_name_phases=True, hands_over=True),
     work=DESIGN,
     begin=_begin,
     alternatives=_alternatives,

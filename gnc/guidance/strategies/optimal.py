@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from gnc.budget import MAX_WORK_PER_TICK
+from gnc.guidance.long_burns import room_for
 from gnc.guidance.plan import Plan, Problem
 from gnc.guidance.strategy import BURN_SPACING_STEPS, SOLVE_WORK, Description, StrategySpec, Traits
 from gnc.jit import compiled
@@ -14,13 +15,14 @@ from gnc.planning import optimal
 from gnc.planning.optimal import advance_optimal, begin_optimal, bound_for, guard_cut_burns
 from gnc.planning.table import number_burns, total_dv
 from gnc.records import CUTS_REQUIRED, GOAL_ORBIT
+from gnc.relative.linear import coast
 from gnc.status import Status
 from gnc.vector import load6
 
 _Parameters = Annotated[
     ModelParameters,
-    ("goal", "goal_c_m", "goal_anomaly_rad"),
-    ("max_burn_m_s", "horizon_s", "forbidden_s", "forbidden_count", "cut_burns"),
+    ("goal", "goal_c_m"),
+    ("horizon_s", "forbidden_s", "forbidden_count", "cut_burns"),
 ]
 _Work = Annotated[Record, optimal.OPTIMAL]
 
@@ -33,21 +35,24 @@ _WIDER_ATTEMPTS = 2
 @compiled
 def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[Status, float]:
     orbit = orbit_of(p)
-    plan.arrival_s = time_at(orbit, p.goal_anomaly_rad)
-    if not problem.earliest_s <= plan.arrival_s:
+    plan.arrival_s = time_at(orbit, problem.arrival_rad)
+    # Long burns must lie wholly within the window, and clear of each other.
+    half = 0.5 * problem.longest_burn_s
+    spacing = BURN_SPACING_STEPS * p.step_s + room_for(p, problem.longest_burn_s)
+    if not problem.earliest_s + half <= plan.arrival_s - half:
         return Status.UNREACHABLE, SOLVE_WORK
     begin_optimal(
         work,
         orbit,
-        problem.earliest_s,
-        plan.arrival_s,
-        load6(problem.c_m),
-        load6(p.goal_c_m),
+        problem.earliest_s + half,
+        plan.arrival_s - half,
+        coast(orbit, load6(problem.c_m), half),
+        coast(orbit, load6(p.goal_c_m), -half),
         p.goal == GOAL_ORBIT,
-        _BURN_LIMIT_SHARE * p.max_burn_m_s,
+        _BURN_LIMIT_SHARE * problem.largest_burn_m_s,
         problem.keep_out_m,
         p.horizon_s,
-        BURN_SPACING_STEPS * p.step_s,
+        spacing,
         p.forbidden_s,
         p.forbidden_count,
     )
@@ -83,7 +88,7 @@ def _describe(figures: Mapping[str, float], scenario: Any) -> Description:
 OPTIMAL = StrategySpec(
     name="optimal",
     goals=("safe_orbit", "state", "orbit", "formation"),
-    traits=Traits(replans_after_each_burn=True),
+    traits=Traits(limits_burns=True),
     work=optimal.OPTIMAL,
     begin=_begin,
     advance=_advance,
