@@ -22,7 +22,7 @@ _ROUNDING_S = 1e-6
 _GAUSS_POINT = 0.5 / math.sqrt(3.0)
 """Two impulses this share of a burn's length from its middle match it to the third order."""
 _PART_RAD, _MAX_PARTS = 0.4, 16
-"""A burn is flown in parts of at most this angle, each good to 10⁻⁵, up to a whole orbit of them."""
+"""A burn is flown in parts of at most this angle, each good to 10⁻⁵, up to a whole orbit."""
 _IMPULSIVE_RAD = 1e-4
 """A shorter burn differs from an impulse by under a part in 10⁹."""
 

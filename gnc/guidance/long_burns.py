@@ -21,8 +21,8 @@ from gnc.vector import Vec, add, along, load, norm, onto, scale, store
 _WHOLE_RAD = 1.0
 """An impulse that would take no longer is flown as one burn, which costs up to 5% more."""
 _PIECE_RAD = 0.7
-"""The pieces of a longer one take at most this, which costs 2%. Shorter ones would save little,
-and a transfer would take more revolutions and more room in the table."""
+"""The pieces of a longer one take at most this, which costs 2%. Shorter ones would save
+little, and a transfer would take more revolutions and more room in the table."""
 _LONGEST_PIECE_RAD = 1.5
 """If the table is too small for those, pieces grow up to this, which costs 13%."""
 _SPARE_PLACES = 12

@@ -2,8 +2,8 @@
 
 The strategy solves. Refining first shifts the start that a linear strategy is shown by the error
 that the nonlinear prediction finds, so that burn times can follow; then it adjusts the burns for
-what is left. The survey proves the result. If that will not do, `gnc.guidance.attempts` says what to
-try next.
+what is left. The survey proves the result. If that will not do, `gnc.guidance.attempts` says
+what to try next.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from gnc.budget import stride_work
 from gnc.guidance.attempts import (
     ATTEMPTS,
     AttemptParameters,
@@ -39,14 +40,28 @@ from gnc.guidance.targeting import (
 )
 from gnc.jit import clear, compiled, inlined, one_of
 from gnc.jit.aliases import Record, needed_by, union
-from gnc.model import Pair, copy_pair, elements_of, orbit_of, period, separation, target_of
+from gnc.model import (
+    Pair,
+    body_of,
+    chaser_of,
+    copy_pair,
+    elements_of,
+    is_perturbed,
+    orbit_of,
+    period,
+    separation,
+    step_toward,
+    target_of,
+)
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
+from gnc.orbit.oblate import mean_axis
 from gnc.planning.table import TABLE, is_finite, number_burns
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
 from gnc.status import Status
 from gnc.thrust import burn_duration
+from gnc.trig import TAU
 from gnc.vector import add_scaled6, load, load6, norm, scale, split, store6
 
 _begin = one_of(STRATEGIES, "begin")
@@ -62,8 +77,8 @@ GuidanceParameters = Annotated[
     needed_by(*(f for s in STRATEGIES for f in (s.begin, s.advance, s.alternatives, s.report))),
 ]
 
-_LEAD_IN, _BEGIN, _ADVANCE, _PREDICT, _CORRECT, _SURVEY = range(6)
-"""The stages: find the start, two of solving, two of refining, and prove."""
+_LEAD_IN, _LOOK_AHEAD, _BEGIN, _ADVANCE, _PREDICT, _CORRECT, _SURVEY = range(7)
+"""The stages: two of finding the start, two of solving, two of refining, and prove."""
 
 PLANNER = np.dtype(
     [
@@ -160,7 +175,8 @@ def _lead_in(p: GuidanceParameters, planner: Planner, plan: Plan) -> float:
         there, spent = predict(p, targeting, plan.table, problem.earliest_s, 0.0)
         if there:
             copy_pair(problem.start, targeting.pair)
-            planner.stage = _BEGIN
+            copy_pair(problem.coasted, targeting.pair)
+            planner.stage = _LOOK_AHEAD if traits.feedback and is_perturbed(p) else _BEGIN
         return spent
     orbit, origin = orbit_of(p), targeting.origin
     c = elements_of(p, origin)
@@ -171,6 +187,20 @@ def _lead_in(p: GuidanceParameters, planner: Planner, plan: Plan) -> float:
     store6(problem.c_m, coast(orbit, c, problem.earliest_s - origin.t_s))
     planner.stage = _BEGIN
     return _LINEAR_START_WORK
+
+
+@compiled
+def _look_ahead(p: GuidanceParameters, planner: Planner) -> float:
+    """Coast on from the start for one of the chaser's revolutions. Returns the work."""
+    start, coasted = planner.problem.start, planner.problem.coasted
+    r, v = chaser_of(start)
+    a = mean_axis(body_of(p), r, v)
+    end = start.t_s + TAU * a * math.sqrt(a / p.mu_m3_s2)
+    if coasted.t_s < end:
+        step_toward(p, coasted, end)
+    else:
+        planner.stage = _BEGIN
+    return stride_work(p)
 
 
 @compiled
@@ -290,6 +320,8 @@ def _work(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, 
     status = Status.WORKING
     if planner.stage == _LEAD_IN:
         spent = _lead_in(p, planner, plan)
+    elif planner.stage == _LOOK_AHEAD:
+        spent = _look_ahead(p, planner)
     elif planner.stage == _PREDICT:
         finished, spent = predict(p, planner.targeting, plan.table, plan.arrival_s, 0.0)
         if finished:
@@ -359,7 +391,7 @@ def _after_failure(
 def advance_plan(
     p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair
 ) -> tuple[int, float]:
-    """Do one piece. Returns a `Status`, WORKING until the plan is made or has failed, and the work."""
+    """Do one piece. Returns the work too. The `Status` is WORKING until planning is over."""
     problem, longest = planner.problem, planner.problem.longest_burn_s
     status, spent = _work(p, planner, plan)
     if status == Status.WORKING:

@@ -14,6 +14,7 @@ PROBLEM = np.dtype(
         # The start at that time, in the form that the strategy asks for.
         ("c_m", "f8", 6),  # C elements, for a linear strategy
         ("start", PAIR),  # inertial states, for any other
+        ("coasted", PAIR),  # for feedback with perturbations: `start` a revolution on, with no burn
         ("keep_out_m", "f8"),  # what a linear plan must clear for its proof to hold; zero for none
         ("arrival_rad", "f8"),  # the goal's anomaly, or the same on a later revolution
         # If an impulsive plan's burns would take too long: how long one may last. Otherwise zero.

@@ -1,5 +1,6 @@
 """N-impulse feedback, after Anderson and Schaub. `gnc.planning.n_impulse` solves one revolution."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from gnc.guidance.plan import Plan, Problem
 from gnc.guidance.strategy import Arrival, Key, Parameter, StrategySpec, Traits
 from gnc.jit import compiled
 from gnc.jit.aliases import Record, Unused
-from gnc.model import ModelParameters
+from gnc.model import ModelParameters, body_of, chaser_of, is_perturbed
+from gnc.orbit.elements import eccentricity_vector
+from gnc.orbit.oblate import Body, mean_axis
 from gnc.planning.n_impulse import advance_revolution, begin_revolution
 from gnc.planning.optimal import OPTIMAL
 from gnc.planning.table import MAIN, TABLE, add_burn, label
 from gnc.records import Upload
 from gnc.status import Status
-from gnc.vector import load
+from gnc.vector import Vec, add, add_scaled, cross, dot, load, load6, scale, split, sub, triad, unit
 
 _Parameters = Annotated[ModelParameters, "goal_state", "max_burn_m_s", "impulses", "revolutions"]
 
@@ -30,8 +33,32 @@ _REVOLUTIONS = 1, 20
 
 
 @compiled
+def _aim(p: _Parameters, problem: Problem, r: Vec, v: Vec) -> tuple[Vec, Vec]:
+    """A state on the orbit to aim at from the mean state (`r`, `v`), under perturbations.
+
+    It differs from the present orbit as the goal will differ from it after a revolution's coast.
+    So the burns also make up for what J2, drag and sunlight do meanwhile.
+    """
+    body, mu, goal = body_of(p), p.mu_m3_s2, split(load6(p.goal_state))
+    later_r, later_v, goal_r, goal_v = mean_states(p, problem.coasted)
+    true_r, true_v = chaser_of(problem.coasted)
+    # The size is judged by the energy, which is good to a higher order than the mean state's.
+    lower_m = mean_axis(body, goal[0], goal[1]) - mean_axis(body, true_r, true_v)
+    shape = sub(eccentricity_vector(mu, goal_r, goal_v), eccentricity_vector(mu, later_r, later_v))
+    tilt = sub(unit(cross(goal_r, goal_v)), unit(cross(later_r, later_v)))
+    normal, shape = unit(add(unit(cross(r, v)), tilt)), add(eccentricity_vector(mu, r, v), shape)
+    shape = add_scaled(shape, -dot(shape, normal), normal)
+    latus = (mean_axis(Body(mu, 0.0), r, v) + lower_m) * (1.0 - dot(shape, shape))
+    out = triad(normal)[1]
+    velocity = scale(math.sqrt(mu / latus), cross(normal, add(out, shape)))
+    return scale(latus / (1.0 + dot(shape, out)), out), velocity
+
+
+@compiled
 def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Unused) -> tuple[Status, float]:
     t, (r, v, goal_r, goal_v) = problem.start.t_s, mean_states(p, problem.start)
+    if is_perturbed(p):
+        goal_r, goal_v = _aim(p, problem, r, v)
     begin_revolution(work.solver, p.mu_m3_s2, r, v, t, goal_r, goal_v, p.impulses, p.max_burn_m_s)
     return Status.WORKING, MAX_WORK_PER_TICK
 
