@@ -67,6 +67,9 @@ class Trigger(IntEnum):
     COAST_UNSAFE = 17
     MISSION_DONE = 18
     FAILED = 19
+    # From the leg again.
+    PLAN_PUT_OFF = 20
+    """There is no plan from here. The leg will try again later."""
 
 
 class Transition(NamedTuple):
@@ -89,6 +92,7 @@ TRANSITIONS = (
     Transition(_M.PLANNING, _T.CONTINUE, _M.PLANNING),
     Transition(_M.PLANNING, _T.PLANNED, _M.COASTING, Event.PLANNED),
     Transition(_M.PLANNING, _T.REPLANNED, _M.COASTING, Event.REPLANNED),
+    Transition(_M.PLANNING, _T.PLAN_PUT_OFF, _M.COASTING),
     # The life of a burn.
     Transition(_M.COASTING, _T.BURN_DUE, _M.TARGETING),
     Transition(_M.TARGETING, _T.CONTINUE, _M.TARGETING),

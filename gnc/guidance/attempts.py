@@ -11,12 +11,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from gnc.forces import has_forces
+from gnc.guidance.long_burns import room_for
 from gnc.guidance.plan import Plan, Problem
 from gnc.guidance.strategies import FALLBACK_STRATEGY, STRATEGIES
 from gnc.guidance.strategy import Traits
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.model import ModelParameters, orbit_of
+from gnc.model import ModelParameters, orbit_of, period
 from gnc.orbit.kepler import anomaly_at
 from gnc.records import GOAL_ORBIT
 from gnc.status import Status
@@ -58,18 +59,21 @@ Attempts = Annotated[Record, ATTEMPTS]
 class _Detour(NamedTuple):
     later_orbits: float
     margin: float
-    gentle: bool
+    gentle_radii: float
+    """If not zero, no burn moves the chaser by more than so many keep-out radii in a radian. At
+    two, an error of 2% in it takes a whole orbit to drift by one radius."""
 
 
 _MARGIN_IDEAL, _MARGIN_WITH_ERRORS, _MARGIN_WIDE = 1.01, 1.3, 2.2
 """A proof takes more off the range the more errors there are, and a veto has shown that it takes
 more than was allowed for. A wider margin costs fuel; a narrower one risks another veto."""
 _DETOURS = (
-    _Detour(0.0, _MARGIN_WITH_ERRORS, False),
-    _Detour(1.0, _MARGIN_WIDE, False),
-    _Detour(2.0, _MARGIN_WIDE, True),
-    _Detour(3.0, _MARGIN_WITH_ERRORS, False),
-    _Detour(5.0, _MARGIN_WITH_ERRORS, True),
+    _Detour(0.0, _MARGIN_WITH_ERRORS, 0.0),
+    _Detour(1.0, _MARGIN_WIDE, 0.0),
+    _Detour(1.0, _MARGIN_WIDE, 2.0),
+    _Detour(2.0, _MARGIN_WITH_ERRORS, 0.7),
+    _Detour(3.0, _MARGIN_WIDE, 0.0),
+    _Detour(4.0, _MARGIN_WITH_ERRORS, 0.25),
 )
 """Each is a whole search, of up to some hundred ticks, so there are few, and they differ widely."""
 DETOURS = len(_DETOURS)
@@ -79,10 +83,9 @@ _MARGIN_M = 0.2
 """For the part of the proof's slack that does not grow with the range."""
 _NAVIGATION_SHARE = 0.1
 """Of the sphere's radius, kept for the navigation errors that a veto will take off. Near the target
-they are a metre or so. Once a veto has shown them to be larger, the plan keeps that much."""
-_GENTLE_RADII = 2.0
-"""A gentle burn moves the chaser by at most this many keep-out radii in a radian. An error of 2%
-in it then takes a whole orbit to drift by one radius."""
+they are a metre or so."""
+_GENTLE_SPACING_ORBITS = 1.0 / 64.0
+"""Between gentle burns, so that the filter sees the error of one and the next can mend it."""
 
 
 @inlined
@@ -122,15 +125,13 @@ def _last_detour(p: AttemptParameters, problem: Problem) -> int:
 
 
 @compiled
-def begin_attempts(
-    p: AttemptParameters, attempts: Attempts, problem: Problem, vetoes: int, navigation_m: float
-) -> None:
-    """After so many `vetoes` in a row, of which the last took `navigation_m` off for navigation."""
+def begin_attempts(p: AttemptParameters, attempts: Attempts, problem: Problem, vetoes: int) -> None:
+    """After so many `vetoes` in a row, the first attempts are passed over."""
     errors = p.magnitude_sigma + p.pointing_sigma_rad + abs(p.j2) > 0.0 or has_forces(p)
     attempts.needs_margins = errors or not p.perfect_sensors
     attempts.best_m, attempts.settled, attempts.failure = -1.0, False, Status.OK
     allowed = 0.0 if p.perfect_sensors else _NAVIGATION_SHARE * p.keep_out_m
-    attempts.wanted_m = p.keep_out_m + max(allowed, min(navigation_m, p.keep_out_m))
+    attempts.wanted_m = p.keep_out_m + allowed
     _go_to(attempts, min(max(vetoes - 1, 0), _last_detour(p, problem)))
     if vetoes and attempts.needs_margins:
         attempts.now.margin = max(attempts.now.margin, _MARGIN_WIDE * (attempts.now.detour < 2))
@@ -139,7 +140,7 @@ def begin_attempts(
 @compiled
 def pose(p: AttemptParameters, attempts: Attempts, problem: Problem, orbits: float) -> None:
     """Set the problem's sphere, arrival and limit. A detour takes at least so many `orbits`."""
-    now, limit = attempts.now, math.inf
+    now, limit, problem.spacing_s = attempts.now, math.inf, 0.0
     problem.attempt, problem.arrival_rad = now.alternative, p.goal_anomaly_rad
     problem.keep_out_m = now.margin * p.keep_out_m + _MARGIN_M if p.keep_out_m > 0.0 else 0.0
     if now.detour:
@@ -149,10 +150,12 @@ def pose(p: AttemptParameters, attempts: Attempts, problem: Problem, orbits: flo
         # A time that the scenario gave has been tried, unless the strategy chooses its own.
         revolutions = max(revolutions, 0.0 if traits_of(p.strategy).hands_over else 1.0)
         problem.arrival_rad += TAU * (revolutions + detour.later_orbits)
-        if detour.gentle and p.keep_out_m > 0.0 and p.goal != GOAL_ORBIT:
-            limit = _GENTLE_RADII * p.keep_out_m * p.mean_motion_rad_s
+        if detour.gentle_radii and p.keep_out_m > 0.0 and p.goal != GOAL_ORBIT:
+            limit = detour.gentle_radii * p.keep_out_m * p.mean_motion_rad_s
+            problem.spacing_s = _GENTLE_SPACING_ORBITS * period(p)
     for other in (p.max_burn_m_s, p.acceleration_m_s2 * problem.longest_burn_s):
         limit = min(limit, other) if other > 0.0 else limit
+    problem.spacing_s = max(problem.spacing_s, room_for(p, problem.longest_burn_s))
     problem.largest_burn_m_s = limit if limit < math.inf else 0.0
 
 

@@ -23,8 +23,9 @@ from gnc.guidance.attempts import (
     traits_of,
     try_next,
 )
+from gnc.guidance.far_burns import plan_spiral, spread_over_revolutions
 from gnc.guidance.goal import GoalParameters
-from gnc.guidance.long_burns import make_finite, piece_length, spread_over_revolutions
+from gnc.guidance.long_burns import make_finite, piece_length
 from gnc.guidance.plan import PROBLEM, Plan
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.survey import SURVEY, SurveyParameters, begin_survey, extend_survey
@@ -53,12 +54,14 @@ from gnc.model import (
     step_toward,
     target_of,
 )
+from gnc.navigation.estimate import Estimate, error_covariance
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
 from gnc.orbit.oblate import mean_axis
 from gnc.planning.table import TABLE, is_finite, number_burns
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
+from gnc.safety.errors import set_scaled
 from gnc.status import Status
 from gnc.thrust import burn_duration
 from gnc.trig import TAU
@@ -88,7 +91,7 @@ PLANNER = np.dtype(
         ("hurried", "?"),  # the plan is taking more work than usual
         ("begun_s", "f8"),  # the present attempt
         ("notice_s", "f8"),  # from then to its earliest burn
-        ("solved", "i8"),  # burns of earlier cycles of feedback, in the table
+        ("solved", "i8"),  # burns in the table that lead to the start: a spiral, or earlier cycles
         ("scratch", TABLE),
         ("next_cycle_s", "f8"),  # when feedback must plan again; infinite if it need not
         ("problem", PROBLEM),
@@ -133,8 +136,6 @@ class Request(NamedTuple):
     """The plan replaces one that could not be flown, and must be proved."""
     vetoes: int
     """In a row, with no burn between them."""
-    navigation_m: float
-    """What the last of them took off for navigation."""
 
 
 @compiled
@@ -156,15 +157,18 @@ def _begin_attempt(p: GuidanceParameters, planner: Planner, plan: Plan, now: Pai
 
 @compiled
 def begin_plan(
-    p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair, request: Request
+    p: GuidanceParameters, planner: Planner, plan: Plan, estimate: Estimate, request: Request
 ) -> None:
     problem = planner.problem
     problem.burns_done, problem.cycles_done = request.burns_done, request.cycles_done
     problem.before_flight, problem.longest_burn_s = request.before_flight, 0.0
     planner.thorough = request.before_flight or request.after_trouble
     planner.notice_s, planner.hurried = request.notice_s, request.after_trouble
-    begin_attempts(p, planner.attempts, problem, request.vetoes, request.navigation_m)
-    _begin_attempt(p, planner, plan, now)
+    # The errors of a first guess say little of those that the burns will meet.
+    error_covariance(p, estimate, planner.survey.covariance)
+    set_scaled(planner.survey.covariance, 1.0 * request.after_trouble, planner.survey.covariance)
+    begin_attempts(p, planner.attempts, problem, request.vetoes)
+    _begin_attempt(p, planner, plan, estimate.pair)
 
 
 @compiled
@@ -173,6 +177,10 @@ def _lead_in(p: GuidanceParameters, planner: Planner, plan: Plan) -> float:
     problem, targeting, traits = planner.problem, planner.targeting, traits_of(plan.strategy)
     if not traits.linear:
         there, spent = predict(p, targeting, plan.table, problem.earliest_s, 0.0)
+        if there and plan.table.count == 0 and p.acceleration_m_s2 > 0.0:
+            end_s = plan_spiral(p, plan.table, targeting.pair, problem.burns_done + 1)
+            planner.solved, problem.earliest_s = plan.table.count, end_s
+            there = plan.table.count == 0
         if there:
             copy_pair(problem.start, targeting.pair)
             copy_pair(problem.coasted, targeting.pair)
@@ -241,7 +249,10 @@ def _make_flyable(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status
     """Turn impulses into finite burns. THRUST_TOO_LOW if they must be planned as such."""
     problem, spent = planner.problem, planner.targeting.origin.spent_m_s
     if not traits_of(plan.strategy).linear:
-        return spread_over_revolutions(p, plan, planner.scratch, planner.solved, problem.start)
+        is_whole = not traits_of(plan.strategy).feedback
+        return spread_over_revolutions(
+            p, plan, planner.scratch, planner.solved, problem.start, is_whole
+        )
     longest = piece_length(p, plan.table, spent)
     if longest > 0.0 and (problem.longest_burn_s == 0.0 or longest < problem.longest_burn_s):
         problem.longest_burn_s = longest

@@ -20,6 +20,7 @@ PROBLEM = np.dtype(
         # If an impulsive plan's burns would take too long: how long one may last. Otherwise zero.
         ("longest_burn_s", "f8"),
         ("largest_burn_m_s", "f8"),  # the limit on a burn from that or any other cause; or zero
+        ("spacing_s", "f8"),  # that such burns need between them
         ("attempt", "i8"),  # plans given up so far as unsafe
         # How often this attempt has been posed before: again with a corrected start while it is
         # refined, or one cycle later for a feedback strategy.

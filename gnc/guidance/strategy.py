@@ -120,7 +120,8 @@ class StrategySpec:
     """(p, work, problem, plan): fill the plan's table and arrival, or return WORKING, or fail.
 
     It returns the work done too. It is called again for each round of refining, with an empty
-    table unless the strategy is `feedback`. Burns with the label 0 are numbered for it.
+    table if the strategy is linear. Otherwise it adds to any that lead to its start.
+    Burns with the label 0 are numbered for it.
     """
     advance: Callable[[Any, Any, Problem, Plan], tuple[Status, float]] = _solved
     """The same, and called for as long as the answer is WORKING."""

@@ -9,8 +9,10 @@ from gnc.guidance.plan import Plan
 from gnc.jit import compiled
 from gnc.jit.aliases import Record
 from gnc.model import Pair, copy_pair
+from gnc.navigation.estimate import ERRORS
 from gnc.records import CUTS_IGNORED, CUTS_REQUIRED
 from gnc.safety.cut import CUT, begin_cut, extend_cut
+from gnc.safety.errors import set_scaled
 from gnc.safety.proof import begin_proof, extend_proof, proof_done
 from gnc.safety.vetting import (
     VETTING,
@@ -28,11 +30,19 @@ SurveyParameters = Annotated[VettingParameters, ThrustParameters, "cut_burns"]
 _ARC, _IF_MISSED, _IF_CUT, _WITH_ERRORS = range(4)
 """What is being proved: the way to the next burn, a coast in its place, or the coast after it."""
 
+_LATER_SIGMA_SHARE = 0.3
+"""By a later burn the chaser is nearer and has measured for longer."""
+
 SURVEY = np.dtype(
     [
         ("stage", "i8"),
         ("next", "i8"),  # the burn that comes next
         ("with_errors", "?"),  # each burn is also proved as its veto will prove it
+        (
+            "covariance",
+            "f8",
+            (ERRORS, ERRORS),
+        ),  # navigation's, for that; zero if it is not to count
         ("vetting", VETTING),  # its origin is just before that burn
         ("cut", CUT),
     ],
@@ -75,7 +85,7 @@ def _fly_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
 
 @compiled
 def _vet_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
-    """Navigation's errors at that time are not known yet. The thrusters' are."""
+    """The thrusters' errors are known, and navigation's are forecast from what they are now."""
     if not survey.with_errors:
         _fly_burn(p, survey, plan)
         return
@@ -85,6 +95,9 @@ def _vet_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
         load(plan.table.burns[survey.next].dv_m_s),
     )
     set_burn(p, vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), False)
+    share = 1.0 if survey.next == 0 else _LATER_SIGMA_SHARE
+    set_scaled(vetting.covariance, share * share, survey.covariance)
+    set_scaled(vetting.effects, 0.0, vetting.effects)
     prove_fractions(p, vetting, 1.0, 1.0, 0.0)
 
 

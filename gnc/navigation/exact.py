@@ -24,6 +24,8 @@ from gnc.records import HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_VELOCITY
 from gnc.vector import ZERO, Vec, dot, join, load, load6, norm, scale, split, store, sub
 
 _EXACT_STATE = HAS_GNSS | HAS_BEARING | HAS_RANGE | HAS_RELATIVE_VELOCITY
+_SAME_START_M = 1e-4
+"""Far more than rounding, and far less than a proof's own slack."""
 _ROUNDING_SHARE = 1e-14
 """Of the orbital speed: what rounding leaves in a difference of predicted velocities."""
 
@@ -79,6 +81,10 @@ def accept_exact(p: DynamicsParameters, nav: Navigation, packet: Packet, t: floa
     if nav.kalman.covariance[VELOCITY, VELOCITY] != 0.0:  # At the start, or after a firing.
         forget_motion_errors(nav.kalman)
         store(nav.sigma_tan_m, ZERO)
+    elif t == 0.0:  # What was proved from a start that the ground has got wrong is void.
+        told, told_closing = separation(nav.pair)
+        drift = norm(sub(closing, told_closing)) / p.mean_motion_rad_s
+        nav.resets += norm(sub(offset, told)) + drift > _SAME_START_M
     elif nav.kalman.count > CONSTANTS_AT and t >= nav.update_s:
         _learn_forces(p, nav, t, (rt, vt), closing)
     place(nav.pair, t, (rt, vt), (r, v))

@@ -126,6 +126,12 @@ def number_burns(table: Table, first: int) -> None:
 
 
 @compiled
+def next_number(table: Table, done: int) -> int:
+    """The number for a burn that follows these, or if there are none, follows `done` flown ones."""
+    return (number_of(table.burns[table.count - 1].label) if table.count else done) + 1
+
+
+@compiled
 def total_dv(table: Table) -> float:
     total = 0.0
     for k in range(table.count):

@@ -22,6 +22,7 @@ from gnc.executive.legs.transfer_state import (
     half_duration,
     lead_time,
     passed_in_a_gap,
+    plan_again,
     traits,
 )
 from gnc.executive.legs.transfer_waiting import end_probe
@@ -51,6 +52,8 @@ _DECIDING_WORK = 15.0
 """Choosing the next task, which may look at the covariance."""
 _REPLAN_SHARE, _REPLAN_SPARE_TICKS = 1.2, 2.0
 """A new plan is taken to need a little more time than the first one did."""
+_RETRY_ORBITS = 0.3
+"""After a search that found no plan. It is no simple fraction, so each try sees another place."""
 _WATCH_ORBITS = 1.0 / 64.0
 """A point at rest is looked at this often, which finds the top of a swing to within 0.5%."""
 _MAX_EXTENSIONS = 5
@@ -74,13 +77,10 @@ def _planning_time(
 def _begin_plan(
     p: TransferParameters, leg: Transfer, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
-    now, first = estimate.pair, turn.before_flight
-    notice = 0.0 if first else _planning_time(p, leg, now.t_s, turn.first_plan_ticks)
-    troubled = leg.new_plans > 0
-    request = Request(
-        notice, leg.burns_done, leg.cycles_done, first, troubled, leg.vetoes, leg.navigation_m
-    )
-    begin_plan(p, leg.planner, report.plan, now, request)
+    first, troubled = turn.before_flight, leg.new_plans > 0
+    notice = 0.0 if first else _planning_time(p, leg, estimate.pair.t_s, turn.first_plan_ticks)
+    request = Request(notice, leg.burns_done, leg.cycles_done, first, troubled, leg.vetoes)
+    begin_plan(p, leg.planner, report.plan, estimate, request)
     return Trigger.PLAN_DUE
 
 
@@ -128,8 +128,14 @@ def _plan(
         _keep_old_plan(leg, t)
         return Trigger.REPLANNED, spent
     # The reason is what made a new plan necessary, if anything did.
-    report.status = status if leg.cause == Status.OK else leg.cause
-    return Trigger.CONTINUE, spent
+    cause = status if leg.cause == Status.OK else leg.cause
+    if turn.before_flight or not traits(p).linear:
+        report.status = cause
+        return Trigger.CONTINUE, spent
+    # The coast is safe, and from further along it there may be a way.
+    leg.table.count = 0
+    plan_again(leg, t + _RETRY_ORBITS * period(p), cause, report)
+    return Trigger.PLAN_PUT_OFF, spent
 
 
 @compiled

@@ -43,7 +43,7 @@ from gnc.planning.table import (
     number_of,
     remove_burn,
 )
-from gnc.safety.vetting import NAVIGATION, VETTING_WORK
+from gnc.safety.vetting import VETTING_WORK
 from gnc.status import Status
 from gnc.thrust import allowed_from, smallest_burn
 from gnc.vector import ZERO, load, norm, onto, store, sub
@@ -144,7 +144,7 @@ def on_vetoed(
     if traits(p).feedback:
         report.status = Status.BURN_VETOED
     else:
-        leg.vetoes, leg.navigation_m = leg.vetoes + 1, burn.veto.margins_m[NAVIGATION]
+        leg.vetoes += 1
         plan_again(leg, estimate.pair.t_s, Status.BURN_VETOED.value, report)
     return Trigger.BURN_VETOED
 

@@ -58,7 +58,6 @@ TRANSFER_STATE = np.dtype(
         ("cause", "i8"),  # a Status: what has made the next plan necessary; OK if nothing has
         ("new_plans", "i8"),  # made for such a cause
         ("vetoes", "i8"),  # since the last planned burn was flown
-        ("navigation_m", "f8"),  # what the last veto took off for navigation
         ("result", "i8"),  # a Status: OK for as long as the goal has been met and held
         ("planner", PLANNER),
         ("targeting", TARGETING),

@@ -12,9 +12,9 @@ from gnc.guidance.goal import mean_states
 from gnc.guidance.plan import Plan, Problem
 from gnc.guidance.strategy import Arrival, Key, Parameter, StrategySpec, Traits
 from gnc.jit import compiled
-from gnc.jit.aliases import Unused
 from gnc.model import ModelParameters
 from gnc.planning.far_transfer import plan_far_transfer
+from gnc.planning.table import MAIN, TABLE, Table, add_burn, label, next_number
 from gnc.records import Upload
 from gnc.status import Status
 from gnc.trig import TAU
@@ -41,10 +41,10 @@ _COPLANAR_IN_FLIGHT_RAD = 0.1
 
 
 @compiled
-def _begin(p: _Parameters, work: Unused, problem: Problem, plan: Plan) -> tuple[Status, float]:
-    table, (r, v, goal_r, goal_v) = plan.table, mean_states(p, problem.start)
+def _begin(p: _Parameters, table: Table, problem: Problem, plan: Plan) -> tuple[Status, float]:
+    r, v, goal_r, goal_v = mean_states(p, problem.start)
     tolerance = _COPLANAR_IN_FLIGHT_RAD
-    if problem.before_flight:
+    if problem.before_flight and plan.table.count == 0:
         tolerance = _COPLANAR_RAD + _COPLANAR_PER_J2 * abs(p.j2)
     status = plan_far_transfer(
         table,
@@ -62,7 +62,12 @@ def _begin(p: _Parameters, work: Unused, problem: Problem, plan: Plan) -> tuple[
     )
     plan.arrival_s = problem.earliest_s  # The pipeline moves it to after the last burn.
     for k in range(table.count):
-        if 0.0 < p.max_burn_m_s < norm(load(table.burns[k].dv_m_s)):
+        dv, code = (
+            load(table.burns[k].dv_m_s),
+            label(MAIN, next_number(plan.table, problem.burns_done), 0),
+        )
+        add_burn(plan.table, table.burns[k].t_s, dv, code)
+        if 0.0 < p.max_burn_m_s < norm(dv):
             status = Status.BURN_TOO_LARGE
     return status, MAX_WORK_PER_TICK
 
@@ -77,6 +82,7 @@ COTANGENTIAL = StrategySpec(
     name="cotangential",
     goals=("orbit",),
     traits=Traits(linear=False),
+    work=TABLE,
     begin=_begin,
     keys=(
         Key(

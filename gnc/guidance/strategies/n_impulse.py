@@ -16,7 +16,7 @@ from gnc.orbit.elements import eccentricity_vector
 from gnc.orbit.oblate import Body, mean_axis
 from gnc.planning.n_impulse import advance_revolution, begin_revolution
 from gnc.planning.optimal import OPTIMAL
-from gnc.planning.table import MAIN, TABLE, add_burn, label
+from gnc.planning.table import MAIN, TABLE, add_burn, label, next_number
 from gnc.records import Upload
 from gnc.status import Status
 from gnc.vector import Vec, add, add_scaled, cross, dot, load, load6, scale, split, sub, triad, unit
@@ -71,7 +71,7 @@ def _advance(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple
         return status, MAX_WORK_PER_TICK
     for k in range(work.revolution.count):
         burn = work.revolution.burns[k]
-        code = label(MAIN, problem.burns_done + plan.table.count + 1, 0)
+        code = label(MAIN, next_number(plan.table, problem.burns_done), 0)
         # Only the first revolution is flown as planned. Those after it are a forecast.
         if not add_burn(plan.table, burn.t_s, load(burn.dv_m_s), code) and problem.round == 0:
             return Status.TOO_MANY_BURNS, MAX_WORK_PER_TICK

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 from gnc.budget import MAX_WORK_PER_TICK
-from gnc.guidance.long_burns import room_for
 from gnc.guidance.plan import Plan, Problem
 from gnc.guidance.strategy import BURN_SPACING_STEPS, SOLVE_WORK, Description, StrategySpec, Traits
 from gnc.jit import compiled
@@ -38,7 +37,7 @@ def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[S
     plan.arrival_s = time_at(orbit, problem.arrival_rad)
     # Long burns must lie wholly within the window, and clear of each other.
     half = 0.5 * problem.longest_burn_s
-    spacing = BURN_SPACING_STEPS * p.step_s + room_for(p, problem.longest_burn_s)
+    spacing = BURN_SPACING_STEPS * p.step_s + problem.spacing_s
     if not problem.earliest_s + half <= plan.arrival_s - half:
         return Status.UNREACHABLE, SOLVE_WORK
     begin_optimal(

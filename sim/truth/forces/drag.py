@@ -48,9 +48,9 @@ EARTH_ATMOSPHERE = (
 
 _ORBIT_SAMPLES = 512
 """For the mean over an orbit. In a transfer orbit, a dozen of them lie in the dense air."""
-_MODEL_ERROR = 0.02
-"""The share of the drag that the onboard model misses with its one scale height, once the filter
-has fitted its size. Layers that meet at the periapsis differ in scale height by up to a fifth."""
+_MODEL_ERROR = 0.005
+"""The share of the drag that the onboard model misses with its one scale height. Most of what that
+gets wrong is an error of size, which the filter estimates and follows."""
 _NEGLIGIBLE_M_S2 = 1e-13
 """Less drag moves a spacecraft by a centimetre in three days, and is not worth a filter state."""
 
