@@ -55,6 +55,26 @@ def with_keys(parts: Iterable[tuple[str, type[Table]]]) -> Callable[[_Extensible
     return extend
 
 
+def with_optional_keys(
+    whole: type[Table], only: Mapping[str, tuple[Any, ...]] | None = None
+) -> Callable[[_Extensible], _Extensible]:
+    """A class decorator, which adds another table's keys, each None unless it is given.
+
+    `only` picks some of them, each with any further validators.
+    """
+
+    def extend(table: Any) -> Any:
+        added: dict[str, Any] = {}
+        for key, more in (only or dict.fromkeys(whole.model_fields, ())).items():
+            field = whole.model_fields[key]
+            rules = (*field.metadata, *more)
+            kind: Any = Annotated[field.annotation, *rules] if rules else field.annotation
+            added[key] = kind | None, Field(None, description=field.description)
+        return make_table(table.__name__, table, added)
+
+    return extend
+
+
 def name_among(names: Iterable[str]) -> Any:
     """The type of a key that takes one of these names, in any letter case."""
     return Annotated[Literal[tuple(names)], ANY_CASE]

@@ -26,7 +26,7 @@ from sim.execution.log import BURN, FLYING, LVLH_AXES, ROW, TAN_AXES, new_log
 from sim.execution.step import step_ground
 from sim.scenario import Scenario
 from sim.setup.case import Case
-from sim.setup.start import initial_states
+from sim.setup.start import initial_states, period_s, reference_of
 from sim.setup.upload import MAX_STEPS, check_steps, flight_parameters
 from sim.setup.world import build_world
 from sim.truth.thrusters import OPEN
@@ -36,6 +36,14 @@ ROWS = 4096
 than a plot has pixels, in a file of under a megabyte."""
 MAX_LISTED_BURNS = 10_000
 """Later burns count toward the totals only, so that a summary stays a few megabytes at most."""
+
+
+def _set_spans(log: np.void, scenario: Scenario) -> None:
+    """As the upload has them, but from the true orbit: no belief may shorten what is judged."""
+    goal = scenario.flown_goal
+    log["horizon_s"] = scenario.safety.horizon_orbits * period_s(scenario)
+    log["hold_orbits"] = goal.hold_orbits if goal else 0
+    log["period_s"] = math.tau / reference_of(scenario).orbit.n
 
 
 def _set_held_point(log: np.void, scenario: Scenario) -> None:
@@ -56,14 +64,12 @@ class Ground:
 
     def __init__(self, case: Case, rows: int = ROWS, audited: bool = True) -> None:
         self.case = case
-        self.parameters = flight_parameters(case.scenario)
         self.initial_states = initial_states(case.scenario, case.c_offset_m)
+        self.parameters = flight_parameters(case)
         self.world = build_world(case, *self.initial_states)
         self.log = new_log(self.world, MAX_STEPS)
-        # Both sides must agree on how long the horizon and each held orbit last.
-        p, log = self.parameters[0], self.log[0]
-        log["horizon_s"], log["hold_orbits"] = p["horizon_s"], p["hold_orbits"]
-        log["period_s"] = math.tau / p["mean_motion_rad_s"]
+        log = self.log[0]
+        _set_spans(log, case.scenario)
         log["claims"]["keeps_clearances"] = self.audited = audited
         _set_held_point(log, case.scenario)
         self.sensors = np.zeros(1, SENSORS)

@@ -10,6 +10,7 @@ from sim.execution.ground import MAX_LISTED_BURNS, Ground
 from sim.execution.log import MAX_SPELLS, ROW, last_row, phase_name
 from sim.results.audit import audit
 from sim.results.journal import journal_notes, lost_commands, vetoes_of
+from sim.results.notes import belief_notes, scenario_notes
 from sim.results.plan import read_plan, why_infeasible
 from sim.results.reasons import long_burn_words, why_aborted
 from sim.results.run import Burn, EventSpell, HeldOrbit, PhaseChange, Run, UnfiredBurn
@@ -138,7 +139,13 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         drawn=case.values,
         outcome=outcome,
         reason=reason,
-        notes=(*(plan.notes if plan else ()), *_notes(ground, outcome), *audited.notes),
+        notes=(
+            *(plan.notes if plan else ()),
+            *_notes(ground, outcome),
+            *audited.notes,
+            *scenario_notes(scenario),
+            *belief_notes(scenario, case.told),
+        ),
         arrival_s=found.marks_s[0] if arrived else None,
         miss_m=math.hypot(*miss) if miss else None,
         miss_vector_m=tuple(miss) if miss else None,

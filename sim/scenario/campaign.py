@@ -31,6 +31,8 @@ class Vary(f.Table):
     """The uniform law's least value."""
     high: f.Number | None = None
     """The uniform law's greatest value."""
+    known: f.Switch = True
+    """Whether the flight code is told the value drawn; if not, it is told the scenario's."""
 
 
 class Sweep(f.Table):

@@ -7,13 +7,15 @@ from typing import Any
 
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Arrival
-from sim.scenario import keys
+from sim.scenario import keys, onboard
 from sim.scenario.campaign import Requirement
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
-from sim.scenario.model import OWN_AREAS, Goal, Scenario
+from sim.scenario.model import OWN_AREAS, Goal, Scenario, ToldSensors
+from sim.scenario.world import BIASES
 from sim.scenario.writer import to_tables
 from sim.truth.force import Need
 from sim.truth.forces import FORCES
+from sim.truth.sensors import INSTRUMENTS
 
 
 def _periapsis(scenario: Scenario, table: str, a_m: float, e: float) -> None:
@@ -30,6 +32,8 @@ def _body_and_forces(scenario: Scenario) -> None:
     if scenario.body.name.lower() != "earth":
         needed += [("body", key, "a body other than Earth") for key in ("mu_m3_s2", "radius_m")]
     needed += [need for force in FORCES for need in force.needs(scenario)]
+    if sensors := scenario.sensors:
+        needed += [need for x in filter(sensors.has, INSTRUMENTS) for need in x.needs(scenario)]
     for table, key, whose in needed:
         if key not in getattr(scenario, table).model_fields_set:
             raise BadKeyError((table, key), f"is missing: {whose} needs it")
@@ -134,6 +138,9 @@ def check(scenario: Scenario) -> None:
 
 def number_at(tables: dict[str, Any], key: keys.Key) -> float | None:
     """The number at a key, in the key's unit; None if the scenario leaves it out."""
+    if key.path[0] == "onboard" and key.path[2:]:
+        told = number_at(onboard.overlaid(tables), key._replace(path=key.path[1:]))
+        return abs(told) if told and key.field in BIASES else told
     value: Any = tables
     if key.field == "mass_kg" and key.path[0] != "target":
         return tables.get("thrusters", tables["chaser"])["mass_kg"]
@@ -154,6 +161,27 @@ def number_at(tables: dict[str, Any], key: keys.Key) -> float | None:
     return None if value is None else value / key.factor
 
 
+def _can_be_unknown(key: keys.Key) -> bool:
+    """Whether it is a fact about the world that the flight code is told."""
+    if key.path[0] == "sensors":
+        return key.field in ToldSensors.model_fields
+    return key.path[0] in ("body", *onboard.TABLES) or key.field == "c_sigma_m"
+
+
+def _unknown(path: KeyPath, key: keys.Key, value: float | None) -> None:
+    name = dotted(key.spelled)
+    if not _can_be_unknown(key):
+        is_order = key.path[0] in ("goal", "guidance", "safety", "onboard")
+        why = "is itself what the flight code is told" if is_order else "is never told to it"
+        problem = f"= false hides a truth from the flight code, but {name} {why}"
+        raise BadKeyError((*path, "known"), problem)
+    if value is None:
+        problem = (
+            f"= false tells the flight code the scenario's {name}, but the scenario gives none"
+        )
+        raise BadKeyError((*path, "known"), problem)
+
+
 def check_dispersions(scenario: Scenario) -> None:
     """Raise unless each varied key is a number of this scenario, varied once."""
     dispersions, tables = scenario.dispersions, to_tables(scenario)
@@ -170,11 +198,13 @@ def check_dispersions(scenario: Scenario) -> None:
         except BadKeyError as error:
             problem = f"cannot be varied: {dotted(error.path)} {error.problem}"
             raise BadKeyError((*path, "key"), problem) from None
-        quantity = ("chaser", "mass_kg") if key.path == ("thrusters", "mass_kg") else key.path
+        is_twin = key.path[-2:] == ("thrusters", "mass_kg")
+        quantity = (*key.path[:-2], "chaser", "mass_kg") if is_twin else key.path
         if quantity in seen:
             raise BadKeyError((*path, "key"), f"varies {entry.key} a second time")
         seen.add(quantity)
-        if key.field == "area_m2" and tables[str(key.path[0])].keys() >= set(OWN_AREAS):
+        siblings = tables["onboard"] if key.path[0] == "onboard" else tables
+        if key.field == "area_m2" and siblings.get(key.path[-2], {}).keys() >= set(OWN_AREAS):
             problem = f"is {entry.key}, which has no effect beside {' and '.join(OWN_AREAS)}"
             raise BadKeyError((*path, "key"), f"{problem}; vary those")
         if entry is dispersions.sweep:
@@ -182,6 +212,8 @@ def check_dispersions(scenario: Scenario) -> None:
         if keys.is_whole(key.model, key.field):
             problem = f"is {entry.key}, a whole number, which only [dispersions.sweep] can vary"
             raise BadKeyError((*path, "key"), problem)
+        if not entry.known:
+            _unknown(path, key, value)
         if entry.law == "normal" and entry.mean is None and value is None:
             raise BadKeyError((*path, "mean"), f"is missing: the scenario gives no {entry.key}")
         if entry.law == "uniform" and entry.high < entry.low:

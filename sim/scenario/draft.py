@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from sim.fields import Table
-from sim.scenario import forms, keys, syntax
+from sim.scenario import forms, keys, onboard, syntax
 from sim.scenario.errors import BadKeyError, KeyPath, ScenarioError, brief, dotted, nearest
 from sim.scenario.model import Scenario
 
@@ -88,6 +88,8 @@ class Draft:
                 raise BadKeyError(key.path, f"needs an index, as in {key.path[depth - 1]}[0]")
             elif not last:
                 is_list = part in forms.LISTS or isinstance(key.path[depth + 1], int)
+                if is_list and depth == 2 and key.path[0] == "onboard":
+                    parent.setdefault(part, onboard.inherited_list(self.tables, key.path))
                 parent.setdefault(part, [] if is_list else {})
             if not last:
                 parent = parent[part]
@@ -97,8 +99,10 @@ class Draft:
             return
         for other_form in forms.rivals(key.path):
             parent.pop(other_form, None)
-        if isinstance(other := self.tables.get(_SAME_MASS.get(key.path, "")), dict):
-            other.pop("mass_kg", None)
+        if twin := _SAME_MASS.get(key.path[-2:]):
+            siblings = self.tables["onboard"] if key.path[0] == "onboard" else self.tables
+            if isinstance(other := siblings.get(twin), dict):
+                other.pop("mass_kg", None)
 
     def is_overridden(self, path: KeyPath) -> bool:
         return path in self._set_by

@@ -67,7 +67,7 @@ _EITHER = {
 
 def rivals(path: KeyPath) -> list[str]:
     """The keys of the same table that say what the key at `path` says, in another form."""
-    table, key = str(path[0]), path[-1]
+    table, key = str(path[1 if path[0] == "onboard" and path[2:] else 0]), path[-1]
     if table in ("target", "chaser") and key == "file":
         return [other for form in CHASERS.values() for other in form.keys]
     if table == "chaser" and any(key in form.keys for form in CHASERS.values()):

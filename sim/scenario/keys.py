@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sim.fields import Table
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
-from sim.scenario.model import Chaser, Scenario, Target
+from sim.scenario.model import Chaser, Onboard, Scenario, Target
 
 _OTHER_UNITS = (
     ("_m", "_km", 1e3),
@@ -89,9 +89,21 @@ def _tables_with_key(key: str, model: type[Table], path: str) -> list[str]:
     """The tables in which `key` would be right."""
     found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
     for field in model.model_fields:
-        if inner := subtable(model, field):
+        # The tables in [onboard] only repeat others, which are the likelier place.
+        if model is not Onboard and (inner := subtable(model, field)):
             found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
+
+
+def _refuse_if_never_told(key: str, parent: KeyPath) -> None:
+    """For a key that a table of [onboard] lacks, although the truth's table has it."""
+    whole = subtable(Scenario, str(parent[1])) if parent[1:] and parent[0] == "onboard" else None
+    if key in FILE_KEYS and whole in (Target, Chaser):
+        problem = f"belongs in [{parent[1]}] only; here, give the elements that are told otherwise"
+        raise BadKeyError((*parent, key), problem)
+    if whole and key in spellings(whole):
+        problem = f"is never told to the flight code, so it belongs in [{parent[1]}] only"
+        raise BadKeyError((*parent, key), problem)
 
 
 def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
@@ -100,6 +112,7 @@ def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
     known, lower = spellings(model), key[:200].strip().lower()
     if lower in known:
         return known[lower]
+    _refuse_if_never_told(lower, parent)
     stem = _UNIT.sub("", lower)
     # Known keys that differ from this one only in their unit.
     with_units = [k for k in known if k != _UNIT.sub("", k) in (stem, stem.rpartition("_")[0])]

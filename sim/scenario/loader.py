@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from sim.scenario import checks, forms, keys, syntax
+from sim.scenario import bodies, checks, forms, keys, onboard, syntax
 from sim.scenario.builtin import builtin_names, builtin_path
 from sim.scenario.campaign import Requirement
 from sim.scenario.draft import Draft
@@ -114,6 +114,25 @@ def _finish(draft: Draft) -> Scenario:
     return scenario.model_copy(update={"chaser": chaser, "requirements": requirements})
 
 
+def _finish_as_told(draft: Draft, true: Scenario) -> Scenario:
+    """The scenario that the flight code is told, which must pass every check as the truth did."""
+    if true.has_perfect_sensors and draft.tables["onboard"].get("sensors"):
+        problem = (
+            "needs a [sensors] table, if only an empty one: without that, the flight code is "
+            "given the exact state and runs no filter"
+        )
+        raise BadKeyError(("onboard", "sensors"), problem)
+    onboard.check_start(draft.tables)
+    told = Draft(draft.label)
+    told.tables = onboard.overlaid(draft.tables)
+    try:
+        return _finish(told)
+    except BadKeyError as fault:
+        if draft.tables["onboard"].get(fault.path[0]):
+            raise BadKeyError(("onboard", *fault.path), fault.problem) from None
+        raise BadKeyError(fault.path, f"{fault.problem} (with the values of [onboard])") from None
+
+
 def _check_version(raw: dict[str, Any]) -> None:
     """A newer format is refused as such, before any of its new keys is."""
     for key, version in raw.items():
@@ -143,6 +162,11 @@ def load(source: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scena
             draft.tables["epoch"] = _epoch(draft.tables["epoch"])
         _resolve_files(draft, path.parent)
         scenario = _finish(draft)
+        if not scenario.body.is_earth:
+            bodies.add_defaults(scenario, draft.tables)
+            scenario = _finish(draft)
+        if scenario.onboard.has_tables:
+            _finish_as_told(draft, scenario)
         checks.check_dispersions(scenario)
     except BadKeyError as fault:
         raise draft.error(fault) from None
@@ -157,6 +181,18 @@ def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
         for key, value in values.items():
             draft.set(keys.parse_key(key), float(value), "")
         return _finish(draft)
+    except BadKeyError as fault:
+        raise draft.error(fault) from None
+
+
+def with_onboard(scenario: Scenario) -> Scenario:
+    """The scenario with the values of its [onboard] tables in place of the truth's."""
+    if not scenario.onboard.has_tables:
+        return scenario
+    draft = Draft(scenario.name)
+    draft.tables = to_tables(scenario)
+    try:
+        return _finish_as_told(draft, scenario)
     except BadKeyError as fault:
         raise draft.error(fault) from None
 

@@ -4,13 +4,14 @@ import math
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from gnc.guidance.strategy import GOAL_KINDS, StrategySpec
 from sim import fields as f
 from sim.scenario.campaign import Dispersions, Requirement
 from sim.scenario.guidance import STRATEGY_NAMED, Guidance
-from sim.scenario.world import Fault, LinkFaults, Sensors, Thrusters, Truth
+from sim.scenario.world import BIASES, Fault, LinkFaults, Sensors, Thrusters, Truth
+from sim.truth.sensors import INSTRUMENTS
 
 FORMAT_VERSION = 1
 _EARTH_MU_M3_S2 = 398600.4418e9
@@ -190,6 +191,61 @@ class Safety(f.Table):
     """Whether plans and the veto must also be safe if a burn stops part way."""
 
 
+def _a_size(bias: float | tuple[float, ...] | None) -> float | tuple[float, ...] | None:
+    if min(bias if isinstance(bias, tuple) else [bias or 0.0]) < 0.0:
+        raise ValueError("must not be negative: a bias is told as a 1σ size, never with its sign")
+    return bias
+
+
+_TOLD_SENSOR_KEYS = {
+    key: (AfterValidator(_a_size),) if key in BIASES else ()
+    for instrument in INSTRUMENTS
+    for key in (*instrument.noises, *instrument.biases)
+}
+
+
+@f.with_optional_keys(Target)
+class ToldTarget(f.ExtensibleTable):
+    """What the flight code is told of the target."""
+
+
+@f.with_optional_keys(Chaser)
+class ToldChaser(f.ExtensibleTable):
+    """What the flight code is told of the chaser."""
+
+
+@f.with_optional_keys(Truth)
+class ToldTruth(f.ExtensibleTable):
+    """What the flight code is told of the forces."""
+
+
+@f.with_optional_keys(Thrusters)
+class ToldThrusters(f.ExtensibleTable):
+    """What the flight code is told of the thrusters."""
+
+
+@f.with_optional_keys(Sensors, _TOLD_SENSOR_KEYS)
+class ToldSensors(f.ExtensibleTable):
+    """What the flight code is told of the sensors, with each bias as a 1σ size."""
+
+
+class Onboard(f.Table):
+    """What the flight code is told, where that is not the truth. Keys left out are None."""
+
+    # By default, about how well the area of a spacecraft of unknown attitude can be guessed.
+    force_sigma: f.Fraction = 0.25
+    """One sigma of each spacecraft's drag and solar pressure as told, as a share of it."""
+    target: ToldTarget | None = None
+    chaser: ToldChaser | None = None
+    truth: ToldTruth | None = None
+    thrusters: ToldThrusters | None = None
+    sensors: ToldSensors | None = None
+
+    @property
+    def has_tables(self) -> bool:
+        return any(isinstance(value, f.Table) for value in vars(self).values())
+
+
 class Scenario(f.Table):
     """Everything that defines a run, but for its seed."""
 
@@ -208,6 +264,7 @@ class Scenario(f.Table):
     truth: Truth = Truth()
     thrusters: Thrusters | None = None
     sensors: Sensors | None = None
+    onboard: Onboard = Onboard()
     dispersions: Dispersions = Dispersions()
     faults: Annotated[tuple[Fault, ...], Field(max_length=f.MAX_FAULTS)] = ()
     link: LinkFaults = LinkFaults()

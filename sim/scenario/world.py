@@ -6,11 +6,16 @@ from pydantic import AfterValidator, Field
 
 from sim import fields as f
 from sim.truth.forces import FORCES
+from sim.truth.sensor import InstrumentSpec
 from sim.truth.sensors import INSTRUMENTS
 
 _STANDARD_GRAVITY_M_S2 = 9.80665
 
+BIASES = tuple(key for instrument in INSTRUMENTS for key in instrument.biases)
+"""The keys of [sensors] of which the flight code is told only a size."""
+
 _ForceName: Any = f.name_among(force.name for force in FORCES)
+_InstrumentName: Any = f.name_among(instrument.name for instrument in INSTRUMENTS)
 _SensorName: Any = f.name_among(["all", *(instrument.name for instrument in INSTRUMENTS)])
 
 
@@ -47,6 +52,12 @@ class Thrusters(f.Table):
 @f.with_keys((instrument.name, instrument.keys) for instrument in INSTRUMENTS)
 class Sensors(f.ExtensibleTable):
     """The chaser's sensors. Without this table, they are perfect."""
+
+    without: tuple[_InstrumentName, ...] = ()
+    """The sensors that are not there."""
+
+    def has(self, instrument: InstrumentSpec) -> bool:
+        return instrument.name not in self.without and instrument.is_fitted(self)
 
 
 class Fault(f.Table):

@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from sim.fields import Table
-from sim.scenario import forms, keys
+from sim.scenario import bodies, forms, keys
 from sim.scenario.model import Scenario
 
 
@@ -66,4 +66,6 @@ def _lines(model: type[Table], name: str, table: dict[str, Any]) -> list[str]:
 
 def dumps(scenario: Scenario) -> str:
     """The scenario as TOML with every default written out. It needs no other file."""
-    return "\n".join(_lines(Scenario, "", to_tables(scenario))) + "\n"
+    tables = to_tables(scenario)
+    bodies.drop_unused_defaults(scenario, tables)
+    return "\n".join(_lines(Scenario, "", tables)) + "\n"

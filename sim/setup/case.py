@@ -13,6 +13,7 @@ from statistics import NormalDist
 
 from sim.scenario import Scenario, ScenarioError, value_of, with_values
 from sim.scenario.world import Fault
+from sim.setup.told import told_scenario
 
 _STANDARD = NormalDist()
 
@@ -24,7 +25,9 @@ class Case:
     nominal: Scenario
     """As it was given."""
     scenario: Scenario
-    """With the swept and varied keys set."""
+    """With the swept and varied keys set. This is the truth."""
+    told: Scenario
+    """What the flight code is told instead."""
     seed: int
     number: int
     c_offset_m: tuple[float, ...]
@@ -101,6 +104,7 @@ def draw_case(scenario: Scenario, seed: int = 0, case: int = 0) -> Case:
     varied = _varied(scenario, seed, case)
     try:
         flown = with_values(scenario, varied) if varied else scenario
+        told = told_scenario(scenario, varied, flown)
     except ScenarioError as error:
         raise ScenarioError(
             f"with the values drawn for seed {seed}, case {case}: {error}"
@@ -109,6 +113,7 @@ def draw_case(scenario: Scenario, seed: int = 0, case: int = 0) -> Case:
     return Case(
         nominal=scenario,
         scenario=flown,
+        told=told,
         seed=seed,
         number=case,
         c_offset_m=tuple(chances.get(_offset_name(k), 0.0) for k in range(6)),

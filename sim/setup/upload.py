@@ -14,8 +14,10 @@ from gnc.records import Upload
 from gnc.status import Strategy
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.model import Goal
+from sim.setup.case import Case
 from sim.setup.goal import goal_anomaly, goal_elements, goal_orbit_state
 from sim.setup.start import FRAMES, Reference, chaser_start, given_elements, period_s, reference_of
+from sim.setup.told import told_scenario
 from sim.truth.forces import FORCES
 from sim.truth.sensors import INSTRUMENTS
 
@@ -49,8 +51,21 @@ def check_steps(scenario: Scenario, arrival_s: float) -> None:
         )
 
 
-def flight_parameters(scenario: Scenario) -> np.ndarray:
-    """A length-1 array of `gnc.parameters.UPLOAD`. Raises ScenarioError if there can be none."""
+def flight_parameters(given: Scenario | Case) -> np.ndarray:
+    """A length-1 array of `gnc.parameters.UPLOAD`, with what is told in a case or in the nominal.
+
+    Raises ScenarioError if there can be none.
+    """
+    told = given.told if isinstance(given, Case) else told_scenario(given)
+    try:
+        return _upload(told)
+    except ScenarioError as error:
+        if not told.onboard.has_tables:
+            raise
+        raise ScenarioError(f"{error} (with the values of [onboard])") from None
+
+
+def _upload(scenario: Scenario) -> np.ndarray:
     parameters = np.zeros(1, UPLOAD)
     p, reference = parameters[0], reference_of(scenario)
     _world(p, scenario, reference)
@@ -75,7 +90,7 @@ def _world(p: Upload, scenario: Scenario, reference: Reference) -> None:
     p["own_state"], p["relative_state"] = chaser, np.subtract(chaser, reference.target)
     own = given_elements(scenario.chaser if scenario.chaser.form == "elements" else scenario.target)
     p["own_periapsis"] = perifocal_axes(own.i, own.raan, own.argp)[0]
-    p["force_sigma"] = 0.25
+    p["force_sigma"] = scenario.onboard.force_sigma
     for force in FORCES:
         if force.name in scenario.truth.forces:
             force.tell(p, scenario)

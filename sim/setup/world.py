@@ -10,7 +10,7 @@ from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
 from sim.setup.case import Case, entropy
 from sim.truth.motion import SUBSTEP_RAD
-from sim.truth.schedule import Schedule
+from sim.truth.schedule import Schedule, never_sample
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import LOSE, OVERBURN, SKIP, Drive
 from sim.truth.world import SMALL_FORCES, WORLD
@@ -107,6 +107,9 @@ def build_world(case: Case, target: ArrayLike, chaser: ArrayLike) -> np.ndarray:
     if not scenario.has_perfect_sensors:
         w["perfect_sensors"], sensors = 0, scenario.sensors or _PERFECT_SENSORS
         for instrument, schedule in zip(INSTRUMENTS, w["schedules"], strict=True):
-            instrument.fill(w["instruments"][instrument.name], sensors)
-            _set_schedule(schedule, instrument.name, sensors, case)
+            if sensors.has(instrument):
+                instrument.fill(w["instruments"][instrument.name], sensors, scenario)
+                _set_schedule(schedule, instrument.name, sensors, case)
+            else:
+                never_sample(schedule)
     return world

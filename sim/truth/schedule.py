@@ -41,6 +41,11 @@ SCHEDULE = np.dtype(
 Schedule = Annotated[Record, SCHEDULE]
 
 
+def never_sample(schedule: Schedule) -> None:
+    """For a sensor that is not there: its first sample never falls due."""
+    schedule["rate_hz"], schedule["due_s"] = 1.0, math.inf
+
+
 @compiled
 def _is_working(schedule: Schedule, t: float) -> bool:
     """Whether no outage covers `t`. Notes the outlier that is due, and when to look again."""

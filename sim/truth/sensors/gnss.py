@@ -10,6 +10,7 @@ from gnc.jit.aliases import Record
 from gnc.records import HAS_GNSS, Upload
 from gnc.vector import Six, add_scaled, add_scaled6, join, load6, scale, split, store6, unit
 from sim.fields import Distance, Frequency, Position, Speed, Table, Velocity, Windows
+from sim.truth.force import Scenario
 from sim.truth.noise import normal3
 from sim.truth.schedule import Schedule, outlier_of, takes_sample
 from sim.truth.sensor import InstrumentSpec, Packet, Scene
@@ -64,19 +65,28 @@ def _sample(receiver: _Receiver, schedule: Schedule, scene: Scene, packet: Packe
     return HAS_GNSS
 
 
-def _fill(receiver: _Receiver, sensors: Any) -> None:
+def _fill(receiver: _Receiver, sensors: Any, scenario: Scenario) -> None:
     receiver["sigma_m"] = sensors.gnss_position_sigma_m
     receiver["sigma_m_s"] = sensors.gnss_velocity_sigma_m_s
     receiver["bias"] = sensors.gnss_position_bias_m + sensors.gnss_velocity_bias_m_s
 
 
 def _tell(p: Upload, sensors: Any) -> None:
-    # A GNSS bias barely touches the relative state, so it only widens the filter's gate.
+    # The sigmas include the biases, for a flight computer that is sent only the first layout.
     position, velocity = sensors.gnss_position_bias_m, sensors.gnss_velocity_bias_m_s
     p["gnss_position_sigma_m"] = math.hypot(sensors.gnss_position_sigma_m, *position)
     p["gnss_velocity_sigma_m_s"] = math.hypot(sensors.gnss_velocity_sigma_m_s, *velocity)
+    p["gnss_position_bias_m"] = math.hypot(*position)
+    p["gnss_velocity_bias_m_s"] = math.hypot(*velocity)
 
 
 RECEIVER = InstrumentSpec(
-    name="gnss", keys=_Keys, record=_RECORD, fill=_fill, sample=_sample, tell=_tell
+    name="gnss",
+    keys=_Keys,
+    noises=("gnss_position_sigma_m", "gnss_velocity_sigma_m_s"),
+    biases=("gnss_position_bias_m", "gnss_velocity_bias_m_s"),
+    record=_RECORD,
+    fill=_fill,
+    sample=_sample,
+    tell=_tell,
 )

@@ -10,6 +10,7 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.records import HAS_RANGE, Upload
 from sim.fields import Distance, Fraction, Frequency, Number, Table, Windows
+from sim.truth.force import Scenario
 from sim.truth.noise import normal, normal3
 from sim.truth.schedule import Schedule, outlier_of, takes_sample
 from sim.truth.sensor import InstrumentSpec, Packet, Scene
@@ -52,7 +53,7 @@ def _sample(finder: _Finder, schedule: Schedule, scene: Scene, packet: Packet) -
     return HAS_RANGE
 
 
-def _fill(finder: _Finder, sensors: Any) -> None:
+def _fill(finder: _Finder, sensors: Any, scenario: Scenario) -> None:
     finder["sigma"], finder["bias"] = sensors.range_sigma, sensors.range_bias
     finder["max_m"] = math.inf if sensors.range_max_m is None else sensors.range_max_m
 
@@ -62,5 +63,12 @@ def _tell(p: Upload, sensors: Any) -> None:
 
 
 RANGE_FINDER = InstrumentSpec(
-    name="range", keys=_Keys, record=_RECORD, fill=_fill, sample=_sample, tell=_tell
+    name="range",
+    keys=_Keys,
+    noises=("range_sigma",),
+    biases=("range_bias",),
+    record=_RECORD,
+    fill=_fill,
+    sample=_sample,
+    tell=_tell,
 )

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gnc.records import HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_VELOCITY
-from tests.sim.truth.rig import Rig, cartesian
+from gnc.records import HAS_BEARING, HAS_GNSS, HAS_RANGE, HAS_RELATIVE_GNSS, HAS_RELATIVE_VELOCITY
+from tests.sim.truth.rig import MU, RADIUS, Rig, cartesian
 
 FLAGS = {"bearing": HAS_BEARING, "range": HAS_RANGE, "gnss": HAS_GNSS}
 FIELDS = {"bearing": "bearing", "range": "range_m", "gnss": "own_state"}
@@ -172,3 +172,61 @@ def test_one_sensor_does_not_shift_the_noise_of_another():
     fewer = Rig(*NOISY, "sensors.gnss_rate_hz=0.2", "sensors.range_outages_s=[[3,9]]").record(40)[0]
     assert (both["bearing"] == fewer["bearing"]).all()
     assert (both["bearing"] != Rig(*NOISY, case=1).record(40)[0]["bearing"]).all()
+
+
+@pytest.mark.parametrize("sensor", FLAGS)
+def test_an_absent_sensor_gives_nothing_and_leaves_the_others(sensor):
+    usual, lacking = (Rig(*NOISY, *x).record(20)[0] for x in ([], [f"sensors.without=[{sensor}]"]))
+    assert len(ticks(usual, sensor)) == 20
+    usual[FIELDS[sensor]], usual["flags"] = 0, usual["flags"] - FLAGS[sensor]
+    assert lacking.tobytes() == usual.tobytes()
+
+
+LEO_M = 7e6
+EQUATORIAL = (
+    *("target.a_km=7000", "target.e=0", "target.i_deg=0", "target.raan_deg=0", "target.argp_deg=0"),
+    *("target.true_anomaly_deg=0", "guidance.step_s=5", "chaser.delta_a_m=0"),
+)
+
+
+def blind_angles(*overrides):
+    """The first and the last angle of the target from the x axis at which there is no bearing."""
+    step_rad = 5 * math.sqrt(MU / LEO_M**3)
+    packets = Rig(*EQUATORIAL, *overrides).record(int(math.tau / step_rad))[0]
+    blind = np.flatnonzero(packets["flags"] & HAS_BEARING == 0)
+    assert len(blind) == blind[-1] - blind[0] + 1
+    assert len(ticks(packets, "range")) == len(packets)
+    return pytest.approx(blind[[0, -1]] * step_rad, abs=1.2 * step_rad)
+
+
+@pytest.mark.parametrize("sun", ["truth.sun_direction=[3, 0, 0]", "epoch=2000-03-20T07:35:00"])
+def test_the_camera_is_blind_while_the_target_is_in_the_shadow(sun):
+    """The second Sun is that of an equinox. The chaser meets the shadow five steps later."""
+    half = math.asin(RADIUS / LEO_M)
+    found = blind_angles("sensors.camera_needs_sunlight=true", sun, "chaser.along_track_km=-190")
+    assert found == [math.pi - half, math.pi + half]
+
+
+def test_the_camera_is_blind_toward_the_sun():
+    """From behind, it looks along the target's velocity, which is along x at 270°."""
+    found = blind_angles("sensors.sun_exclusion_deg=20", "truth.sun_direction=[1, 0, 0]")
+    assert found == np.radians([250, 290])
+
+
+def test_relative_gnss_measures_the_chaser_less_the_target_and_changes_no_other_draw():
+    packets, r, _ = Rig(*NOISY, "sensors.relative_gnss_sigma_m=0.5").record(1000)
+    noise = (packets["relative_velocity_m_s"] - (r[:, 3:] - r[:, :3])) / 0.5
+    assert min(stats.kstest(axis, "norm").pvalue for axis in noise.T) > 0.001
+    assert np.abs(np.corrcoef(noise.T) - np.eye(3)).max() < 0.12
+    packets["relative_velocity_m_s"], packets["flags"] = 0, packets["flags"] - HAS_RELATIVE_GNSS
+    assert packets.tobytes() == Rig(*NOISY).record(1000)[0].tobytes()
+
+
+def test_relative_gnss_has_a_rate_outages_and_faults():
+    keys = "sigma_m=0.5", "rate_hz=0.25", "outages_s=[[7, 13]]"
+    outlier = 'faults[0]={kind = "sensor_outlier", sensor = "relative_gnss", t_s = 15}'
+    packets, r, _ = Rig(*(f"sensors.relative_gnss_{key}" for key in keys), outlier).record(21)
+    taken = packets["flags"] & HAS_RELATIVE_GNSS > 0
+    assert np.flatnonzero(taken).tolist() == [0, 4, 16, 20]
+    error = (packets["relative_velocity_m_s"] - (r[:, 3:] - r[:, :3]))[taken]
+    assert np.linalg.norm(error, axis=1) == pytest.approx([0, 0, 50, 0], abs=2.5)

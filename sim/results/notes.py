@@ -1,0 +1,113 @@
+"""Remarks on a scenario itself: what in it may not mean what its author thinks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sim.fields import Table
+from sim.scenario import Scenario
+from sim.scenario.keys import parse_key, scaled, spellings, usual_key
+from sim.scenario.model import OWN_AREAS
+from sim.scenario.world import BIASES, Sensors, Thrusters
+from sim.truth.sensor import InstrumentSpec
+from sim.truth.sensors import INSTRUMENTS
+
+_MAX_LISTED = 6
+"""Differences from the truth. More would not be read in a note of one sentence."""
+_NO_SENSORS, _NO_THRUSTERS = Sensors(), Thrusters()
+
+
+def _given(scenario: Scenario, instrument: InstrumentSpec) -> list[str]:
+    """Its keys that are set or varied. By value, since a saved scenario spells out every key."""
+    sensors, dispersions = scenario.sensors or _NO_SENSORS, scenario.dispersions
+    varied = {parse_key(x.key).path[:2] for x in (*dispersions.vary, dispersions.sweep) if x}
+    return [
+        key
+        for key in instrument.keys.model_fields
+        if getattr(sensors, key) != getattr(_NO_SENSORS, key) or ("sensors", key) in varied
+    ]
+
+
+def _absent_notes(scenario: Scenario, sensors: Sensors, absent: InstrumentSpec) -> Iterator[str]:
+    idle = [f"sensors.{usual_key('sensors', key)}" for key in _given(scenario, absent)]
+    idle += [
+        f"faults[{k}]"
+        for k, fault in enumerate(scenario.faults)
+        if fault.kind.startswith("sensor") and fault.sensor == absent.name
+    ]
+    if idle:
+        is_named = absent.name in sensors.without
+        why = "sensors.without names it" if is_named else f"there is no sensors.{absent.noises[0]}"
+        verb = "has" if len(idle) == 1 else "have"
+        yield f'{", ".join(idle)} {verb} no effect: "{absent.name}" is absent, since {why}'
+
+
+def _sensor_notes(scenario: Scenario) -> Iterator[str]:
+    sensors = scenario.sensors or _NO_SENSORS
+    perfect = []
+    for instrument in INSTRUMENTS:
+        if not sensors.has(instrument):
+            yield from _absent_notes(scenario, sensors, instrument)
+        elif not {*_given(scenario, instrument)} & {*instrument.noises, *instrument.biases}:
+            perfect.append(f'"{instrument.name}"')
+    if perfect and scenario.sensors:
+        yield (
+            f"[sensors] gives no noise or bias for {' or '.join(perfect)}, so "
+            f"{'it is' if len(perfect) == 1 else 'they are'} perfect; name a sensor that is not "
+            "there in sensors.without"
+        )
+    if not scenario.body.is_earth and "gnss" not in sensors.without:
+        yield (
+            'there is no GNSS at this body, so "gnss" stands for some other fix of the '
+            "chaser's orbit; if there is none, name it in sensors.without"
+        )
+
+
+def scenario_notes(scenario: Scenario) -> tuple[str, ...]:
+    """For a run and for `plan`: the scenario's own `notes`, and remarks on its sensors."""
+    return *(scenario.notes or ()), *(
+        () if scenario.has_perfect_sensors else _sensor_notes(scenario)
+    )
+
+
+def _value(table: Table, field: str) -> Any:
+    value = getattr(table, field)
+    return vars(table)["area_m2"] if value is None and field in OWN_AREAS else value
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_words, value))}]"
+    return (
+        "not given" if value is None else f"{value:.9g}" if isinstance(value, float) else str(value)
+    )
+
+
+def _differences(name: str, true: Table, told: Table) -> Iterator[str]:
+    for field in type(true).model_fields:
+        is_default_area = (
+            field in OWN_AREAS and getattr(true, field) is getattr(told, field) is None
+        )
+        fact, belief = _value(true, field), _value(told, field)
+        if belief in (None, fact) or is_default_area or (name, field) == ("thrusters", "mass_kg"):
+            continue
+        key = usual_key(name, field)
+        factor = 1.0 / spellings(type(true))[key].factor
+        size = "a size of " if field in BIASES else ""
+        said, real = (_words(scaled(value, factor)) for value in (belief, fact))
+        yield f"{name}.{key} as {size}{said} (truth: {real})"
+
+
+def belief_notes(true: Scenario, told: Scenario) -> tuple[str, ...]:
+    """What the flight code was told otherwise than it is, if anything."""
+    if told is true:
+        return ()
+    tables: dict[str, Any] = dict.fromkeys(("body", "target", "chaser", "truth"))
+    tables |= {"thrusters": _NO_THRUSTERS, "sensors": _NO_SENSORS, "dispersions": None}
+    found = [
+        difference
+        for name, absent in tables.items()
+        for difference in _differences(name, *(getattr(s, name) or absent for s in (true, told)))
+    ]
+    if len(found) > _MAX_LISTED:
+        found[_MAX_LISTED - 1 :] = [f"and {len(found) - _MAX_LISTED + 1} more keys otherwise"]
+    return (f"the flight code was told {', '.join(found)}",) if found else ()
