@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gnc.parameters import UPLOAD, parameter_fault
-from gnc.records import JOURNAL, OUTPUT, SENSORS
+from gnc.records import HEALTH, JOURNAL, OUTPUT, SENSORS
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class FlightCode:
     init: Callable[..., Any]
     step: Callable[..., Any]
     parameter_fault: Callable[[Any], str | None]
-    journal: Callable[[Any], bytes] = lambda state: bytes(JOURNAL.itemsize)
+    journal: Callable[[Any], bytes] = lambda state: bytes(JOURNAL.itemsize + HEALTH.itemsize)
 
 
 def flight_code() -> FlightCode:
@@ -88,5 +88,5 @@ class Computer:
         self._output_bytes[:] = snapshot[size:]
 
     def journal(self) -> bytes:
-        """The present run's JOURNAL record."""
+        """The present run's JOURNAL record, and then its HEALTH record."""
         return self._code.journal(self._state)

@@ -247,19 +247,30 @@ class Link:
 
     def journal(self) -> bytes | None:
         """The flight code's JOURNAL record; None if this computer keeps none, or is silent."""
+        return self._read_journal(0, records.JOURNAL.itemsize)
+
+    def health(self) -> bytes | None:
+        """Its HEALTH record, which follows that and takes one page; or None likewise."""
+        return self._read_journal(records.JOURNAL.itemsize, records.HEALTH.itemsize)
+
+    def _read_journal(self, offset: int, size: int) -> bytes | None:
         if not (self._running and self._is_current):
             return None
         found = b""
         with contextlib.suppress(LinkError):
             for _ in range(_JOURNAL_TRIES):
-                asked = messages.READ_JOURNAL.pack(len(found))
+                asked = messages.READ_JOURNAL.pack(offset + len(found))
                 kind, body = self._request(
                     packet.READ_JOURNAL, asked, packet.JOURNAL, self._link_timeout_s, _PAGE_SIZE
                 )
+                if kind == packet.REFUSAL and body[0] in _RUN_ENDING_REFUSALS:
+                    break
                 if kind == packet.JOURNAL and body.startswith(asked):
+                    if body == asked:  # This computer's journal ends sooner.
+                        break
                     found += body[len(asked) :]
-                if len(found) == records.JOURNAL.itemsize:
-                    return found
+                if len(found) >= size:
+                    return found[:size]
                 self._send(
                     packet.PING, self._sent[packet.PING].to_bytes(4, "little"), perf_counter()
                 )

@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gnc.planning.table import FAMILY_BIT, HOLD
-from gnc.records import OUTPUT, SENSORS
+from gnc.records import JOURNAL, OUTPUT, SENSORS
 from gnc.status import Status
 from sim.execution.claims import take_clearances
 from sim.execution.log import BURN, FLYING, LVLH_AXES, ROW, TAN_AXES, new_log
@@ -83,6 +83,8 @@ class Ground:
         self.first_plan: np.ndarray | None = None
         self.journal: bytes | None = None
         """A record of `gnc.records.JOURNAL`, if the loop could read the flight code's."""
+        self.health: bytes | None = None
+        """Likewise, one of `gnc.records.HEALTH`."""
         self.late_commands: list[bytes] = []
         """Records of `gnc.records.COMMAND` that came over a link after their step was flown."""
         self.clearances: list[bytes] = []
@@ -102,6 +104,10 @@ class Ground:
         self.first_plan = first_plan
         if first_plan[0]["status"] == Status.OK:
             check_steps(self.case.scenario, first_plan[0]["arrival_s"])
+
+    def note_journal(self, whole: bytes) -> None:
+        """Keep both records of `gnc.state.journal_of`."""
+        self.journal, self.health = whole[: JOURNAL.itemsize], whole[JOURNAL.itemsize :]
 
     def sense(self) -> None:
         """Fill `sensors` for the present tick. Each call draws fresh noise."""

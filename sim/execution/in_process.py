@@ -29,4 +29,4 @@ def in_process(ground: Ground, record: Callable[[np.ndarray], None] | None = Non
         if record:
             record(tape[:flown])
         ground.collect()
-    ground.journal = journal_of(state)
+    ground.note_journal(journal_of(state))

@@ -111,8 +111,10 @@ class SteppedLoop:
             else:
                 self._fly_over(link)
         if link is None:
-            ground.journal = computer.journal()
-        elif self._missed or ground.log[0]["spell_counts"][_VETTING_EVENTS].any():
+            ground.note_journal(computer.journal())
+            return
+        ground.health = link.health()
+        if self._missed or ground.log[0]["spell_counts"][_VETTING_EVENTS].any():
             ground.journal = link.journal()  # It takes seconds on a slow line, so only if needed.
 
     @contextlib.contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sim.report import coasts, history, orbits, relative, units, verdicts, wording
+from sim.report import coasts, history, orbits, relative, sensors, units, verdicts, wording
 from sim.report.coasts import Coast
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
 from sim.results.axes import tan_axes
@@ -136,6 +136,8 @@ def _sections(run: Run) -> Iterator[Markup]:
         yield relative.missed_section(run, after, missed)
     if run.steps:
         yield history.navigation_section(run)
+        if estimates := sensors.sensors_section(run):
+            yield estimates
         yield history.timeline_section(run)
     if run.link:
         yield _link_section(dict(run.link))

@@ -19,6 +19,7 @@ _LATER_NAMES = {
     "miss_m_s": "the velocity error on arrival",
     "max_hold_error_m": "the worst miss while holding",
     "vetoes": "the vetoes' margins",
+    **dict.fromkeys(("sensors", "estimated_forces"), "the sensors' innovations and the estimates"),
     "plan": "the first plan",
     "reasons": "the tally of reasons",
     **dict.fromkeys(("arrived_dv_m_s", "not_arrived_dv_m_s"), "the fuel by outcome"),

@@ -9,6 +9,7 @@ from gnc.status import Event, Phase, Status
 from sim.execution.ground import MAX_LISTED_BURNS, Ground
 from sim.execution.log import MAX_SPELLS, ROW, last_row, phase_name
 from sim.results.audit import audit
+from sim.results.health import forces_of, sensors_of
 from sim.results.journal import journal_notes, lost_commands, vetoes_of
 from sim.results.notes import belief_notes, scenario_notes
 from sim.results.plan import read_plan, why_infeasible
@@ -180,4 +181,6 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         clearance_excess_m=audited.clearance_excess_m,
         nav_within_3_sigma=audited.nav_within_3_sigma,
         failed_audits=audited.failures,
+        sensors=sensors_of(ground),
+        estimated_forces=forces_of(ground),
     )

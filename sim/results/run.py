@@ -94,13 +94,55 @@ class HeldOrbit:
     miss_m: float
 
 
+@dataclass(frozen=True)
+class SensorUse:
+    """What the filter made of one kind of sample."""
+
+    name: str
+    used: int
+    rejected: int
+    last_used_s: float | None
+    innovation_rms: float | None
+    """Of what was measured less what the filter expected, on one axis."""
+    innovation_unit: str
+    """A bearing's is "m", across the line of sight."""
+    innovation_ratio: float | None
+    """The same in expected sigmas: about 1 for a sound filter."""
+    bias: Vector | None
+    """As estimated at the end. With its sigma and its unit, it is None if it was not."""
+    bias_sigma: Vector | None
+    bias_unit: str | None
+
+
+@dataclass(frozen=True)
+class ForceEstimate:
+    """The chaser's less the target's at the end: of the ballistic coefficient for "drag", and of
+    the acceleration in full sunlight for "srp"."""
+
+    name: str
+    unit: str
+    estimated: float
+    sigma: float
+    true: float
+
+
 LATER_FIELDS = (
     *("reason_kind", "miss_m_s", "max_hold_error_m", "vetoes"),
     *("min_range_if_lost_m", "clearance_excess_m", "nav_within_3_sigma", "failed_audits", "plan"),
+    *("sensors", "estimated_forces"),
 )
 """The summary's keys that the first release did not write. Each new one joins them."""
 
 _NOT_IN_SUMMARY = ("flown", "trajectory", "folder", "not_recorded", "_saved")
+_LISTS = (
+    "held_orbits",
+    "unfired_burns",
+    "phases",
+    "events",
+    "vetoes",
+    "sensors",
+    "estimated_forces",
+)
 _BURN_KEYS = ("name", "t_s", "duration_s", "dv_eci_m_s", "commanded_eci_m_s", "propellant_kg")
 
 
@@ -155,6 +197,9 @@ class Run:
     nav_within_3_sigma: float | None = field(default=None, repr=False)
     failed_audits: tuple[str, ...] = field(default=(), repr=False)
     """A sentence for each of those three that the flight code failed."""
+    sensors: tuple[SensorUse, ...] = field(default=(), repr=False)
+    """Those that gave the filter any sample. A computer without a journal tells of none."""
+    estimated_forces: tuple[ForceEstimate, ...] = field(default=(), repr=False)
     not_recorded: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The fields that are None or empty only because an earlier release saved the run."""
     _saved: dict[str, Any] | None = field(default=None, compare=False, repr=False)
@@ -167,6 +212,6 @@ class Run:
         for key in (*_NOT_IN_SUMMARY, "plan", *(() if self.link else ("link",))):
             del summary[key]
         summary["burns"] = [{key: getattr(b, key) for key in _BURN_KEYS} for b in self.burns]
-        for key in ("held_orbits", "unfired_burns", "phases", "events", "vetoes"):
+        for key in _LISTS:
             summary[key] = [asdict(item) for item in getattr(self, key)]
         return jsonable(summary | {"plan": self.plan and self.plan.as_dict()})

@@ -204,7 +204,7 @@ def check_dispersions(scenario: Scenario) -> None:
             raise BadKeyError((*path, "key"), f"varies {entry.key} a second time")
         seen.add(quantity)
         siblings = tables["onboard"] if key.path[0] == "onboard" else tables
-        if key.field == "area_m2" and siblings.get(key.path[-2], {}).keys() >= set(OWN_AREAS):
+        if key.field == "area_m2" and siblings.get(str(key.path[-2]), {}).keys() >= set(OWN_AREAS):
             problem = f"is {entry.key}, which has no effect beside {' and '.join(OWN_AREAS)}"
             raise BadKeyError((*path, "key"), f"{problem}; vary those")
         if entry is dispersions.sweep:

@@ -10,7 +10,9 @@ from time import perf_counter, sleep
 
 import pytest
 
+from gnc.records import HEALTH, JOURNAL
 from hil.computer import server
+from hil.computer.core import Computer
 from hil.errors import LinkError, SettingError
 from hil.ground import link as link_module
 from hil.ground.connect import connect, open_transport
@@ -67,6 +69,17 @@ def test_runs_follow_one_another_and_faults_change_nothing(medium):
     assert set(measured.injected) == {"loss", "duplication", "reordering", "corruption"}
     assert min(measured.retransmissions, measured.damaged_packets, measured.stale_answers) > 10
     assert measured.step_time_s.count == 600
+
+
+@pytest.mark.parametrize("tail", [HEALTH.itemsize, 0])
+def test_the_journal_and_the_health_after_it_are_read_apart(tail, monkeypatch):
+    kept = random.Random(1).randbytes(JOURNAL.itemsize + tail)
+    monkeypatch.setattr(Computer, "journal", lambda computer: kept)
+    with served_here() as url, connect(url) as link:
+        fly(link, range(2))
+        assert link.health() == (kept[JOURNAL.itemsize :] or None)
+        assert link.statistics().packets_sent < 20
+        assert link.journal() == kept[: JOURNAL.itemsize]
 
 
 def test_sequence_counts_wrap(url):

@@ -86,13 +86,22 @@ def test_the_emulator_from_the_command_line(tmp_path, reference):
             gone.greet()
 
 
+def test_the_filters_health_comes_over_the_link_without_the_journal(url, monkeypatch):
+    monkeypatch.setattr(Link, "journal", None)
+    biased = "sensors.range_bias=0.002", "truth.forces=[j2,srp]"
+    here, linked = sim.run(scenario(*biased)), sim.run(scenario(*biased), link=url)
+    assert (len(here.sensors), len(here.estimated_forces)) == (4, 1)
+    assert (linked.sensors, linked.estimated_forces) == (here.sensors, here.estimated_forces)
+
+
 VETOED = "thrusters.magnitude_sigma=0.15"
 
 
 @pytest.mark.parametrize("faults", [[], BAD_LINK])
 def test_the_vetoes_come_over_the_link_with_their_margins(url, faults):
     run = sim.run(scenario(VETOED, *faults), link=url)
-    assert run.vetoes == sim.run(scenario(VETOED)).vetoes
+    here = sim.run(scenario(VETOED))
+    assert (run.vetoes, run.sensors) == (here.vetoes, here.sensors)
     assert run.vetoes[0].margins_m["thrusters"] > 0
 
 
@@ -104,6 +113,7 @@ def test_the_tolerance_goes_only_to_a_computer_that_says_it_knows_it(url, monkey
     assert (run.phases[-1].name, run.outcome) == ("ARRIVED", "missed")
     run = sim.run(scenario(VETOED), link=url)
     assert {(veto.burn, veto.predicted_range_m) for veto in run.vetoes} == {(None, None)}
+    assert run.sensors == ()
 
 
 def test_commands_whose_answers_never_came_are_listed(url, monkeypatch):
