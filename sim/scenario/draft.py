@@ -101,7 +101,7 @@ class Draft:
             parent.pop(other_form, None)
         if twin := _SAME_MASS.get(key.path[-2:]):
             siblings = self.tables["onboard"] if key.path[0] == "onboard" else self.tables
-            if isinstance(other := siblings.get(twin), dict):
+            if isinstance(siblings, dict) and isinstance(other := siblings.get(twin), dict):
                 other.pop("mass_kg", None)
 
     def is_overridden(self, path: KeyPath) -> bool:

@@ -85,18 +85,28 @@ def scaled(value: Any, factor: float) -> Any:
     return value if factor == 1.0 else value * factor
 
 
-def _tables_with_key(key: str, model: type[Table], path: str) -> list[str]:
+def _tables_with_key(
+    key: str, model: type[Table], path: str, is_onboard: bool = False
+) -> list[str]:
     """The tables in which `key` would be right."""
     found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
     for field in model.model_fields:
         # The tables in [onboard] only repeat others, which are the likelier place.
-        if model is not Onboard and (inner := subtable(model, field)):
+        if (inner := subtable(model, field)) and (model is not Onboard or is_onboard):
             found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
 
 
+def _likely_tables(key: str, parent: KeyPath) -> list[str]:
+    told = _tables_with_key(key, Onboard, "onboard", True) if parent[:1] == ("onboard",) else []
+    return told or _tables_with_key(key, Scenario, "")
+
+
 def _refuse_if_never_told(key: str, parent: KeyPath) -> None:
-    """For a key that a table of [onboard] lacks, although the truth's table has it."""
+    """For a key that [onboard] or a table in it lacks, although the truth has it there."""
+    if parent == ("onboard",) and key in spellings(Scenario):
+        tables = ", ".join(name for name in Onboard.model_fields if subtable(Onboard, name))
+        raise BadKeyError((*parent, key), f"cannot be told otherwise; the tables here are {tables}")
     whole = subtable(Scenario, str(parent[1])) if parent[1:] and parent[0] == "onboard" else None
     if key in FILE_KEYS and whole in (Target, Chaser):
         problem = f"belongs in [{parent[1]}] only; here, give the elements that are told otherwise"
@@ -121,7 +131,7 @@ def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
         problem = f"needs its unit: write {' or '.join(with_units)}"
     elif with_units and not suggestion:
         problem = f"is not a known key; did you mean {' or '.join(with_units)}?"
-    elif not suggestion and (tables := _tables_with_key(lower, Scenario, "")):
+    elif not suggestion and (tables := _likely_tables(lower, parent)):
         problem = f"is not a key of this table; it belongs in {' or '.join(tables)}"
     else:
         table = str(parent[0]) if parent else ""

@@ -1,5 +1,6 @@
 """Whole runs, for what the ground adds to them."""
 
+import dataclasses
 import hashlib
 import json
 import re
@@ -52,7 +53,8 @@ def test_stepping_from_python_gives_the_packets_of_the_compiled_loop(case, saved
             g.step()
         assert g.over
 
-    assert fly_case(case, loop=from_tape) == saved
+    # A tape does not hold the filter's report of its sensors.
+    assert fly_case(case, loop=from_tape) == dataclasses.replace(saved, sensors=())
 
 
 def test_an_infeasible_plan_aborts_with_its_remedy():

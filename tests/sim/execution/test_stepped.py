@@ -88,7 +88,7 @@ def test_the_emulator_from_the_command_line(tmp_path, reference):
 
 def test_the_filters_health_comes_over_the_link_without_the_journal(url, monkeypatch):
     monkeypatch.setattr(Link, "journal", None)
-    biased = "sensors.range_bias=0.002", "truth.forces=[j2,srp]"
+    biased = "sensors.range_bias=0.002", "truth.forces=[j2,srp]", "guidance.strategy=coast"
     here, linked = sim.run(scenario(*biased)), sim.run(scenario(*biased), link=url)
     assert (len(here.sensors), len(here.estimated_forces)) == (4, 1)
     assert (linked.sensors, linked.estimated_forces) == (here.sensors, here.estimated_forces)

@@ -184,6 +184,8 @@ def test_set_replaces_another_form_of_a_belief():
         ("[onboard]\nforce_sigma = 2", "line 2: onboard.force_sigma must be at most 1"),
         ("[onboard.target]\ni_deg = 200", "line 2: onboard.target.i_deg must be at most 180"),
         ("[onboard.target]\na_km = 7000", "line 2: onboard.target.a_km with e = 0.3 puts the peri"),
+        ("[onboard.body]\nj2 = 0", "line 1: onboard.body cannot be told otherwise"),
+        ("[onboard]\narea_m2 = 3", "it belongs in [onboard.target] or [onboard.chaser]"),
         ("[onboard.target]\narea = 3", "line 2: onboard.target.area needs its unit"),
         (
             "[onboard.target]\nfile = 'a.tle'",
