@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sim.fields import Table
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
-from sim.scenario.model import Chaser, Scenario, Target
+from sim.scenario.model import Chaser, Onboard, Scenario, Target
 
 _OTHER_UNITS = (
     ("_m", "_km", 1e3),
@@ -85,13 +85,35 @@ def scaled(value: Any, factor: float) -> Any:
     return value if factor == 1.0 else value * factor
 
 
-def _tables_with_key(key: str, model: type[Table], path: str) -> list[str]:
+def _tables_with_key(
+    key: str, model: type[Table], path: str, is_onboard: bool = False
+) -> list[str]:
     """The tables in which `key` would be right."""
     found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
     for field in model.model_fields:
-        if inner := subtable(model, field):
+        # The tables in [onboard] only repeat others, which are the likelier place.
+        if (inner := subtable(model, field)) and (model is not Onboard or is_onboard):
             found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
+
+
+def _likely_tables(key: str, parent: KeyPath) -> list[str]:
+    told = _tables_with_key(key, Onboard, "onboard", True) if parent[:1] == ("onboard",) else []
+    return told or _tables_with_key(key, Scenario, "")
+
+
+def _refuse_if_never_told(key: str, parent: KeyPath) -> None:
+    """For a key that [onboard] or a table in it lacks, although the truth has it there."""
+    if parent == ("onboard",) and key in spellings(Scenario):
+        tables = ", ".join(name for name in Onboard.model_fields if subtable(Onboard, name))
+        raise BadKeyError((*parent, key), f"cannot be told otherwise; the tables here are {tables}")
+    whole = subtable(Scenario, str(parent[1])) if parent[1:] and parent[0] == "onboard" else None
+    if key in FILE_KEYS and whole in (Target, Chaser):
+        problem = f"belongs in [{parent[1]}] only; here, give the elements that are told otherwise"
+        raise BadKeyError((*parent, key), problem)
+    if whole and key in spellings(whole):
+        problem = f"is never told to the flight code, so it belongs in [{parent[1]}] only"
+        raise BadKeyError((*parent, key), problem)
 
 
 def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
@@ -100,6 +122,7 @@ def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
     known, lower = spellings(model), key[:200].strip().lower()
     if lower in known:
         return known[lower]
+    _refuse_if_never_told(lower, parent)
     stem = _UNIT.sub("", lower)
     # Known keys that differ from this one only in their unit.
     with_units = [k for k in known if k != _UNIT.sub("", k) in (stem, stem.rpartition("_")[0])]
@@ -108,7 +131,7 @@ def lookup(model: type[Table], key: str, parent: KeyPath) -> Spelling:
         problem = f"needs its unit: write {' or '.join(with_units)}"
     elif with_units and not suggestion:
         problem = f"is not a known key; did you mean {' or '.join(with_units)}?"
-    elif not suggestion and (tables := _tables_with_key(lower, Scenario, "")):
+    elif not suggestion and (tables := _likely_tables(lower, parent)):
         problem = f"is not a key of this table; it belongs in {' or '.join(tables)}"
     else:
         table = str(parent[0]) if parent else ""
