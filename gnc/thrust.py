@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from gnc.jit import compiled
-from gnc.model import ModelParameters, Pair, chaser_of
+from gnc.model import ModelParameters, Motion, Pair, chaser_of
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import propagate
 from gnc.vector import Vec, add, add_scaled, along, norm, store
@@ -79,17 +79,13 @@ def efficiency(angle: float) -> float:
 
 
 @compiled
-def fire(p: ThrustParameters, pair: Pair, dv: Vec, duration: float) -> None:
-    """Fly a burn of fixed inertial direction whose middle is the pair's time.
-
-    The pair keeps that time: the chaser is left where the orbit after the burn was then.
-    """
-    (r, v), size = chaser_of(pair), norm(dv)
-    pair.spent_m_s += size
+def after_burn(p: ThrustParameters, state: Motion, dv: Vec, duration: float) -> Motion:
+    """For a burn of fixed inertial direction whose middle is at `state`: where the orbit that it
+    leaves was at that time."""
+    (r, v), size = state, norm(dv)
     angle = swept_angle(p, norm(r), duration)
     if not angle > _IMPULSIVE_RAD:
-        store(pair.chaser_v, add(v, dv))
-        return
+        return r, add(v, dv)
     # The chaser gets lighter, so the end of the burn gives more than its start.
     lean, parts = size / p.exhaust_speed_m_s if p.exhaust_speed_m_s > 0.0 else 0.0, parts_of(angle)
     at = 0.0  # From the middle, as a share of the burn.
@@ -97,7 +93,14 @@ def fire(p: ThrustParameters, pair: Pair, dv: Vec, duration: float) -> None:
         point = (k // 2 + 0.5 + (_GAUSS_POINT if k % 2 else -_GAUSS_POINT)) / parts - 0.5
         r, v = propagate(p.mu_m3_s2, r, v, (point - at) * duration)
         v, at = add_scaled(v, (1.0 + lean * point) / (2.0 * parts), dv), point
-    r, v = propagate(p.mu_m3_s2, r, v, -at * duration)
+    return propagate(p.mu_m3_s2, r, v, -at * duration)
+
+
+@compiled
+def fire(p: ThrustParameters, pair: Pair, dv: Vec, duration: float) -> None:
+    """Fly such a burn, whose middle is the pair's time. The pair keeps that time."""
+    r, v = after_burn(p, chaser_of(pair), dv, duration)
+    pair.spent_m_s += norm(dv)
     store(pair.chaser_r, r)
     store(pair.chaser_v, v)
 

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator
 
+from sim.results.notes import scenario_notes
 from sim.results.plan import Plan, make_plan
 from sim.results.reasons import veto_words
 from sim.results.run import Run
@@ -84,5 +85,5 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> Plan:
         found,
         expected_outcome=typical.outcome,
         expected_reason=typical.reason,
-        notes=(*found.notes, *_warnings(scenario, found, runs, typical)),
+        notes=(*found.notes, *scenario_notes(scenario), *_warnings(scenario, found, runs, typical)),
     )

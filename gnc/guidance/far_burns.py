@@ -38,13 +38,13 @@ from gnc.planning.table import (
     next_number,
 )
 from gnc.status import Status
-from gnc.thrust import ThrustParameters, burn_duration
+from gnc.thrust import ThrustParameters, after_burn, burn_duration
 from gnc.trig import TAU, atan2, next_pass
 from gnc.vector import Vec, add, along, cross, dot, load, norm, onto, scale, sub, unit
 
 FarParameters = Annotated[ThrustParameters, "goal_state"]
 
-_ROOM = MAX_BURNS - 12
+_ROOM = MAX_BURNS - 6
 """The table's places for pieces. The rest are for trims and retries."""
 _SPIRAL_SHARE = 0.95
 """Of what the spiral could do. The rest leaves the strategy two orbits that do not touch."""
@@ -53,10 +53,13 @@ _SPIRAL_MAX_E = 0.1
 _SPIRAL_MAX_TURN = 0.2
 """A change of plane is cheap only if it rides on the other burns. So there is no spiral if that
 change, as a burn, is over this share of them."""
-_SPIRAL_ROOM = _ROOM - 12
+_SPIRAL_ROOM = _ROOM - 10
 """The rest is for what the strategy adds."""
 _PIECES_PER_ORBIT = (8, 6, 4, 3)
 """The most that fit, with the time between them, and leave room in the table."""
+_MATCHING_ROUNDS, _SLIGHT_SHARE = 4, 1e-3
+"""Each round may change a piece by a tenth, and leaves about a tenth of its error. A burn that was
+enlarged by less than that share is as good as an impulse."""
 _TURN_SHARE = 0.01
 """A smaller turn of the plane, beside the transfer's fuel, is left to refining."""
 
@@ -115,6 +118,26 @@ def plan_spiral(p: FarParameters, table: Table, start: Pair, number: int) -> flo
     return t
 
 
+@compiled
+def _like_impulse(p: FarParameters, r: Vec, v: Vec, dv: Vec, spent: float) -> Vec:
+    """The finite burn, on TAN axes, that stands for the inertial impulse `dv`.
+
+    One along the track must change the period by just as much, or the next piece misses its place.
+    """
+    axes, mu = frame_axes(TAN, r, v), p.mu_m3_s2
+    finite, before = as_finite(p, norm(r), onto(axes, dv), spent), 1.0 / _axis(mu, r, v)
+    if abs(finite[0]) > 0.5 * norm(finite) > 0.5 * norm(dv) * (1.0 + _SLIGHT_SHARE):
+        for _ in range(_MATCHING_ROUNDS):
+            duration = burn_duration(p, norm(finite), spent)
+            later_r, later_v = after_burn(p, (r, v), along(axes, finite), duration)
+            wanted, got = (
+                1.0 / _axis(mu, r, add(v, dv)) - before,
+                1.0 / _axis(mu, later_r, later_v) - before,
+            )
+            finite = scale(min(max(wanted / got, 0.9), 1.1), finite)
+    return finite
+
+
 _Progress = tuple[Vec, Vec, float, float, float]
 """The mean state after the burns so far, its time, the fuel spent, and how far the goal's node has
 got ahead of the chaser's."""
@@ -142,7 +165,7 @@ def _add_pieces(
     if table.count + count > (_ROOM if count > 1 else MAX_BURNS):
         return False, state
     for k in range(count):
-        finite = as_finite(p, norm(r), onto(frame_axes(TAN, r, v), piece), spent)
+        finite = _like_impulse(p, r, v, piece, spent)
         free_s = start.t_s
         if table.count:
             last = table.burns[table.count - 1]
@@ -204,7 +227,8 @@ def _spread(
             fits, state = _add_pieces(
                 p, table, start, state, load(burn.dv_m_s), burn.label, piece_rad
             )
-    if fits and turns and p.j2 != 0.0 and (first > 0 or table.count > whole.count):
+    # A spiral has pieces all round the orbit, on which refining can put its own share of the turn.
+    if fits and turns and p.j2 != 0.0 and table.count > whole.count:
         fits, state = _turn_plane(p, table, start, state, piece_rad)
     if fits:
         plan.cycle_end_s += state[2] - t
