@@ -18,8 +18,11 @@ _WORK_PER_SECOND = 30.0
 
 @compiled
 def work_per_tick(p: ModelParameters) -> float:
-    """A job's usual share. Longer steps get more, so that it ends in the same flight time."""
-    return min(_WORK_PER_SECOND * max(1.0, p.step_s), MAX_WORK_PER_TICK)
+    """A job's usual share. Longer steps get more, so that it ends in the same flight time.
+
+    It is at most half of a hurried job's, since the monitor takes its own share in the same tick.
+    """
+    return min(_WORK_PER_SECOND * max(1.0, p.step_s), 0.5 * MAX_WORK_PER_TICK)
 
 
 @compiled
@@ -32,5 +35,5 @@ def strides(p: ModelParameters, duration: float) -> float:
 def stride_work(p: ModelParameters) -> float:
     """One Kepler arc for each spacecraft; if perturbed, two each and the kicks between them."""
     if has_forces(p):
-        return 7.0
+        return 11.0
     return 2.0 if p.j2 == 0.0 else 5.0

@@ -9,7 +9,6 @@ from sim.results.notes import scenario_notes
 from sim.results.plan import Plan, make_plan
 from sim.results.reasons import veto_words
 from sim.results.run import Run
-from sim.results.statuses import LONG_BURN_ORBITS
 from sim.runner import fly_case
 from sim.scenario import Scenario, load
 from sim.scenario.campaign import Dispersions
@@ -51,18 +50,7 @@ def _rehearse(scenario: Scenario) -> list[Run]:
     return runs
 
 
-def _warnings(scenario: Scenario, plan: Plan, runs: list[Run], typical: Run) -> Iterator[str]:
-    thrust = scenario.thrusters and scenario.thrusters.thrust_n
-    largest = max(plan.burns, key=lambda burn: math.hypot(*burn.dv_tan_m_s), default=None)
-    if thrust and largest:
-        orbits = (
-            math.hypot(*largest.dv_tan_m_s) * scenario.chaser.mass_kg / thrust / period_s(scenario)
-        )
-        if orbits > LONG_BURN_ORBITS:
-            yield (
-                f"{largest.name} is planned as an impulse, but would last about {orbits:.2f} "
-                f"orbits at {thrust:g} N of thrust."
-            )
+def _warnings(scenario: Scenario, runs: list[Run], typical: Run) -> Iterator[str]:
     vetoes = [veto for run in runs for veto in run.vetoes if (veto.burn or "").startswith("M")]
     if vetoes and typical.reason_kind != "burn_vetoed":
         yield f"In a rehearsal, {veto_words(vetoes[0], scenario.safety.keep_out_m)}."
@@ -85,5 +73,5 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> Plan:
         found,
         expected_outcome=typical.outcome,
         expected_reason=typical.reason,
-        notes=(*found.notes, *scenario_notes(scenario), *_warnings(scenario, found, runs, typical)),
+        notes=(*found.notes, *scenario_notes(scenario), *_warnings(scenario, runs, typical)),
     )

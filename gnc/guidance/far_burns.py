@@ -36,6 +36,7 @@ from gnc.planning.table import (
     copy_table,
     label,
     next_number,
+    total_dv,
 )
 from gnc.status import Status
 from gnc.thrust import ThrustParameters, after_burn, burn_duration
@@ -50,6 +51,8 @@ _SPIRAL_SHARE = 0.95
 """Of what the spiral could do. The rest leaves the strategy two orbits that do not touch."""
 _SPIRAL_MAX_E = 0.1
 """On a longer ellipse a burn at periapsis does so much more that a spiral would waste fuel."""
+_SPIRAL_MAX_SHARE = 0.25
+"""Of the orbital speed. Up to there a spiral costs at most 1% more than two impulses."""
 _SPIRAL_MAX_TURN = 0.2
 """A change of plane is cheap only if it rides on the other burns. So there is no spiral if that
 change, as a burn, is over this share of them."""
@@ -57,6 +60,9 @@ _SPIRAL_ROOM = _ROOM - 10
 """The rest is for what the strategy adds."""
 _PIECES_PER_ORBIT = (8, 6, 4, 3)
 """The most that fit, with the time between them, and leave room in the table."""
+_LARGE_SHARE, _LARGE_PIECE_RAD, _LARGE_PIECES = 0.05, 0.3, 4
+"""A burn of over that share of the speed also lifts the place where it is made, which another
+burn must undo. So it is split sooner, into up to so many pieces."""
 _MATCHING_ROUNDS, _SLIGHT_SHARE = 4, 1e-3
 """Each round may change a piece by a tenth, and leaves about a tenth of its error. A burn that was
 enlarged by less than that share is as good as an impulse."""
@@ -99,7 +105,7 @@ def plan_spiral(p: FarParameters, table: Table, start: Pair, number: int) -> flo
     turn = speed * norm(sub(unit(cross(r, v)), unit(cross(goal_r, goal_v))))
     angle = burn_angle(p, a, size, start.spent_m_s)
     suits = max(norm(shape), norm(goal_shape)) < _SPIRAL_MAX_E and turn < _SPIRAL_MAX_TURN * size
-    if not (suits and angle > 2.0 * WHOLE_RAD):
+    if not (suits and size < _SPIRAL_MAX_SHARE * speed and angle > 2.0 * WHOLE_RAD):
         return t
     for each_orbit in _PIECES_PER_ORBIT:
         gap = TAU / each_orbit
@@ -161,6 +167,8 @@ def _add_pieces(
     energy = 1.0 / mean_axis(body, true_r, true_v) - 1.0 / _axis(mu, first_r, first_v)
     angle = burn_angle(p, norm(r), norm(dv), spent)
     count = 1 + int(min(angle / piece_rad, MAX_BURNS)) if angle > WHOLE_RAD else 1
+    if norm(dv) > _LARGE_SHARE * norm(v):
+        count = max(count, 1 + int(min(angle / _LARGE_PIECE_RAD, _LARGE_PIECES - 1)))
     piece = along(frame_axes(TAN, r, v), scale(1.0 / count, dv))
     if table.count + count > (_ROOM if count > 1 else MAX_BURNS):
         return False, state
@@ -183,14 +191,22 @@ def _add_pieces(
 
 @compiled
 def _turn_plane(
-    p: FarParameters, table: Table, start: Pair, state: _Progress, piece_rad: float
+    p: FarParameters,
+    table: Table,
+    start: Pair,
+    state: _Progress,
+    piece_rad: float,
+    spiral_m_s: float,
 ) -> tuple[bool, _Progress]:
-    """Add the burn that brings the node back to the goal's, a quarter orbit from that node."""
+    """Add the burn that brings the plane back to the goal's, unless refining can do that.
+
+    It can if the turn is small, or if a spiral has pieces all round the orbit to put it on.
+    """
     mu, (r, v, t, spent, behind) = p.mu_m3_s2, state
     goal_r, goal_v = mean_states(p, start)[2:]
     normal, goal_normal = unit(cross(r, v)), unit(cross(goal_r, goal_v))
     turn = add(sub(goal_normal, normal), scale(behind, cross((0.0, 0.0, 1.0), goal_normal)))
-    if not norm(turn) * norm(v) > _TURN_SHARE * spent:
+    if not norm(turn) * norm(v) > _TURN_SHARE * spent + _SPIRAL_MAX_TURN * spiral_m_s:
         return True, state
     # A burn along the normal at the place u turns the normal toward u × normal. It costs least
     # at the higher of the two places.
@@ -219,6 +235,7 @@ def _spread(
 ) -> bool:
     table, t, (r, v) = plan.table, start.t_s, mean_states(p, start)[:2]
     table.count, fits, state = first, True, (r, v, t, start.spent_m_s, 0.0)
+    spiral_m_s = total_dv(table)
     for k in range(first, whole.count):
         if fits:
             burn, (r, v, now, spent, behind) = whole.burns[k], state
@@ -227,9 +244,8 @@ def _spread(
             fits, state = _add_pieces(
                 p, table, start, state, load(burn.dv_m_s), burn.label, piece_rad
             )
-    # A spiral has pieces all round the orbit, on which refining can put its own share of the turn.
     if fits and turns and p.j2 != 0.0 and table.count > whole.count:
-        fits, state = _turn_plane(p, table, start, state, piece_rad)
+        fits, state = _turn_plane(p, table, start, state, piece_rad, spiral_m_s)
     if fits:
         plan.cycle_end_s += state[2] - t
         plan.arrival_s += state[2] - t

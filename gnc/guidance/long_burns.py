@@ -17,8 +17,8 @@ from gnc.vector import Vec, load, norm, scale, store
 WHOLE_RAD = 1.0
 """An impulse that would take no longer is flown as one burn, which costs up to 5% more."""
 PIECE_RAD = 0.7
-"""The pieces of a longer one take at most this, which costs 2%. Shorter ones would
-save little, and would take more revolutions and more room in the table."""
+"""The pieces of a longer one take at most this, which costs 2%. Shorter ones save little,
+and need more revolutions and more room in the table."""
 LONGEST_PIECE_RAD = 1.5
 """If the table is too small for those, pieces grow up to this, which costs 13%."""
 _SLIGHT_RAD = 0.02

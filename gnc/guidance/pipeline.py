@@ -418,6 +418,7 @@ def advance_plan(
         planner.hurried = True
         _begin_attempt(p, planner, plan, now)
     elif outcome == Status.OK:
+        plan.cause = planner.attempts.failure
         _report(plan.strategy, p, planner.strategy, plan)
     else:
         plan.strategy = p.strategy

@@ -39,6 +39,7 @@ MAX_FIGURES = 16
 PLAN = np.dtype(
     [
         ("strategy", "i8"),  # the one that made it, which may have taken over from the scenario's
+        ("cause", "i8"),  # a Status: why it did; OK if that was only for wider margins
         # From the strategy.
         ("table", TABLE),
         ("arrival_s", "f8"),

@@ -24,7 +24,7 @@ from gnc.navigation.kalman import (
     propagate_covariance,
 )
 from gnc.navigation.record import Navigation
-from gnc.navigation.states import OWN_AT, RELATIVE_AT
+from gnc.navigation.states import CONSTANTS_AT, OWN_AT, RELATIVE_AT
 from gnc.orbit.oblate import Body, gravity
 from gnc.vector import ZERO, Vec, add, add_scaled, join, load, norm, store, sub, triad, unit
 
@@ -44,8 +44,9 @@ _COVARIANCE_STEP_RAD = 0.01
 """The covariance's leapfrog step is of second order, so this leaves it errors of about 10⁻⁵."""
 _SUBSTEP_RAD = 0.02
 """The states' step is of fourth order. This length keeps its error under `_MODEL_ERROR`."""
-_CATCH_UP_SUBSTEPS = 256
-"""Bounds a tick's work after a gap, to 0.8 of an orbit more than a step needs."""
+_CATCH_UP_SUBSTEPS, _CATCH_UP_WITH_CONSTANTS = 256, 64
+"""Bound a tick's work after a gap, to 0.8 of an orbit more than a step needs, or to 0.2 if the
+covariance is larger."""
 _LONGEST_STEP_RAD = 300.0
 """Twice the longest step, a day, in the lowest Earth orbit."""
 _MODEL_ERROR = 1e-6
@@ -165,7 +166,8 @@ def coast_to(p: DynamicsParameters, nav: Navigation, t: float) -> bool:
     pair, body = nav.pair, body_of(p)
     # However long a step is, a tick covers more than two of them, so the estimate does catch up.
     needed = min(2.0 * p.step_s * p.mean_motion_rad_s / (1.0 - p.e), _LONGEST_STEP_RAD)
-    for _ in range(_CATCH_UP_SUBSTEPS + int(needed * (1.0 / _SUBSTEP_RAD))):
+    more = _CATCH_UP_WITH_CONSTANTS if nav.kalman.count > CONSTANTS_AT else _CATCH_UP_SUBSTEPS
+    for _ in range(more + int(needed * (1.0 / _SUBSTEP_RAD))):
         h = t - pair.t_s
         if not h > 0.0:
             return True

@@ -1,6 +1,7 @@
 """From the ground's records of a finished run to its result."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from sim.results.health import forces_of, sensors_of
 from sim.results.journal import journal_notes, lost_commands, vetoes_of
 from sim.results.notes import belief_notes, scenario_notes
 from sim.results.plan import read_plan, why_infeasible
-from sim.results.reasons import long_burn_words, why_aborted
+from sim.results.punctuality import arrival_notes
+from sim.results.reasons import why_aborted
 from sim.results.run import Burn, EventSpell, HeldOrbit, PhaseChange, Run, UnfiredBurn
 from sim.results.scoring import judge, score, states_of
 from sim.results.trajectory import Trajectory
@@ -90,8 +92,10 @@ def _events(log: np.void) -> tuple[EventSpell, ...]:
     return tuple(sorted(spells, key=lambda spell: spell.t_s))
 
 
-def _notes(ground: Ground, outcome: str) -> list[str]:
+def _notes(ground: Ground, outcome: str, marks_s: Sequence[float]) -> list[str]:
     notes, w = journal_notes(ground), ground.world[0]
+    if marks_s:
+        notes += arrival_notes(ground.case.scenario, ground.log[0]["marks"][0])
     if outcome == "arrived" and ground.log[0]["phase"] == Phase.ABORTED:
         notes.append("the goal was met, but the flight code's navigation could not confirm that")
     waiting = {
@@ -123,10 +127,8 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
     vetoes, audited = vetoes_of(ground, events), audit(ground)
     aborted = why_aborted(ground, infeasible, vetoes, burns, unfired)
     outcome, kind, reason = judge(scenario, found, aborted, ground.link_lost)
-    if reason and outcome in ("missed", "aborted"):
-        is_blind = outcome == "missed" and log["abort_status"] == Status.ARRIVAL_UNCONFIRMED
-        blind = "navigation was by then too uncertain to tell" if is_blind else ""
-        reason = "; ".join(filter(None, [reason, blind, long_burn_words(scenario, burns)]))
+    if outcome == "missed" and log["abort_status"] == Status.ARRIVAL_UNCONFIRMED:
+        reason = f"{reason}; navigation was by then too uncertain to tell"
     arrived, held = bool(found.marks_s), int(log["mark_count"]) - 1
     miss = found.offsets_m[0] if arrived else None
     if kind == "not_held" and found.worst_held:  # A good arrival must not hide that.
@@ -142,7 +144,7 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         reason=reason,
         notes=(
             *(plan.notes if plan else ()),
-            *_notes(ground, outcome),
+            *_notes(ground, outcome, found.marks_s),
             *audited.notes,
             *scenario_notes(scenario),
             *belief_notes(scenario, case.told),

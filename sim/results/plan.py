@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,14 @@ from sim.execution.loop import start_flight
 from sim.results.statuses import explain
 from sim.scenario import Scenario
 from sim.setup.upload import check_steps, flight_parameters
+
+_LONG_BURNS_ORBITS = 0.1
+"""Burns that last this long in all cost noticeably more than impulses, or have been split."""
+_HANDOVERS: dict[int, str] = {
+    Status.OK: "none of its plans keeps the margins that the vetoes will ask for",
+    Status.TOO_CLOSE: "the start is too close for it",
+    Status.THRUST_TOO_LOW: "its burns would be too long for this thrust",
+}
 
 
 class Infeasible(Exception):
@@ -97,6 +106,24 @@ def why_infeasible(scenario: Scenario, first_plan: np.ndarray) -> str | None:
     return f'"{strategy.name}" is infeasible: {"; ".join(filter(None, words))}'
 
 
+def _handover_notes(scenario: Scenario, record: np.void) -> Iterator[str]:
+    if (strategy := STRATEGIES[record["strategy"]]) is not scenario.strategy:
+        why = _HANDOVERS.get(record["cause"], "it has no safe plan")
+        yield f'"{strategy.name}" has taken over from "{scenario.strategy.name}": {why}.'
+
+
+def _length_notes(p: np.void, burns: Sequence[PlannedBurn]) -> Iterator[str]:
+    sizes = [math.hypot(*burn.dv_tan_m_s) for burn in burns]
+    if not (sizes and p["acceleration_m_s2"]):
+        return
+    orbits = math.fsum(sizes) / p["acceleration_m_s2"] * p["mean_motion_rad_s"] / math.tau
+    if orbits > _LONG_BURNS_ORBITS:
+        yield (
+            f"The burns are long, about {orbits:.2f} orbits in all, and are planned as finite "
+            "ones. Each time is a burn's middle."
+        )
+
+
 def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray) -> Plan:
     """The plan in such an array. Raises Infeasible if there is none."""
     if reason := why_infeasible(scenario, first_plan):
@@ -132,7 +159,7 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
         safe=bool(record["least_range_m"] >= keep_out),
         final_min_range_m=float(record["final_range_m"]),
         burns=burns,
-        notes=(*notes, *own.notes),
+        notes=(*_handover_notes(scenario, record), *_length_notes(p, burns), *notes, *own.notes),
         formation_range_m=range_extremes(orbit.e, goal_c_m) if is_formation else None,
         safe_if_cut=all((b.min_range_if_cut_m or 0.0) >= keep_out for b in burns)
         if has_cuts

@@ -8,9 +8,7 @@ from sim.execution.ground import Ground
 from sim.execution.log import CHASER_DOWN, OUT_OF_STEPS, TARGET_DOWN
 from sim.results.run import Burn, UnfiredBurn, Veto
 from sim.results.scoring import Verdict
-from sim.results.statuses import LONG_BURN_ORBITS, explain
-from sim.scenario import Scenario
-from sim.setup.start import period_s
+from sim.results.statuses import explain
 
 _CAUSE_WORDS = {
     "thrusters": "thruster errors",
@@ -41,22 +39,6 @@ def veto_words(veto: Veto, keep_out_m: float) -> str:
     return (
         f"{name} was vetoed {when}: the least range after it was predicted at "
         f"{veto.predicted_range_m:.1f} m{less}, inside the keep-out sphere of {keep_out_m:g} m"
-    )
-
-
-def long_burn_words(scenario: Scenario, burns: Sequence[Burn]) -> str:
-    """Empty unless a burn of the plan was too long to act as the impulse that was planned."""
-    longest = max((b for b in burns if b.name[0] == "M"), key=lambda b: b.duration_s, default=None)
-    thrust = scenario.thrusters and scenario.thrusters.thrust_n
-    if longest is None or not thrust:
-        return ""
-    # An overburn is long by a fault, and not for want of thrust.
-    commanded_s = math.hypot(*longest.commanded_eci_m_s) * longest.mass_kg / thrust
-    if min(commanded_s, longest.duration_s) < LONG_BURN_ORBITS * period_s(scenario):
-        return ""
-    return (
-        f"{longest.name} was planned as an impulse, but at {thrust:g} N of thrust it lasted "
-        f"{longest.duration_s / period_s(scenario):.2f} orbits, which is too long for that"
     )
 
 

@@ -2,10 +2,6 @@
 
 from gnc.status import Status
 
-LONG_BURN_ORBITS = 0.05
-"""Plans take burns as impulses. One that lasts this long, 18° of the orbit, differs from its
-impulse by about a hundredth of itself, which is as much as a thruster's own errors."""
-
 _REASONS: dict[int, str] = {
     Status.DRIFTING_AWAY: "the chaser is drifting away from the goal; the drift strategy starts "
     "below and behind it (both delta_a_m and along_track_m negative) or above and ahead (both "

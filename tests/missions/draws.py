@@ -266,5 +266,5 @@ def fly_with_gaps(ground, gaps, only_plan=False):
                 aside[1]["mark_s"] = math.inf
                 fly(ground.parameters, state, False, *aside, ground.rows[:0], tape, 1)
             ground.step()
-    ground.journal = journal_of(state)
+    ground.note_journal(journal_of(state))
     return True

@@ -124,7 +124,8 @@ def _plan(
         _take_plan(p, leg, t, turn, report)
         return Trigger.PLANNED if turn.before_flight else Trigger.REPLANNED, spent
     is_late = leg.cause == Status.BURN_TOO_LATE and leg.has_burned
-    if is_late and t < leg.aim_s and not traits(p).feedback:
+    is_sound = leg.cause == Status.OK and leg.table.count > 0 and not traits(p).linear
+    if (is_late or is_sound) and t < leg.aim_s and not traits(p).feedback:
         _keep_old_plan(leg, t)
         return Trigger.REPLANNED, spent
     # The reason is what made a new plan necessary, if anything did.
