@@ -24,7 +24,7 @@ LONGEST_PIECE_RAD = 1.5
 _SLIGHT_RAD = 0.02
 """A shorter burn loses under 2 parts in 10⁵, which is left to refining."""
 _STRETCH_ROUNDS = 4
-"""Of finding the size from the loss and the loss from the size. Each gains a factor of 5 or more."""
+"""Of finding the size from the loss, and the loss from the size. Each gains a factor of 5."""
 _ROOM_SHARE, _ROOM_STEPS = 1.15, 6.0
 """A piece grows when it is made finite and when it is corrected, and after it the next one must be
 aimed and vetted."""

@@ -53,8 +53,8 @@ _MARGIN = 1.25
 _WORTH_FLYING = 1.1
 """A burn that cannot clear the sphere must do this much better than the coast. Without that, an
 alarm that no burn can end would spend all the fuel."""
-_LONGEST_RAD = 2.0
-"""A burn in one direction gains little by lasting longer than this much of the orbit."""
+_LONGEST_RAD = 1.0
+"""No other burn can begin while one lasts, so a longer one would shut out a better answer."""
 _SIFTING_WORK = 3.0
 """A candidate that the linear model turns down."""
 

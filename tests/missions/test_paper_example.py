@@ -1,13 +1,12 @@
 """The five-burn plan against Tables 2 to 4 of Peters and Noomen, and how it picks its phasing."""
 
 import math
-import re
 
 import numpy as np
 import pytest
 
 import sim
-from tests.missions.flying import variant
+from tests.missions.flying import fly, variant
 
 # One column for each of e = 0, 0.1, ... 0.5.
 TABLE_2 = {
@@ -98,12 +97,12 @@ def test_a_cheaper_plan_that_is_unsafe_gives_way_to_a_safe_one(tmp_path):
 
 
 @pytest.mark.parametrize("side", [-1, 1])
-def test_a_start_that_is_too_close_is_told_how_far_to_move(tmp_path, side):
+def test_a_start_that_is_too_close_gets_another_plan(tmp_path, side):
     chaser = {"delta_a_m": side * 100, "along_track_m": side * 300}
-    with pytest.raises(sim.Infeasible, match="behind" if side < 0 else "ahead") as caught:
-        sim.plan(variant(tmp_path, guidance=FREE, chaser=chaser))
-    chaser["along_track_m"] += side * int(re.search(r"at least (\d+) m", str(caught.value))[1])
-    assert sim.plan(variant(tmp_path, guidance=FREE, chaser=chaser)).drift.max_drift_orbits == 1
+    scenario = variant(tmp_path, guidance=FREE, chaser=chaser)
+    plan, run = sim.plan(scenario), fly(scenario, audited=True)
+    assert (plan.safe, plan.drift, run.outcome, run.failed_audits) == (True, None, "arrived", ())
+    assert "too close" in plan.notes[0]
 
 
 def test_a_start_that_drifts_away_is_refused(tmp_path):

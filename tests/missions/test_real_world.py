@@ -99,10 +99,11 @@ def test_a_start_inside_the_sphere_gets_one_burn_to_leave(tmp_path):
 def test_a_burn_with_an_unsafe_result_is_vetoed(tmp_path):
     """The coast after M1 passes at 61.4 m."""
     vetoed = variant(tmp_path, safety={"keep_out_m": 64})
-    run = fly(vetoed)
+    run = fly(vetoed, audited=True)
     assert not sim.plan(vetoed).safe
-    assert (run.outcome, run.burns, "BURN_VETOED" in events(run)) == ("aborted", (), True)
-    assert fly(variant(tmp_path, safety={"keep_out_m": 60})).outcome == "arrived"
+    assert (run.vetoes[0].burn, run.outcome) == ("M1", "arrived")
+    assert run.min_range_if_lost_m > 64
+    assert not fly(variant(tmp_path, safety={"keep_out_m": 60})).vetoes
 
 
 def test_uncertainty_comes_off_the_clearance(tmp_path):

@@ -17,6 +17,8 @@ from tests.missions.rules import check
 LOW = {"a_km": 6950, "e": 0.002, "i_deg": 63, "true_anomaly_deg": 10}
 COARSE = {"step_s": 20}
 NO_SPHERE = {"keep_out_m": 0}
+PAPERS_START = {"delta_a_m": -200, "along_track_m": -2000}
+WILD = {"magnitude_sigma": 0.3}
 
 
 def hop(folder, goal=(), **tables):
@@ -126,11 +128,12 @@ def test_after_a_gap_the_filter_catches_up_and_the_flight_goes_on(tmp_path, gap)
     assert run.total_dv_m_s < 0.1
 
 
-def test_a_burn_whose_arrival_passed_in_a_gap_is_not_fired(tmp_path):
+def test_a_burn_whose_arrival_passed_in_a_gap_gives_way_to_a_later_plan(tmp_path):
     run = with_gap(variant(tmp_path, "dispersed", guidance={"step_s": 30}), 44300, 52000)
-    assert (run.outcome, run.reason_kind) == ("aborted", "burn_too_late")
-    assert run.burns[-1].t_s < 44300
-    assert "ARRIVED" not in phases(run)
+    replanned_s = max(e.last_s for e in run.events if e.name == "REPLANNED")
+    assert 52000 < replanned_s < min(burn.t_s for burn in run.burns if burn.t_s > 44300)
+    assert (run.outcome, run.failed_audits) == ("arrived", ())
+    assert run.arrival_s > 52000 + period(run.flown)
 
 
 def test_a_long_burn_that_is_reported_after_a_gap_is_put_at_its_own_time(tmp_path):
@@ -286,27 +289,31 @@ def test_the_audit_catches_a_flight_code_that_is_not_told_of_a_bias(tmp_path):
     ("tables", "cause"),
     [
         ({"thrusters": {"magnitude_sigma": 0.15}}, "thrusters"),
-        ({"truth": {"forces": ["srp"]}, "target": {"area_m2": 40}}, "solar_pressure"),
+        (
+            {"truth": {"forces": ["srp"]}, "sensors": {}, "onboard": {"force_sigma": 1.0}},
+            "solar_pressure",
+        ),
     ],
 )
 def test_a_veto_names_its_burn_and_its_cause_and_plan_sees_it_coming(tmp_path, tables, cause):
-    scenario = variant(tmp_path, guidance=COARSE, **tables)
-    plan, run = sim.plan(scenario), fly(scenario)
-    veto = run.vetoes[0]
+    """Sunlight has had no time to show before the first burn."""
+    large = {"target": {"area_m2": 20}, "chaser": PAPERS_START | {"area_m2": 20}}
+    scenario = variant(tmp_path, guidance=COARSE | {"first_burn_s": 100}, **large, **tables)
+    plan, veto = sim.plan(scenario), fly(scenario).vetoes[0]
     assert max(veto.margins_m, key=veto.margins_m.get) == cause
     assert veto.predicted_range_m > 30 > veto.predicted_range_m - sum(veto.margins_m.values())
-    assert (plan.expected_outcome, run.outcome) == ("aborted", "aborted")
-    for reason in (run.reason, plan.expected_reason):
-        assert f"{veto.burn} was vetoed" in reason
-        assert " m for " in reason
+    assert any(f"{veto.burn} was vetoed" in note and " m for " in note for note in plan.notes)
 
 
-def test_burns_that_are_too_long_for_the_thrust_are_named(tmp_path):
-    scenario = variant(tmp_path, "cotangential", thrusters={"thrust_n": 8}, guidance={"step_s": 60})
-    plan = sim.plan(scenario)
-    assert plan.expected_outcome != "arrived"
-    assert "8 N of thrust" in plan.expected_reason
-    assert any("8 N of thrust" in note for note in plan.notes)
+def test_a_goal_that_no_burn_can_enter_safely_is_given_up_and_the_veto_named(tmp_path):
+    scenario = hop(tmp_path, {"position_m": [33, 0, 0]}, safety={"keep_out_m": 30}, thrusters=WILD)
+    plan, run = sim.plan(scenario), fly(scenario)
+    assert (plan.expected_outcome, run.outcome, run.min_range_m > 30) == (
+        "aborted",
+        "aborted",
+        True,
+    )
+    assert " was vetoed" in run.reason
 
 
 @pytest.mark.parametrize(

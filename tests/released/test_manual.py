@@ -123,7 +123,7 @@ def test_a_run_is_recorded_and_replayed(shell):
 @pytest.mark.parametrize(
     ("line", "status"),
     [
-        ("plan pn_e03 --set chaser.along_track_m=-300", 1),
+        ("plan pn_e03 --set chaser.along_track_m=2000", 1),
         ("run pn_e03 --set faults[0].kind=thrusters_lost", 1),
         ("plan pn_e03 --set safety.keepout_m=40", 2),
         ("run missing.toml", 2),

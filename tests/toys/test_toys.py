@@ -11,7 +11,6 @@ from gnc import parameters
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Parameter, StrategySpec
 from gnc.jit import cache
-from gnc.navigation.layout import FIRST_STATE
 from gnc.records import LATER_PARAMETERS
 from gnc.state import STATE
 from gnc.status import Status
@@ -145,7 +144,8 @@ def estimated_errors(bias):
     ground = Ground(draw_case(sim.load("dispersed", [f"sensors.range_bias={bias}"])))
     state = np.zeros(1, STATE)
     fly(ground.parameters, state, True, *ground.arrays, np.zeros(0, TAPE), 10**6)
-    kalman, k = state[0]["navigation"]["kalman"], FIRST_STATE["range_bias"]
+    navigation = state[0]["navigation"]
+    kalman, k = navigation["kalman"], navigation["channels"][0]["bias_at"]
     return kalman["constants"][k : k + 2], np.sqrt(kalman["covariance"].diagonal()[k : k + 2])
 
 

@@ -13,8 +13,8 @@ from gnc.navigation.kalman import (
     set_coupling,
     take_corrections,
 )
-from gnc.navigation.layout import OWN_AT, STATES
-from gnc.navigation.states import MOTION_BLOCKS, OWN, RELATIVE, Block, lay_out
+from gnc.navigation.layout import MAX_STATES as STATES
+from gnc.navigation.states import CONSTANTS_AT, OWN_AT
 from gnc.orbit.oblate import Body
 from tests.gnc.twobody import MU
 
@@ -24,7 +24,8 @@ EITHER_WAY = pytest.mark.parametrize("coupled", [False, True])
 def drawn(coupled):
     rng = np.random.default_rng(int(coupled))
     kalman, root = np.zeros(1, KALMAN)[0], rng.normal(size=(STATES, STATES))
-    root[6:OWN_AT] *= coupled  # The filter is apart only if it has no bias to estimate.
+    root[CONSTANTS_AT:] *= coupled  # The filter is apart only if it has no constant to estimate.
+    kalman["count"] = STATES if coupled else CONSTANTS_AT
     kalman["covariance"], kalman["coupled"] = root @ root.T, True
     set_coupling(kalman, coupled)
     return kalman, kalman["covariance"].copy(), rng
@@ -35,30 +36,24 @@ def gradient(r):
     return MU / radius**3 * (3 * np.outer(r, r) / radius**2 - np.eye(3))
 
 
-def test_blocks_follow_one_another_in_their_own_partition():
-    added = [Block("drag", RELATIVE, 1), Block("clock", OWN, 2), Block("camera", RELATIVE, 3)]
-    first, size = lay_out([*MOTION_BLOCKS, *added])
-    assert [first[name] for name in ("drag", "camera", "own_velocity", "clock")] == [6, 7, 13, 16]
-    assert size == 18
-
-
 @EITHER_WAY
 def test_measurements_one_by_one_make_the_batch_update(coupled):
     kalman, covariance, rng = drawn(coupled)
     rows, residuals, noises = rng.normal(size=(4, STATES)), rng.normal(size=4), rng.uniform(1, 2, 4)
-    rows[:2, OWN_AT:] = rows[2:, :OWN_AT] = 0
+    rows[:2, OWN_AT:CONSTANTS_AT] = rows[2:, :OWN_AT] = 0
     for k, first in enumerate((0, 0, OWN_AT, OWN_AT)):
         kalman["sensitivity"] = rows[k]
         observe(kalman, first, Measurement(residuals[k], noises[k], 0.0, 0.0))
     gain = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(noises))
     relative, own = take_corrections(kalman)
-    assert [*relative, *kalman["constants"][6:OWN_AT], *own] == pytest.approx(gain @ residuals)
+    constants = kalman["constants"][CONSTANTS_AT:]
+    assert [*relative, *own, *constants] == pytest.approx(gain @ residuals)
     assert kalman["covariance"] == pytest.approx(covariance - gain @ rows @ covariance)
     assert not kalman["correction"].any()
 
 
 @EITHER_WAY
-def test_the_covariance_follows_the_gravity_gradient_and_constants_stay(coupled):
+def test_the_covariance_follows_the_gravity_gradient_and_the_forces(coupled):
     (kalman, covariance, _), dt = drawn(coupled), 2.0
     target, chaser = np.array([4e6, -5e6, 3e6]), np.array([5e6, -4e6, 3e6])
     rates = np.zeros((STATES, STATES))
@@ -66,12 +61,16 @@ def test_the_covariance_follows_the_gravity_gradient_and_constants_stay(coupled)
         rates[first : first + 3, first + 3 : first + 6] = np.eye(3)
         rates[first + 3 : first + 6, first : first + 3] = gradient(r)
     rates[3:6, OWN_AT : OWN_AT + 3] = coupled * (gradient(chaser) - gradient(target))
-    propagate_covariance(kalman, Body(MU, 0.0), tuple(target), tuple(chaser), dt)
+    pushes = (1e-4, -2e-4, 3e-4), (-3e-4, 1e-4, 2e-4)
+    kalman["force_at"] = CONSTANTS_AT, CONSTANTS_AT + 1
+    rates[3:6, CONSTANTS_AT : CONSTANTS_AT + 2] = np.transpose(pushes)
+    propagate_covariance(kalman, Body(MU, 0.0), tuple(target), tuple(chaser), pushes, dt)
     # The step is of second order. Without the gradient it would be off by 10⁻⁵.
     expected = expm(rates * dt) @ covariance @ expm(rates * dt).T
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected))) + 1e-300
     assert kalman["covariance"] / scale == pytest.approx(expected / scale, abs=2e-6)
-    assert np.array_equal(kalman["covariance"][6:OWN_AT, 6:OWN_AT], covariance[6:OWN_AT, 6:OWN_AT])
+    constants = np.s_[CONSTANTS_AT:, CONSTANTS_AT:]
+    assert np.array_equal(kalman["covariance"][constants], covariance[constants])
 
 
 @EITHER_WAY
@@ -87,5 +86,6 @@ def test_an_error_along_the_estimate_turns_with_it(coupled):
 def test_a_large_residual_counts_in_full_only_if_it_was_there_before(before, believed):
     kalman = np.zeros(1, KALMAN)[0]
     kalman["covariance"], kalman["sensitivity"][0] = np.eye(STATES), 1.0
+    kalman["count"] = CONSTANTS_AT
     observe(kalman, 0, Measurement(50.0, 1.0, before, 0.0))
     assert kalman["correction"][0] == pytest.approx(25.0 if believed else 0.0, abs=0.1)

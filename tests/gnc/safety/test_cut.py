@@ -78,10 +78,16 @@ def test_a_plan_says_what_thrusters_lost_within_its_last_burn_can_do(tmp_path):
 def test_with_cut_burns_such_a_plan_is_unsafe_and_its_burn_is_vetoed(tmp_path):
     scenario = variant(tmp_path, safety={"cut_burns": True}, guidance={"step_s": 10})
     plan, run = sim.plan(scenario), fly(scenario)
-    assert (plan.safe, plan.expected_outcome, run.outcome) == (False, "aborted", "aborted")
+    assert (plan.safe, plan.expected_outcome, run.outcome) == (False, "arrived", "arrived")
     veto = run.vetoes[0]
     assert (veto.burn, max(veto.margins_m, key=veto.margins_m.get)) == ("M5", "cut_burn")
-    assert "M5" not in [burn.name for burn in run.burns]
+    assert "REPLANNED" in {event.name for event in run.events if event.t_s >= veto.t_s}
+
+
+def test_with_cut_burns_and_a_free_design_the_first_plan_is_safe(tmp_path):
+    free = {"step_s": 10, "drift_orbits": None}
+    plan = sim.plan(variant(tmp_path, safety={"cut_burns": True}, guidance=free))
+    assert (plan.safe, plan.safe_if_cut, plan.expected_outcome) == (True, True, "arrived")
 
 
 @pytest.mark.parametrize("base", ["pn_e00", "pn_e05", "dispersed"])

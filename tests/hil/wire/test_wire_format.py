@@ -78,6 +78,8 @@ def test_the_later_parameters_and_the_journal():
     for name, entry in (("vetoes", records.VETO), ("missed", records.COMMAND)):
         offset = records.JOURNAL.fields[name][1]
         assert f"| {offset} | {records.JOURNAL_ENTRIES} × {entry.itemsize} |" in text
+    sensors = f"{records.MAX_SENSORS} × {records.SENSOR_HEALTH.itemsize}"
+    assert f"| {records.JOURNAL.itemsize} | {sensors} |" in text
 
 
 def test_the_tick_leads_the_records_that_are_matched_by_it():

@@ -29,7 +29,7 @@ def cli(capsys, tmp_path, monkeypatch):
 def test_a_veto_is_printed_and_plotted_with_its_margins(cli):
     status, out, _ = cli("run", "dispersed", *COARSE, *VETOED, "--out", "here")
     vetoes = json.loads(Path("here/summary.json").read_text())["vetoes"]
-    assert status == 1
+    assert status == 0
     assert f"{vetoes[-1]['margins_m']['thrusters']:.1f} m for thruster errors" in out
     bars = Page(Path("here/report.html").read_text()).traces("Vetoes")
     lengths = [sum(parts) for parts in zip(*(bar["x"] for bar in bars.values()), strict=True)]
@@ -50,7 +50,7 @@ def test_plan_tells_missed_burns_from_cut_ones_and_warns_of_a_veto(cli):
     status, out, _ = cli("plan", "dispersed", *COARSE, *VETOED)
     assert status == 0
     assert "against missed burns, but NOT cut ones" in out
-    assert "WARNING: aborted" in out
+    assert "In a rehearsal, M1 was vetoed" in out
     status, out, _ = cli("plan", "pn_e03", "--set", "safety.cut_burns=True", "--json")
     plan = json.loads(out)
     assert (status, plan["safe"], plan["safe_if_cut"]) == (1, False, False)
