@@ -21,9 +21,10 @@ _MAX_STRIDES = 256
 
 
 @compiled
-def _judge(
-    p: ArrivalParameters, estimate: Estimate, error: Six, cross_track: bool, with_rate: bool
-) -> int:
+def _miss(
+    p: ArrivalParameters, estimate: Estimate, error: Six, cross_track: bool
+) -> tuple[float, float, float]:
+    """The errors in position and in velocity, and the sigma of the first."""
     position, rate = split(error)
     miss, speed, sigma = norm(position), norm(rate), norm(load(estimate.sigma_tan_m))
     if cross_track:
@@ -31,28 +32,46 @@ def _judge(
     if p.goal == GOAL_ORBIT:  # An error δv changes the orbit by about 2 δv / n.
         miss, speed = math.sqrt(dot6(error, error)), 0.0
         sigma = 2.0 * own_sigma_m_s(estimate) / p.mean_motion_rad_s
+    return miss, speed * p.mean_motion_rad_s, sigma
+
+
+@compiled
+def is_worth_retrying(
+    p: ArrivalParameters, estimate: Estimate, error: Six, cross_track: bool
+) -> bool:
+    """Whether the goal was more likely missed than met, with navigation good enough to meet it."""
+    miss, speed, sigma = _miss(p, estimate, error, cross_track)
+    is_missed = miss > p.tolerance_m or speed > p.tolerance_m_s > 0.0
+    return is_missed and sigma < p.tolerance_m and not estimate.lost
+
+
+@compiled
+def judge_arrival(
+    p: ArrivalParameters, estimate: Estimate, error: Six, cross_track: bool, with_rate: bool
+) -> int:
+    """A `Status` for this error from the goal."""
+    miss, speed, sigma = _miss(p, estimate, error, cross_track)
     if p.tolerance_m == 0.0:
         return Status.OK.value
     if estimate.lost:
         return Status.ARRIVAL_UNCONFIRMED.value
     allowed = p.tolerance_m_s + _DOUBT_SIGMAS * speed_sigma_m_s(estimate)
-    too_fast = with_rate and p.tolerance_m_s > 0.0 and speed * p.mean_motion_rad_s > allowed
+    too_fast = with_rate and p.tolerance_m_s > 0.0 and speed > allowed
     if too_fast or not miss <= p.tolerance_m + _DOUBT_SIGMAS * sigma:
         return Status.GOAL_MISSED.value
     return Status.OK.value if sigma <= p.tolerance_m else Status.ARRIVAL_UNCONFIRMED.value
 
 
 @compiled
-def judge_arrival(
+def arrival_error(
     p: ArrivalParameters,
     estimate: Estimate,
     scratch: Pair,
     aim: float,
     held_s: float,
     moved_s: float,
-    cross_track: bool,
-) -> int:
-    """A `Status` for the arrival at `aim`, or for the end of an orbit that was held, just past.
+) -> Six:
+    """That of the arrival at `aim`, or of the end of an orbit that was held, just past.
 
     A state has by then moved on at its own velocity for `moved_s`.
     """
@@ -65,7 +84,7 @@ def judge_arrival(
         way = scale(moved_s, split(load6(p.goal_state))[1])
         way = eci_from_local(p.goal_frame, p.mu_m3_s2, r, v, way, ZERO)[0]
         position = add(position, local_from_eci(TAN, p.mu_m3_s2, r, v, way, ZERO)[0])
-    return _judge(p, estimate, join(position, rate), cross_track, held_s == 0.0)
+    return join(position, rate)
 
 
 @compiled
@@ -78,4 +97,4 @@ def is_at_rest(p: ArrivalParameters) -> bool:
 @compiled
 def judge_hold(p: ArrivalParameters, estimate: Estimate, cross_track: bool) -> int:
     """A `Status` for the present moment of holding a point at rest."""
-    return _judge(p, estimate, goal_error(p, estimate.pair, 0.0), cross_track, False)
+    return judge_arrival(p, estimate, goal_error(p, estimate.pair, 0.0), cross_track, False)

@@ -76,7 +76,6 @@ _DETOURS = (
     _Detour(4.0, _MARGIN_WITH_ERRORS, 0.25),
 )
 """Each is a whole search, of up to some hundred ticks, so there are few, and they differ widely."""
-DETOURS = len(_DETOURS)
 _MARGIN_STEP = 0.45
 """Added for each of a strategy's own alternatives. Two such steps reach the wide margin."""
 _MARGIN_M = 0.2
@@ -117,24 +116,28 @@ def _go_to(attempts: Attempts, detour: int) -> None:
 
 
 @compiled
-def _last_detour(p: AttemptParameters, problem: Problem) -> int:
-    """Before flight a time of arrival that the scenario gives is kept, or refused."""
-    traits = traits_of(p.strategy)
-    can_go_later = traits.linear and (traits.hands_over or not problem.before_flight)
-    return DETOURS if can_go_later else 0
+def _last_detour(p: AttemptParameters, attempts: Attempts, problem: Problem) -> int:
+    """Before flight, a time that the scenario gives is put off only for safety or the thrust."""
+    traits, failure = traits_of(p.strategy), attempts.failure
+    is_blocked = failure == Status.NO_SAFE_PLAN or failure == Status.THRUST_TOO_LOW
+    may_be_late = not problem.before_flight or (is_blocked and attempts.best_m <= 0.0)
+    return len(_DETOURS) if traits.linear and (traits.hands_over or may_be_late) else 0
 
 
 @compiled
-def begin_attempts(p: AttemptParameters, attempts: Attempts, problem: Problem, vetoes: int) -> None:
-    """After so many `vetoes` in a row, the first attempts are passed over."""
+def begin_attempts(
+    p: AttemptParameters, attempts: Attempts, problem: Problem, vetoes: int, afresh: bool
+) -> None:
+    """After so many `vetoes` in a row, the first attempts are passed over. Unless it is `afresh`,
+    the search goes on from the detour that the last plan took."""
     errors = p.magnitude_sigma + p.pointing_sigma_rad + abs(p.j2) > 0.0 or has_forces(p)
     attempts.needs_margins = errors or not p.perfect_sensors
     attempts.best_m, attempts.settled, attempts.failure = -1.0, False, Status.OK
-    allowed = 0.0 if p.perfect_sensors else _NAVIGATION_SHARE * p.keep_out_m
-    attempts.wanted_m = p.keep_out_m + allowed
-    _go_to(attempts, min(max(vetoes - 1, 0), _last_detour(p, problem)))
-    if vetoes and attempts.needs_margins:
-        attempts.now.margin = max(attempts.now.margin, _MARGIN_WIDE * (attempts.now.detour < 2))
+    attempts.wanted_m = p.keep_out_m * (1.0 if p.perfect_sensors else 1.0 + _NAVIGATION_SHARE)
+    detour = max(vetoes - 1, 0) if afresh else attempts.now.detour
+    _go_to(attempts, min(detour, _last_detour(p, attempts, problem)))
+    if vetoes and attempts.needs_margins and attempts.now.detour < 2:
+        attempts.now.margin = _MARGIN_WIDE
 
 
 @compiled
@@ -191,7 +194,7 @@ def try_next(p: AttemptParameters, attempts: Attempts, problem: Problem, alterna
         return False
     if now.alternative < alternatives and not now.detour:
         now.alternative, now.margin = now.alternative + 1, now.margin + _MARGIN_STEP
-    elif now.detour < _last_detour(p, problem):
+    elif now.detour < _last_detour(p, attempts, problem):
         _go_to(attempts, now.detour + 1)
     elif attempts.best_m >= 0.0:
         attempts.settled = True

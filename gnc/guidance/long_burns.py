@@ -75,6 +75,16 @@ def piece_length(p: ThrustParameters, table: Table, spent: float) -> float:
 
 
 @compiled
+def has_overgrown(p: ThrustParameters, table: Table, spent: float) -> bool:
+    """For a plan near the target: whether corrections have made a burn too long to do its job."""
+    for k in range(table.count if p.acceleration_m_s2 > 0.0 else 0):
+        radius, size = _target_radius(p, table.burns[k].t_s), norm(load(table.burns[k].dv_m_s))
+        if burn_angle(p, radius, size, spent) > LONGEST_PIECE_RAD:
+            return True
+    return False
+
+
+@compiled
 def make_finite(p: ThrustParameters, table: Table, earliest: float, spent: float) -> None:
     """For a plan near the target: enlarge each burn, and begin none before its time."""
     for k in range(table.count if p.acceleration_m_s2 > 0.0 else 0):

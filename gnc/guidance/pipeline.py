@@ -25,7 +25,7 @@ from gnc.guidance.attempts import (
 )
 from gnc.guidance.far_burns import plan_spiral, spread_over_revolutions
 from gnc.guidance.goal import GoalParameters
-from gnc.guidance.long_burns import make_finite, piece_length
+from gnc.guidance.long_burns import has_overgrown, make_finite, piece_length
 from gnc.guidance.plan import PROBLEM, Plan
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.survey import SURVEY, SurveyParameters, begin_survey, extend_survey
@@ -90,6 +90,7 @@ PLANNER = np.dtype(
         ("attempts", ATTEMPTS),
         ("hurried", "?"),  # the plan is taking more work than usual
         ("begun_s", "f8"),  # the present attempt
+        ("work", "f8"),  # that it has taken
         ("notice_s", "f8"),  # from then to its earliest burn
         ("solved", "i8"),  # burns in the table that lead to the start: a spiral, or earlier cycles
         ("scratch", TABLE),
@@ -148,6 +149,7 @@ def _begin_attempt(p: GuidanceParameters, planner: Planner, plan: Plan, now: Pai
         planner.notice_s = max(planner.notice_s, _DETOUR_TICKS * p.step_s)
     plan.strategy, plan.table.count, planner.begun_s = strategy, 0, now.t_s
     planner.stage, planner.solved, planner.next_cycle_s = _LEAD_IN, 0, math.inf
+    planner.work = 0.0
     problem.round, problem.earliest_s = 0, max(now.t_s + planner.notice_s, p.first_burn_s)
     orbits = min(1.0 + math.sqrt(norm(separation(now)[0]) / _NEAR_M), _FAR_ORBITS)
     pose(p, planner.attempts, problem, orbits)
@@ -161,13 +163,15 @@ def begin_plan(
 ) -> None:
     problem = planner.problem
     problem.burns_done, problem.cycles_done = request.burns_done, request.cycles_done
-    problem.before_flight, problem.longest_burn_s = request.before_flight, 0.0
+    problem.before_flight = request.before_flight
+    if request.after_trouble:
+        problem.longest_burn_s = 0.0
     planner.thorough = request.before_flight or request.after_trouble
-    planner.notice_s, planner.hurried = request.notice_s, request.after_trouble
+    planner.notice_s, planner.hurried = request.notice_s, planner.hurried or request.after_trouble
     # The errors of a first guess say little of those that the burns will meet.
     error_covariance(p, estimate, planner.survey.covariance)
     set_scaled(planner.survey.covariance, 1.0 * request.after_trouble, planner.survey.covariance)
-    begin_attempts(p, planner.attempts, problem, request.vetoes)
+    begin_attempts(p, planner.attempts, problem, request.vetoes, request.after_trouble)
     _begin_attempt(p, planner, plan, estimate.pair)
 
 
@@ -319,10 +323,11 @@ def _predicted(p: GuidanceParameters, planner: Planner, plan: Plan) -> None:
 
 
 @compiled
-def _has_diverged(p: GuidanceParameters, planner: Planner) -> bool:
+def _has_diverged(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
     """Whether refining has left the plan further from the goal than the flight can mend."""
     limit = max(_DIVERGED_M, norm(separation(planner.targeting.origin)[0]))
-    return p.goal != GOAL_ORBIT and not planner.targeting.left_m < limit
+    is_overgrown = has_overgrown(p, plan.table, planner.targeting.origin.spent_m_s)
+    return p.goal != GOAL_ORBIT and (is_overgrown or not planner.targeting.left_m < limit)
 
 
 @compiled
@@ -340,7 +345,7 @@ def _work(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, 
     elif planner.stage == _CORRECT:
         finished, spent = correct(p, planner.targeting, plan.table, plan.arrival_s, 0.0, 0.0)
         if finished:
-            diverged = _has_diverged(p, planner)
+            diverged = _has_diverged(p, planner, plan)
             status = Status.NOT_CONVERGED if diverged else _refined(p, planner, plan)
     elif planner.stage == _SURVEY:
         finished, spent = extend_survey(p, planner.survey, plan)
@@ -386,6 +391,9 @@ def _after_failure(
 ) -> int:
     """The same for an attempt that has failed. The first reason is the one that is given."""
     attempts, problem = planner.attempts, planner.problem
+    is_own_limit = p.max_burn_m_s == problem.largest_burn_m_s
+    if problem.longest_burn_s > 0.0 and status != Status.NO_SAFE_PLAN and not is_own_limit:
+        status = Status.THRUST_TOO_LOW
     if attempts.failure == Status.OK:
         attempts.failure = status
         _report(plan.strategy, p, planner.strategy, plan)
@@ -405,6 +413,7 @@ def advance_plan(
     """Do one piece. Returns the work too. The `Status` is WORKING until planning is over."""
     problem, longest = planner.problem, planner.problem.longest_burn_s
     status, spent = _work(p, planner, plan)
+    planner.work += spent
     if status == Status.WORKING:
         return status.value, spent
     can_split = problem.longest_burn_s != longest and traits_of(plan.strategy).limits_burns

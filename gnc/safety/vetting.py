@@ -71,6 +71,7 @@ VETTING = np.dtype(
         ("is_exact", "?"),  # the thrusters' errors are left out
         ("predicted_m", "f8"),  # the least range while it fires, and the bound on that
         ("during_m", "f8"),
+        ("firing_m", "f8"),  # the same with navigation's errors
     ],
     align=True,
 )
@@ -87,9 +88,9 @@ _LONGEST_RAD = 6.0
 """A burn of about a whole orbit is beyond the model of it, and cannot be proved."""
 _QUADRATURE_ERROR = 1e-4
 """Times a burn's angle squared, beside J2, which its model leaves out."""
-_CUT_LAG = 0.1875
-"""Times Δv × duration: how far a chaser whose burn stops can fall behind the whole burn's path by
-that burn's middle, from where the proof covers it. That is an eighth, and half as much again."""
+_LAG = 0.1875
+"""Times Δv × duration: how far a burn's path strays from the coasts before and after it, and from
+that of a burn which stops in its first half. That is an eighth, and half as much again."""
 
 
 @compiled
@@ -142,8 +143,12 @@ def prove_fractions(
     # monitor has made its own.
     spare = 0.0 if vetting.is_exact else proof_time(p)
     begin_proof(p, proof, p.horizon_s + 0.5 * vetting.duration_s + spare, enough)
-    lag = _CUT_LAG * norm(load(vetting.dv_m_s)) * vetting.duration_s if proof.is_cut else 0.0
-    proof.bound_m = proof.claim_m = min(proof.bound_m, max(0.0, vetting.during_m - lag))
+    # Navigation's error counts in full along a burn that strays far from the coasts on either side
+    # of it. Their own proofs allow for that error, and so cover a burn that stays near them.
+    lag, spread = _LAG * norm(load(vetting.dv_m_s)) * vetting.duration_s, proof.spread
+    error = p.sigma_multiple * math.sqrt(max(0.0, spread[0, 0] + spread[1, 1] + spread[2, 2]))
+    vetting.firing_m = max(0.0, vetting.during_m - min(lag, error) - (lag if proof.is_cut else 0.0))
+    proof.bound_m = proof.claim_m = min(proof.bound_m, vetting.firing_m)
 
 
 @compiled
@@ -221,7 +226,7 @@ def explain(p: VettingParameters, vetting: Vetting, veto: Annotated[Record, VETO
         widths += margins[k]
     veto.predicted_range_m = min(proof.nominal_m, vetting.predicted_m)
     taken = max(0.0, veto.predicted_range_m - proof.bound_m)
-    by_length = proof.bound_m >= vetting.during_m or not 0.0 < widths < math.inf
+    by_length = proof.bound_m >= vetting.firing_m or not 0.0 < widths < math.inf
     for k in range(len(margins)):
         margins[k] = taken * (k == BURN_LENGTH if by_length else margins[k] / widths)
 

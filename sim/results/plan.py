@@ -10,7 +10,8 @@ import numpy as np
 
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategies.drift import DriftDesign
-from gnc.orbit.kepler import Ellipse, anomaly_at
+from gnc.guidance.strategy import Arrival
+from gnc.orbit.kepler import Ellipse, anomaly_at, time_at
 from gnc.planning.table import burn_name
 from gnc.records import CUTS_IGNORED, CUTS_REQUIRED, CUTS_SHOWN
 from gnc.relative.formation import range_extremes
@@ -22,7 +23,7 @@ from sim.setup.upload import check_steps, flight_parameters
 
 _LONG_BURNS_ORBITS = 0.1
 """Burns that last this long in all cost noticeably more than impulses, or have been split."""
-_HANDOVERS: dict[int, str] = {
+_CAUSES: dict[int, str] = {
     Status.OK: "none of its plans keeps the margins that the vetoes will ask for",
     Status.TOO_CLOSE: "the start is too close for it",
     Status.THRUST_TOO_LOW: "its burns would be too long for this thrust",
@@ -106,10 +107,16 @@ def why_infeasible(scenario: Scenario, first_plan: np.ndarray) -> str | None:
     return f'"{strategy.name}" is infeasible: {"; ".join(filter(None, words))}'
 
 
-def _handover_notes(scenario: Scenario, record: np.void) -> Iterator[str]:
+def _detour_notes(scenario: Scenario, asked_s: float, record: np.void) -> Iterator[str]:
+    why = _CAUSES.get(record["cause"], "no plan of its own is safe")
     if (strategy := STRATEGIES[record["strategy"]]) is not scenario.strategy:
-        why = _HANDOVERS.get(record["cause"], "it has no safe plan")
         yield f'"{strategy.name}" has taken over from "{scenario.strategy.name}": {why}.'
+    elif (
+        strategy.arrival is Arrival.FIXED
+        and record["cause"]
+        and record["arrival_s"] > asked_s + 1.0
+    ):
+        yield f'"{strategy.name}" arrives later than the goal asks, t = {asked_s:.0f} s: {why}.'
 
 
 def _length_notes(p: np.void, burns: Sequence[PlannedBurn]) -> Iterator[str]:
@@ -159,7 +166,12 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
         safe=bool(record["least_range_m"] >= keep_out),
         final_min_range_m=float(record["final_range_m"]),
         burns=burns,
-        notes=(*_handover_notes(scenario, record), *_length_notes(p, burns), *notes, *own.notes),
+        notes=(
+            *_detour_notes(scenario, time_at(orbit, p["goal_anomaly_rad"]), record),
+            *_length_notes(p, burns),
+            *notes,
+            *own.notes,
+        ),
         formation_range_m=range_extremes(orbit.e, goal_c_m) if is_formation else None,
         safe_if_cut=all((b.min_range_if_cut_m or 0.0) >= keep_out for b in burns)
         if has_cuts

@@ -33,8 +33,8 @@ _REASONS: dict[int, str] = {
     Status.VALVE_STUCK: "the valve stayed open for over ten times as long as was commanded",
     Status.HITS_BODY: "the plan's path goes through the central body; start nearer, or arrive "
     "later (goal.revolution)",
-    Status.THRUST_TOO_LOW: "the burns would take more revolutions than a plan can hold; raise "
-    "thrusters.thrust_n, or fly the change in stages",
+    Status.THRUST_TOO_LOW: "the burns are too long for the time allowed, or for a plan's 64 "
+    "pieces; raise thrusters.thrust_n, arrive later, or fly the change in stages",
     Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
     "defect in it",
 }

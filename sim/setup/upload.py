@@ -13,10 +13,19 @@ from gnc.parameters import UPLOAD, parameter_fault
 from gnc.records import Upload
 from gnc.status import Strategy
 from sim.scenario import Scenario, ScenarioError
-from sim.scenario.model import Goal
+from sim.scenario.keys import parse_key
+from sim.scenario.model import Goal, Spacecraft
 from sim.setup.case import Case
 from sim.setup.goal import goal_anomaly, goal_elements, goal_orbit_state
-from sim.setup.start import FRAMES, Reference, chaser_start, given_elements, period_s, reference_of
+from sim.setup.start import (
+    FRAMES,
+    Reference,
+    c_of,
+    chaser_start,
+    given_elements,
+    period_s,
+    reference_of,
+)
 from sim.setup.told import told_scenario
 from sim.truth.forces import FORCES
 from sim.truth.sensors import INSTRUMENTS
@@ -27,6 +36,8 @@ MAX_STEPS = 30_000_000
 _START_SIGMA_SHARE, _START_SIGMA_M = 0.0025, (1.0, 50.0)
 """Without `dispersions.c_sigma_m`, the filter takes the start to be known to this share of the
 range, within these limits. It is the 5 m at 2 km of `dispersed`."""
+_DOUBTFUL_SHARE = 0.05
+"""If the scenario says that the start is not known, each element is doubted by this share too."""
 _ALONG_TRACK_FACTOR = 10.0
 """Orbits are always known worst along the track."""
 _LEAST_SIGMA_SHARE = 0.01
@@ -122,6 +133,16 @@ def _hardware(p: Upload, scenario: Scenario) -> None:
         instrument.tell(p, scenario.sensors)
 
 
+def _has_doubtful_start(scenario: Scenario) -> bool:
+    """Whether [onboard] or a dispersion that is not `known` bears on the chaser's start."""
+    told = scenario.onboard.chaser
+    paths: list[tuple[str | int, ...]] = [
+        ("chaser", key) for key, value in (vars(told) if told else {}).items() if value is not None
+    ]
+    paths += [parse_key(vary.key).path[:2] for vary in scenario.dispersions.vary if not vary.known]
+    return any(path[0] == "chaser" and path[1] not in Spacecraft.model_fields for path in paths)
+
+
 def _start_sigmas(p: Upload, scenario: Scenario) -> None:
     """A filter is not told the true start, so it needs an uncertainty even without dispersions."""
     p["c_sigma_m"] = scenario.dispersions.c_sigma_m
@@ -130,6 +151,10 @@ def _start_sigmas(p: Upload, scenario: Scenario) -> None:
     sigma = np.clip(_START_SIGMA_SHARE * math.hypot(*p["relative_state"][:3]), *_START_SIGMA_M)
     slim = 1.0 - p["e"]  # The elements' effect at apoapsis grows as this shrinks.
     floor = sigma * np.array([slim**2, slim**2, slim, _ALONG_TRACK_FACTOR, slim, slim])
+    if _has_doubtful_start(scenario) and not p["c_sigma_m"].any():
+        reference = reference_of(scenario)
+        c = c_of(reference, chaser_start(scenario, reference))
+        floor = np.maximum(floor, _DOUBTFUL_SHARE * np.abs(c))
     share = _LEAST_SIGMA_SHARE if p["c_sigma_m"].any() else 1.0
     p["c_sigma_m"] = np.maximum(p["c_sigma_m"], share * floor)
 

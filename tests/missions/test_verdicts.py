@@ -371,16 +371,17 @@ def test_a_point_that_was_never_reached_is_not_called_not_held(tmp_path):
     assert run.reason_kind == "position_missed"
 
 
-@pytest.mark.parametrize("seed", [121819, 191800], ids=["a late retry", "a long burn"])
-def test_the_flight_code_judges_a_state_when_the_last_burn_is_over(tmp_path, seed):
-    """In these draws, the coast after that burn leads back through the point at the right time."""
-    run, broken, _ = check(draw(tmp_path, seed))
+def test_the_flight_code_judges_a_state_when_the_last_burn_is_over(tmp_path):
+    """In this draw, the coast after a late retry leads back through the point at the right time."""
+    run, broken, _ = check(draw(tmp_path, 121819))
     assert (run.reason_kind, broken) == ("position_missed", [])
     assert "ARRIVED" not in phases(run)
 
 
 def test_a_moving_state_is_declared_met_after_a_long_last_burn(tmp_path):
     goal = {"velocity_m_s": [0, 0.3, 0], "true_anomaly_deg": 60, "tolerance_m": 1}
-    run = fly(hop(tmp_path, goal, thrusters={"thrust_n": 1}))
-    assert 0.3 * (run.burns[-1].end_s - run.arrival_s) > 3  # how far the goal has moved by then
+    # The plan ends its last burn on time. An error in the first makes that one longer.
+    faults = [{"kind": "overburn", "burn": "M1", "factor": 0.9}]
+    run = fly(hop(tmp_path, goal, thrusters={"thrust_n": 1}, faults=faults))
+    assert 0.3 * (run.burns[-1].end_s - run.arrival_s) > 1  # how far the goal has moved by then
     assert (run.outcome, phases(run)[-1]) == ("arrived", "ARRIVED")

@@ -27,7 +27,13 @@ from gnc.executive.legs.transfer_state import (
 )
 from gnc.executive.legs.transfer_waiting import end_probe
 from gnc.executive.modes import Mode, Trigger
-from gnc.guidance.arrival import is_at_rest, judge_arrival, judge_hold
+from gnc.guidance.arrival import (
+    arrival_error,
+    is_at_rest,
+    is_worth_retrying,
+    judge_arrival,
+    judge_hold,
+)
 from gnc.guidance.attempts import traits_of
 from gnc.guidance.goal import goal_error
 from gnc.guidance.pipeline import Request, advance_plan, begin_plan
@@ -58,6 +64,8 @@ _WATCH_ORBITS = 1.0 / 64.0
 """A point at rest is looked at this often, which finds the top of a swing to within 0.5%."""
 _MAX_EXTENSIONS = 5
 """Each orbit of trims shrinks the error many times. What five leave is noise, or beyond reach."""
+_MAX_RETRIES = 2
+"""A relative orbit that was missed can be met on a later revolution. A third miss is no chance."""
 _CYCLE_END_S = 1e-3
 """A cycle's last burn lies at its very end, and rounding must not move it into the next."""
 
@@ -69,7 +77,9 @@ def _planning_time(
     """How long it is from the start of a new plan to the earliest burn in it."""
     if traits(p).feedback:
         return 0.0  # Its first burn comes a whole interval after its cycle begins.
-    ticks = _REPLAN_SHARE * first_plan_ticks + _REPLAN_SPARE_TICKS
+    # Of a search through many attempts, only the one that was chosen is made again.
+    ticks = leg.planner.work / MAX_WORK_PER_TICK if leg.planner.hurried else first_plan_ticks
+    ticks = _REPLAN_SHARE * ticks + _REPLAN_SPARE_TICKS
     return ticks * p.step_s + lead_time(p, leg, t)
 
 
@@ -141,7 +151,7 @@ def _plan(
 
 @compiled
 def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Report) -> Trigger:
-    """The time to meet the goal has come: settle for another orbit, hold, or finish."""
+    """The time to meet the goal has come: try another orbit, hold, or finish."""
     t = estimate.pair.t_s
     if p.goal == GOAL_ORBIT and not (traits(p).feedback or leg.holding):
         error = goal_error(p, estimate.pair, 0.0)
@@ -157,7 +167,17 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
         when = max(leg.aim_s, leg.burn_end_s) if p.goal == GOAL_STATE else leg.aim_s
         moved_s = when - leg.aim_s if leg.burn_start_s <= leg.aim_s else 0.0
         scratch = leg.targeting.pair
-        leg.result = judge_arrival(p, estimate, scratch, when, held_s, moved_s, cross_track)
+        error = arrival_error(p, estimate, scratch, when, held_s, moved_s)
+        may_retry = p.goal == GOAL_RELATIVE_ORBIT and not leg.holding and p.refine
+        if (
+            may_retry
+            and leg.extensions < _MAX_RETRIES
+            and is_worth_retrying(p, estimate, error, cross_track)
+        ):
+            leg.extensions, leg.new_plans = leg.extensions + 1, leg.new_plans + 1
+            leg.replan_s, leg.cause = t, Status.GOAL_MISSED
+            return Trigger.CONTINUE
+        leg.result = judge_arrival(p, estimate, error, cross_track, held_s == 0.0)
     trigger = Trigger.GOAL_MET if leg.result == Status.OK and not leg.holding else Trigger.CONTINUE
     leg.orbits_held += leg.holding
     if leg.orbits_held < p.hold_orbits:

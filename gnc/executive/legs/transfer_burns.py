@@ -23,6 +23,7 @@ from gnc.executive.legs.transfer_waiting import (
     wait_for_navigation,
 )
 from gnc.executive.modes import Trigger
+from gnc.guidance.long_burns import has_overgrown
 from gnc.guidance.targeting import (
     begin_correction,
     correct,
@@ -118,6 +119,10 @@ def aim_burn(
         if leg.cause == Status.BURN_TOO_LATE and not in_reach:
             report.status = leg.cause
             return Trigger.CONTINUE, spent
+        is_near = traits(p).linear and not leg.holding
+        if is_near and has_overgrown(p, leg.table, estimate.pair.spent_m_s):
+            plan_again(leg, estimate.pair.t_s, Status.THRUST_TOO_LOW.value, report)
+            return Trigger.BURN_DROPPED, spent
     burn, least = leg.table.burns[0], max(smallest_burn(p, estimate.pair.spent_m_s), _ROUNDING_M_S)
     if is_slot(burn.label) and not leg.probing:
         noise = _TRIM_SIGMAS * sigma_m_s(p, leg, estimate)

@@ -47,7 +47,7 @@ TRANSFER_STATE = np.dtype(
         ("replan_s", "f8"),  # when the next plan is due; infinite for none
         ("holding", "?"),
         ("orbits_held", "i8"),
-        ("extensions", "i8"),  # revolutions added to settle into a goal orbit
+        ("extensions", "i8"),  # arrivals put off, because the goal was not yet met
         ("has_burned", "?"),
         ("plan_begun", "?"),  # a burn of the present plan has been flown
         ("burns_done", "i8"),  # planned ones, without retries

@@ -50,7 +50,7 @@ def test_plan_tells_missed_burns_from_cut_ones_and_warns_of_a_veto(cli):
     status, out, _ = cli("plan", "dispersed", *COARSE, *VETOED)
     assert status == 0
     assert "against missed burns, but NOT cut ones" in out
-    assert "In a rehearsal, M1 was vetoed" in out
+    assert " m for thruster errors" in out.partition("In a rehearsal, M")[2]
     status, out, _ = cli("plan", "pn_e03", "--set", "safety.cut_burns=True", "--json")
     plan = json.loads(out)
     assert (status, plan["safe"], plan["safe_if_cut"]) == (1, False, False)
