@@ -311,7 +311,7 @@ def _predicted(p: GuidanceParameters, planner: Planner, plan: Plan) -> None:
     problem, targeting, orbit = planner.problem, planner.targeting, orbit_of(p)
     problem.round += 1
     again = p.goal != GOAL_ORBIT and problem.round < _MAX_ROUNDS
-    if again and TOLERANCE_M < error_size(targeting) < math.inf:
+    if again and TOLERANCE_M < error_size(p, targeting) < math.inf:
         position, rate = split(load6(targeting.error_m))
         error = c_from_tan(orbit, p.goal_anomaly_rad, position, scale(orbit.n, rate))
         error = coast(orbit, error, problem.earliest_s - plan.arrival_s)

@@ -54,8 +54,8 @@ Survey = Annotated[Record, SURVEY]
 @compiled
 def _begin_arc(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
     proof, table = survey.vetting.proof, plan.table
-    survey.stage, proof.known_s = _ARC, proof.pair.t_s
-    forget_errors(survey.vetting)
+    survey.stage = _ARC
+    forget_errors(p, survey.vetting)
     last = survey.next == table.count
     duration = p.horizon_s if last else table.burns[survey.next].t_s - proof.pair.t_s
     begin_proof(p, proof, duration, 0.0)
@@ -97,7 +97,6 @@ def _vet_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
     set_burn(p, vetting, dv, burn_duration(p, norm(dv), vetting.origin.spent_m_s), False)
     share = 1.0 if survey.next == 0 else _LATER_SIGMA_SHARE
     set_scaled(vetting.covariance, share * share, survey.covariance)
-    set_scaled(vetting.effects, 0.0, vetting.effects)
     prove_fractions(p, vetting, 1.0, 1.0, 0.0)
 
 
@@ -126,7 +125,8 @@ def extend_survey(p: SurveyParameters, survey: Survey, plan: Plan) -> tuple[bool
         return True, 1.0
     burn = plan.table.burns[survey.next]
     if survey.stage == _ARC:
-        survey.stage, proof.known_s = _IF_MISSED, proof.pair.t_s
+        survey.stage = _IF_MISSED
+        forget_errors(p, vetting)
         plan.hits_body |= proof.hits_body
         copy_pair(vetting.origin, proof.pair)
         begin_proof(p, proof, p.horizon_s, 0.0)

@@ -182,10 +182,10 @@ def predict(
 
 
 @compiled
-def error_size(work: Targeting) -> float:
-    """The error in metres, with its rates weighted as the adjustment weights them."""
+def error_size(p: TargetingParameters, work: Targeting) -> float:
+    """The error in metres, with rates weighted as the adjustment does. An orbit's has no rates."""
     position, rate = split(load6(work.error_m))
-    share = _POSITION_DAMPING / _RATE_DAMPING
+    share = 1.0 if p.goal == GOAL_ORBIT else _POSITION_DAMPING / _RATE_DAMPING
     return math.sqrt(dot(position, position) + share * share * dot(rate, rate))
 
 
@@ -260,7 +260,7 @@ def correct(
     if not there:
         return False, spent
     wanted = max(TOLERANCE_M, dead_band if work.steps == 0 else _DEAD_BAND_SHARE * dead_band)
-    error = error_size(work)
+    error = error_size(p, work)
     if work.steps > 0 and not error < work.left_m:  # The step did harm: take it back.
         for k in range(table.count):
             store(table.burns[k].dv_m_s, load(work.previous_m_s[k]))

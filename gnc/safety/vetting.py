@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from gnc.disturbance import drag_reach, solar_reach
-from gnc.forces import FORCES
+from gnc.forces import FORCES, has_drag
 from gnc.jit import compiled
 from gnc.jit.aliases import Array, Record
 from gnc.matrix import add_outer, variance
@@ -88,6 +88,9 @@ _LONGEST_RAD = 6.0
 """A burn of about a whole orbit is beyond the model of it, and cannot be proved."""
 _QUADRATURE_ERROR = 1e-4
 """Times a burn's angle squared, beside J2, which its model leaves out."""
+_DRAG_FIT_ERROR, _COMMON_DRAG_SHARE = 0.025, 0.1
+"""Until the filter has fitted it, one exponential can be off by this share of the difference in
+drag. That difference includes a part of the common drag, as the two fly at different heights."""
 _LAG = 0.1875
 """Times Δv × duration: how far a burn's path strays from the coasts before and after it, and from
 that of a burn which stops in its first half. That is an eighth, and half as much again."""
@@ -232,8 +235,14 @@ def explain(p: VettingParameters, vetting: Vetting, veto: Annotated[Record, VETO
 
 
 @compiled
-def forget_errors(vetting: Vetting) -> None:
-    """For a plan's survey, which takes no uncertainty off."""
-    set_scaled(vetting.covariance, 0.0, vetting.covariance)
-    set_scaled(vetting.proof.covariance, 0.0, vetting.covariance)
-    vetting.proof.is_cut = False
+def forget_errors(p: VettingParameters, vetting: Vetting) -> None:
+    """For a plan's survey, which takes the forces as told, and allows only for its own model."""
+    matrix, proof = vetting.covariance, vetting.proof
+    set_scaled(matrix, 0.0, matrix)
+    target, chaser = p.ballistic_m2_kg[0], p.ballistic_m2_kg[1]
+    size = _DRAG_FIT_ERROR * (abs(chaser - target) + _COMMON_DRAG_SHARE * max(target, chaser))
+    matrix[DRAG_AT, DRAG_AT] = (size / max(p.sigma_multiple, 1.0)) ** 2 if has_drag(p) else 0.0
+    set_scaled(proof.covariance, 1.0, matrix)
+    set_scaled(vetting.effects, 0.0, vetting.effects)
+    set_scaled(proof.effects, 0.0, proof.effects)
+    proof.is_cut, proof.known_s = False, proof.pair.t_s

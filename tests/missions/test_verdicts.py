@@ -327,9 +327,9 @@ def test_drawn_missions_keep_every_rule(tmp_path, first):
 
 
 def test_the_next_burns_vetting_is_not_claimed_for_the_coast_before_it(tmp_path):
-    """In this draw, M5 passes its vetting in the tick in which M4 ends."""
-    run, _, _ = check(draw(tmp_path, 870))
-    assert run.burns[4].start_s - run.burns[3].end_s < 0.02 * period(run.flown)
+    """In this draw, M4 is prepared in a hurry as soon as M3 has ended."""
+    run, _, _ = check(draw(tmp_path, 957))
+    assert run.burns[3].start_s - run.burns[2].end_s < 0.02 * period(run.flown)
     assert run.clearance_excess_m == 0
 
 

@@ -54,6 +54,7 @@ TRANSFER_STATE = np.dtype(
         ("cycles_done", "i8"),  # of a feedback strategy
         ("waits", "i8"),  # of the next burn, for better navigation
         ("probes", "i8"),  # burns flown to make the range observable
+        ("probed_s", "f8"),  # when the last one had shown what it could
         ("probing", "?"),  # the table holds such a burn, and a new plan follows it
         ("cause", "i8"),  # a Status: what has made the next plan necessary; OK if nothing has
         ("new_plans", "i8"),  # made for such a cause

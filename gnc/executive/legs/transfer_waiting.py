@@ -44,9 +44,11 @@ _PATIENT_WAITS = 64
 """An orbit of bearings and a probe have taught the filter most of what it will learn. After that a
 first burn needs only what a later one does."""
 
-_PROBE_WAITS, _MAX_PROBES = 16, 3
-"""A probe follows a quarter orbit of waiting, in which the filter learns the angles' own motion,
-and is given as long to show."""
+_PROBE_ORBITS, _MAX_PROBES = 0.25, 3
+"""Before a probe the filter has this long to learn the angles' own motion, and after it as long to
+see the change."""
+_WAITS_BEFORE_PROBE = 2
+"""A single wait may be for no more than a few bearings."""
 _PROBE_SIGMAS, _PROBE_LEAST_RAD = 6.0, 1e-3
 """It swings the line of sight by so many of the camera's sigmas. The hundreds of bearings in a
 quarter orbit then give the range to about 1%, which is as well as the burn itself is known."""
@@ -91,7 +93,8 @@ def may_pass_later(p: TransferParameters, leg: Transfer, estimate: Estimate, bur
 def _needs_probe(p: TransferParameters, leg: Transfer, estimate: Estimate) -> bool:
     t, distance = estimate.pair.t_s, norm(separation(estimate.pair)[0])
     is_seen = estimate.has_seen and t - estimate.sighted_s < _WAIT_ORBITS * period(p) + p.step_s
-    is_due = leg.probes < _MAX_PROBES and leg.waits >= _PROBE_WAITS * (1 + 2 * leg.probes)
+    has_watched = t >= leg.probed_s + _PROBE_ORBITS * period(p)
+    is_due = has_watched and leg.probes < _MAX_PROBES and leg.waits >= _WAITS_BEFORE_PROBE
     lacks_range = norm(load(estimate.sigma_tan_m)) > _RANGE_KNOWN_SHARE * distance
     return is_due and is_seen and lacks_range and not estimate.lost and p.goal != GOAL_ORBIT
 
@@ -139,5 +142,5 @@ def wait_for_navigation(
 @compiled
 def end_probe(p: TransferParameters, leg: Transfer, t: float) -> None:
     """Flown or not, it is given time to show, and then the transfer is planned anew."""
-    leg.probing, leg.waits = False, leg.waits + _PROBE_WAITS
-    leg.replan_s = t + _PROBE_WAITS * _WAIT_ORBITS * period(p)
+    leg.probing, leg.waits = False, leg.waits + int(_PROBE_ORBITS / _WAIT_ORBITS)
+    leg.probed_s = leg.replan_s = t + _PROBE_ORBITS * period(p)

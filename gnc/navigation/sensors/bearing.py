@@ -42,11 +42,13 @@ def _residual(packet: Packet, predicted: Prediction) -> tuple[Vec, bool]:
 
 @inlined
 def _noise(p: BearingParameters, outlook: Outlook) -> tuple[float, float]:
-    # An angle times an uncertain range is not linear. The position's variance squared, over the
-    # range's square, covers that; the other terms keep it finite when it reaches the target.
-    curving = outlook.position**2 / (outlook.range2 + outlook.position + 1.0)
+    # An angle times an uncertain range is not linear: the error across the sight is multiplied by
+    # the range's share of error. The other terms keep that finite when it reaches the target.
+    across = max(0.0, outlook.position - outlook.along_sight)
+    share2 = outlook.position / (outlook.range2 + outlook.position + 1.0)
+    curving = share2 * (across + share2 * outlook.position)
     noise = (p.bearing_sigma_rad**2 + _FLOOR_RAD2) * outlook.range2 + curving + _FLOOR_M2
-    across = outlook.position - outlook.along_sight + outlook.growth
+    across += outlook.growth
     return noise, noise + across + p.bearing_bias_rad**2 * outlook.range2
 
 

@@ -51,6 +51,10 @@ _ORBIT_SAMPLES = 512
 _MODEL_ERROR = 0.005
 """The share of the drag that the onboard model misses with its one scale height. Most of what that
 gets wrong is an error of size, which the filter estimates and follows."""
+_FIT_SPAN_M = 1e4
+"""J2 and the chaser's own orbit take it about this far above and below the target's ellipse."""
+_VACUUM_KG_M3 = 1e-300
+"""Stands for a density of zero, which has no logarithm."""
 _NEGLIGIBLE_M_S2 = 1e-13
 """Less drag moves a spacecraft by a centimetre in three days, and is not worth a filter state."""
 
@@ -129,6 +133,11 @@ def _fill(drag: _Drag, scenario: Scenario) -> None:
     drag["layer_count"], drag["layers"][: len(layers)] = len(layers), layers
 
 
+def _log_density(layers: np.ndarray, altitude: np.ndarray) -> np.ndarray:
+    layer = layers[np.searchsorted(layers[1:, 0], altitude, "right")]
+    return np.log(layer[..., 1] + _VACUUM_KG_M3) + (layer[..., 0] - altitude) / layer[..., 2]
+
+
 def _tell(p: Upload, scenario: Scenario) -> None:
     """The mean difference in drag over the target's orbit, and one exponential for its air."""
     a, e, layers = scenario.target.a_m, scenario.target.e, _layers(scenario)
@@ -139,19 +148,22 @@ def _tell(p: Upload, scenario: Scenario) -> None:
     # much again. The air is densest if the lowest point of that swing falls on the periapsis.
     sag = 1.5 * abs(scenario.acting_j2) * body.radius_m**2 / (a * size)
     altitude = a * size - body.radius_m - sag * (1.0 + cosine)
-    base, air, height = layers[np.searchsorted(layers[1:, 0], altitude, "right")].T
     wind = body.rotation_rad_s * a * size * math.cos(scenario.target.i_rad)
     speed2 = (np.sqrt(body.mu_m3_s2 / a * (2.0 / size - 1.0)) + np.maximum(0.0, -wind)) ** 2
-    densities = air * np.exp((base - altitude) / height)
-    pressures = 0.5 * densities * speed2 * size
-    pressure, told = np.mean(pressures), Ballistics.of(scenario, _areas_m2(scenario))
+    weights = 0.5 * speed2 * size
+    pressure = np.mean(weights * np.exp(_log_density(layers, altitude)))
+    told = Ballistics.of(scenario, _areas_m2(scenario))
     p["drag_m_s2"] += told.difference * pressure
     if not pressure * max(told) > _NEGLIGIBLE_M_S2:
         return
-    # The exponential is the atmosphere's own, where the orbit meets its drag.
-    k = np.abs(altitude - np.average(altitude, weights=pressures)).argmin()
-    p["density_kg_m3"], p["density_radius_m"] = densities[k], altitude[k] + body.radius_m
-    p["scale_height_m"], p["air_rotation_rad_s"] = height[k], body.rotation_rad_s
+    # The exponential is fitted where the orbit meets its drag, wherever J2 may take it.
+    heights = np.add.outer([-_FIT_SPAN_M, 0.0, _FIT_SPAN_M], a * size - body.radius_m - 0.5 * sag)
+    logs = _log_density(layers, heights)
+    weights = (weights * np.exp(logs - logs.max())).ravel()
+    middle = np.average(heights.ravel(), weights=weights)
+    slope, level = np.polyfit(heights.ravel() - middle, logs.ravel(), 1, w=np.sqrt(weights))
+    p["density_kg_m3"], p["density_radius_m"] = math.exp(level), middle + body.radius_m
+    p["scale_height_m"], p["air_rotation_rad_s"] = -1.0 / slope, body.rotation_rad_s
     p["ballistic_m2_kg"] = told
     p["modelled_drag_m_s2"] = told.modelled(_MODEL_ERROR, p["force_sigma"]) * pressure
 
