@@ -1,13 +1,12 @@
-"""Making a plan, in pieces that fit a tick: solve, refine against the nonlinear model, prove.
+"""One attempt at a plan, in pieces that fit a tick: solve, refine in the nonlinear model, prove.
 
 The strategy solves. Refining first shifts the start that a linear strategy is shown by the error
 that the nonlinear prediction finds, so that burn times can follow; then it adjusts the burns for
-what is left. The survey proves the result. If that will not do, `gnc.guidance.attempts` says
-what to try next.
+what is left. The survey proves the result. `gnc.guidance.search` decides what comes of it.
 """
 
 import math
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
@@ -15,13 +14,7 @@ from gnc.budget import stride_work
 from gnc.guidance.attempts import (
     ATTEMPTS,
     AttemptParameters,
-    begin_attempts,
-    is_good,
-    narrow,
-    pose,
-    strategy_of,
     traits_of,
-    try_next,
 )
 from gnc.guidance.far_burns import plan_spiral, spread_over_revolutions
 from gnc.guidance.goal import GoalParameters
@@ -39,7 +32,7 @@ from gnc.guidance.targeting import (
     predict,
     set_origin,
 )
-from gnc.jit import clear, compiled, inlined, one_of
+from gnc.jit import compiled, inlined, one_of
 from gnc.jit.aliases import Record, needed_by, union
 from gnc.model import (
     Pair,
@@ -49,19 +42,16 @@ from gnc.model import (
     elements_of,
     is_perturbed,
     orbit_of,
-    period,
     separation,
     step_toward,
     target_of,
 )
-from gnc.navigation.estimate import Estimate, error_covariance
 from gnc.orbit.frames import TAN, local_from_eci
 from gnc.orbit.kepler import anomaly_at
 from gnc.orbit.oblate import mean_axis
 from gnc.planning.table import TABLE, is_finite, number_burns
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_tan, coast
-from gnc.safety.errors import set_scaled
 from gnc.status import Status
 from gnc.thrust import burn_duration
 from gnc.trig import TAU
@@ -69,8 +59,7 @@ from gnc.vector import add_scaled6, load, load6, norm, scale, split, store6
 
 _begin = one_of(STRATEGIES, "begin")
 _advance = one_of(STRATEGIES, "advance")
-_alternatives = one_of(STRATEGIES, "alternatives")
-_report = one_of(STRATEGIES, "report")
+alternatives_of = one_of(STRATEGIES, "alternatives")
 
 GuidanceParameters = Annotated[
     GoalParameters,
@@ -112,67 +101,23 @@ miss is left to the corrections before each burn, which start from nearer and of
 _LINEAR_START_WORK = 10.0
 """Mean elements of both spacecraft."""
 
-_DETOUR_TICKS = 40.0
-"""What a detour's search is given at first. Most take under half of that, and a few far more."""
-_LATE_ORBITS, _NOTICE_GROWTH = 1.0 / 64.0, 1.5
-"""A plan whose first burn is overdue by this much when it is done is made again, with this many
-times the notice that it needed."""
 _MANY_BURNS = 8
 """A plan with more takes so long to refine and prove that it is done in a hurry."""
-_NEAR_M, _FAR_ORBITS = 1000.0, 6.0
-"""A detour takes an orbit, and as many more as the root of the range in these units, up to this.
-That trades time against fuel about as the five-burn strategy does: 5 orbits from 16 km."""
-
-
-class Request(NamedTuple):
-    """What a leg asks of the planner."""
-
-    notice_s: float
-    """From the start of planning to the earliest burn."""
-    burns_done: int
-    cycles_done: int
-    """Of feedback."""
-    before_flight: bool
-    after_trouble: bool
-    """The plan replaces one that could not be flown, and must be proved."""
-    vetoes: int
-    """In a row, with no burn between them."""
 
 
 @compiled
-def _begin_attempt(p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair) -> None:
-    """Each attempt starts from the latest estimate, since those before it have taken time."""
-    problem, strategy = planner.problem, strategy_of(p, planner.attempts)
-    if strategy != plan.strategy:
-        clear(planner.strategy)
-    if planner.attempts.now.detour and not problem.before_flight:
-        planner.notice_s = max(planner.notice_s, _DETOUR_TICKS * p.step_s)
-    plan.strategy, plan.table.count, planner.begun_s = strategy, 0, now.t_s
+def restart(planner: Planner, plan: Plan, origin: Pair) -> None:
+    """Begin an attempt at the problem that is posed, by the plan's strategy."""
     planner.stage, planner.solved, planner.next_cycle_s = _LEAD_IN, 0, math.inf
-    planner.work = 0.0
-    problem.round, problem.earliest_s = 0, max(now.t_s + planner.notice_s, p.first_burn_s)
-    orbits = min(1.0 + math.sqrt(norm(separation(now)[0]) / _NEAR_M), _FAR_ORBITS)
-    pose(p, planner.attempts, problem, orbits)
-    set_origin(planner.targeting, now, traits_of(strategy).cross_track_only)
+    plan.table.count = planner.problem.round = 0
+    set_origin(planner.targeting, origin, traits_of(plan.strategy).cross_track_only)
     begin_prediction(planner.targeting)
 
 
-@compiled
-def begin_plan(
-    p: GuidanceParameters, planner: Planner, plan: Plan, estimate: Estimate, request: Request
-) -> None:
-    problem = planner.problem
-    problem.burns_done, problem.cycles_done = request.burns_done, request.cycles_done
-    problem.before_flight = request.before_flight
-    if request.after_trouble:
-        problem.longest_burn_s = 0.0
-    planner.thorough = request.before_flight or request.after_trouble
-    planner.notice_s, planner.hurried = request.notice_s, planner.hurried or request.after_trouble
-    # The errors of a first guess say little of those that the burns will meet.
-    error_covariance(p, estimate, planner.survey.covariance)
-    set_scaled(planner.survey.covariance, 1.0 * request.after_trouble, planner.survey.covariance)
-    begin_attempts(p, planner.attempts, problem, request.vetoes, request.after_trouble)
-    _begin_attempt(p, planner, plan, estimate.pair)
+@inlined
+def is_surveyed(planner: Planner) -> bool:
+    """Whether an attempt that is over has its ranges."""
+    return planner.stage == _SURVEY
 
 
 @compiled
@@ -230,9 +175,9 @@ def _fit_arrival(p: GuidanceParameters, plan: Plan) -> None:
 
 
 @inlined
-def _has_choices(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
+def has_choices(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
     """Whether the planner may pick among plans. A scenario can fix its strategy's design."""
-    count = _alternatives(plan.strategy, p, planner.strategy)[0]
+    count = alternatives_of(plan.strategy, p, planner.strategy)[0]
     after_trouble = planner.thorough and not planner.problem.before_flight
     return p.keep_out_m > 0.0 and (count > 0 or after_trouble)
 
@@ -240,7 +185,7 @@ def _has_choices(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
 @compiled
 def _refined(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
     """Go on to the survey, unless nothing would come of its verdict."""
-    choosing = _has_choices(p, planner, plan)
+    choosing = has_choices(p, planner, plan)
     if not (planner.thorough or choosing):
         return Status.OK
     planner.stage, with_errors = _SURVEY, choosing and planner.attempts.needs_margins
@@ -331,7 +276,7 @@ def _has_diverged(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
 
 
 @compiled
-def _work(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, float]:
+def advance_attempt(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, float]:
     """Do one piece of the present attempt."""
     status = Status.WORKING
     if planner.stage == _LEAD_IN:
@@ -353,83 +298,3 @@ def _work(p: GuidanceParameters, planner: Planner, plan: Plan) -> tuple[Status, 
     else:
         status, spent = _solve(p, planner, plan)
     return status, spent
-
-
-@compiled
-def _is_overdue(p: GuidanceParameters, planner: Planner, plan: Plan, t: float) -> bool:
-    """Whether planning has outlasted the first burn's time. If so, the notice is lengthened."""
-    if plan.table.count == 0 or traits_of(plan.strategy).feedback:
-        return False
-    burn = plan.table.burns[0]
-    start = burn.t_s - 0.5 * burn_duration(p, norm(load(burn.dv_m_s)), 0.0)
-    if not (t > start + _LATE_ORBITS * period(p) and t > planner.begun_s + planner.notice_s):
-        return False
-    planner.notice_s = _NOTICE_GROWTH * (t - planner.begun_s)
-    return True
-
-
-@compiled
-def _after_plan(p: GuidanceParameters, planner: Planner, plan: Plan, t: float) -> int:
-    """An attempt has made a plan. Returns WORKING for another, or how the planning ends."""
-    attempts, problem = planner.attempts, planner.problem
-    count, if_unsafe = _alternatives(plan.strategy, p, planner.strategy)
-    is_surveyed = planner.stage == _SURVEY
-    is_unsafe = is_surveyed and plan.least_range_m < p.keep_out_m
-    if is_surveyed and plan.hits_body:
-        return _after_failure(p, planner, plan, Status.HITS_BODY, count)
-    if is_unsafe and if_unsafe != Status.OK:
-        return _after_failure(p, planner, plan, if_unsafe, count)
-    if is_surveyed and _has_choices(p, planner, plan) and not is_good(p, attempts, plan):
-        try_next(p, attempts, problem, count)
-        return Status.WORKING.value
-    return Status.WORKING.value if _is_overdue(p, planner, plan, t) else Status.OK.value
-
-
-@compiled
-def _after_failure(
-    p: GuidanceParameters, planner: Planner, plan: Plan, status: Status, alternatives: int
-) -> int:
-    """The same for an attempt that has failed. The first reason is the one that is given."""
-    attempts, problem = planner.attempts, planner.problem
-    is_own_limit = p.max_burn_m_s == problem.largest_burn_m_s
-    if problem.longest_burn_s > 0.0 and status != Status.NO_SAFE_PLAN and not is_own_limit:
-        status = Status.THRUST_TOO_LOW
-    if attempts.failure == Status.OK:
-        attempts.failure = status
-        _report(plan.strategy, p, planner.strategy, plan)
-    # A start that drifts away is a slip in the scenario, unless errors in flight have made it so.
-    is_final = problem.before_flight and status in (Status.DRIFTING_AWAY, Status.BURN_TOO_LARGE)
-    if is_final and not attempts.now.detour:
-        return status.value
-    return (
-        Status.WORKING.value if try_next(p, attempts, problem, alternatives) else attempts.failure
-    )
-
-
-@compiled
-def advance_plan(
-    p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair
-) -> tuple[int, float]:
-    """Do one piece. Returns the work too. The `Status` is WORKING until planning is over."""
-    problem, longest = planner.problem, planner.problem.longest_burn_s
-    status, spent = _work(p, planner, plan)
-    planner.work += spent
-    if status == Status.WORKING:
-        return status.value, spent
-    can_split = problem.longest_burn_s != longest and traits_of(plan.strategy).limits_burns
-    if status == Status.OK:
-        outcome = _after_plan(p, planner, plan, now.t_s)
-    elif can_split or (status == Status.NO_SAFE_PLAN and narrow(planner.attempts)):
-        outcome = Status.WORKING.value
-    else:
-        outcome = _after_failure(p, planner, plan, status, 0)
-    if outcome == Status.WORKING:
-        planner.hurried = True
-        _begin_attempt(p, planner, plan, now)
-    elif outcome == Status.OK:
-        plan.cause = planner.attempts.failure
-        _report(plan.strategy, p, planner.strategy, plan)
-    else:
-        plan.strategy = p.strategy
-        clear(planner.strategy)
-    return outcome, spent

@@ -11,6 +11,7 @@ from sim.execution.loop import start_flight
 from sim.results.plan import make_plan
 from sim.setup.upload import flight_parameters
 from tests.missions import rendezvous
+from tests.missions.far_transfers import far
 from tests.missions.flying import fly, period, variant
 
 LOW = {"a_km": 6800, "e": 0.003, "i_deg": 51.6}
@@ -229,21 +230,6 @@ def test_the_first_plan_keeps_the_margins_of_its_vetoes(tmp_path):
 # Far transfers.
 
 
-def far(folder, chaser, target, thrust_n, **tables):
-    plane = {"e": 0.0, "i_deg": 40, "raan_deg": 0, "argp_deg": 0, "true_anomaly_deg": 0}
-    guidance = {"strategy": "cotangential", "step_s": 20, "first_burn_s": 0, "drift_orbits": None}
-    return variant(
-        folder,
-        target=plane | target,
-        chaser=plane | chaser,
-        goal={"kind": "orbit"},
-        guidance=guidance | tables.pop("guidance", {}),
-        safety={"keep_out_m": 0},
-        thrusters={"thrust_n": thrust_n, "isp_s": 300} if thrust_n else None,
-        **tables,
-    )
-
-
 def hohmann(low_km, high_km):
     def speed(r, a):
         return 1e3 * math.sqrt(398600.4418 * (2 / r - 1 / a))
@@ -281,8 +267,8 @@ def test_burns_that_no_plan_can_hold_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("goal", "start", "forces"),
     [
-        ({"a_km": 6900, "e": 0.004}, {"a_km": 6893, "e": 0.003, "i_deg": 40.03}, ["j2", "drag"]),
-        ({"a_km": 42164, "e": 0.001}, {"a_km": 42100, "i_deg": 40.02}, ["j2", "srp"]),
+        ({"a_km": 6900, "e": 0.004}, {"a_km": 6893, "e": 0.003, "i_deg": 53.03}, ["j2", "drag"]),
+        ({"a_km": 42164, "e": 0.001}, {"a_km": 42100, "i_deg": 53.02}, ["j2", "srp"]),
     ],
 )
 def test_n_impulse_makes_up_for_the_forces(tmp_path, goal, start, forces):

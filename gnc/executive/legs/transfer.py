@@ -1,7 +1,7 @@
 """A transfer to a goal by any strategy, and the orbits for which that goal is then held.
 
 The leg plans, corrects all the remaining burns before each one from the present estimate, and asks
-for them in turn. docs/algorithms/drift.md tells the same story in words.
+for them in turn. docs/algorithms/sequencer.md tells the same story in words.
 """
 
 import math
@@ -36,7 +36,7 @@ from gnc.guidance.arrival import (
 )
 from gnc.guidance.attempts import traits_of
 from gnc.guidance.goal import goal_error
-from gnc.guidance.pipeline import Request, advance_plan, begin_plan
+from gnc.guidance.search import Request, advance_plan, begin_plan
 from gnc.guidance.trims import add_slots
 from gnc.jit import compiled
 from gnc.model import Pair, period
