@@ -42,6 +42,27 @@ _FAULTS = (
     '{kind="sensor_outlier", sensor="range", t_s=1590, duration_s=60}]'
 )
 
+_UNKNOWN_WORLD = (
+    "target={a_km=6850, e=0.002, i_deg=52, area_m2=2.5}",
+    "chaser={delta_a_m=-800, along_track_m=-20000}",
+    "onboard.target.area_m2=2",
+    'truth.forces=["j2", "drag", "srp"]',
+    "guidance.drift_orbits=none",
+    "thrusters.thrust_n=0.02",
+    "sensors.bearing_bias_deg=0.05",
+    "sensors.range_bias=0.002",
+    "sensors.gnss_position_bias_m=[10, 0, 0]",
+    "sensors.gnss_velocity_bias_m_s=[0.01, 0, 0]",
+)
+"""The filter has every state that it can, and the plan is a search among split burns."""
+
+_SPIRAL = (
+    "target={a_km=6928, e=0, i_deg=53}",
+    "chaser={a_km=6728, e=0, i_deg=53}",
+    "goal={kind='orbit'}",
+    "thrusters.thrust_n=1",
+)
+
 
 def _heading_in(range_m: float, speed_m_s: float) -> str:
     return f'chaser={{frame="tan", position_m=[{-range_m},0,0], velocity_m_s=[{speed_m_s},0,0]}}'
@@ -62,6 +83,8 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
     "n_impulse": ("n_impulse_1", "guidance.impulses=360", *_NOISY),
     "optimal": ("optimal", *_NOISY),
     "optimal, constrained": ("optimal_safe", "guidance.max_burn_m_s=0.01", *_NOISY),
+    "weak thrust, unknown forces": ("dispersed", *_UNKNOWN_WORLD),
+    "spiral": ("cotangential", *_NOISY, *_SPIRAL),
 }
 """A built-in scenario and its overrides, by name. All are flown at 1 s steps."""
 
