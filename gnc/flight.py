@@ -22,6 +22,7 @@ from gnc.navigation.sensor import Packet
 from gnc.records import OUTPUT, SENSORS, TELEMETRY
 from gnc.safety.monitor import distrust, follow_burns, prove_coast, watch
 from gnc.state import State
+from gnc.status import Status
 from gnc.vector import add, load, norm, scale, store
 
 Parameters = Annotated[NavigationParameters, ExecutiveParameters]
@@ -47,7 +48,8 @@ def start(p: Parameters, s: State) -> None:
         prepare(p, s.executive, s.navigation, s.monitor.verdict)
     launch(s.executive)
     s.first_plan = s.executive.mission.report.plan
-    s.first_plan.status = s.executive.machine.reason
+    if s.executive.machine.reason != Status.OK:
+        s.first_plan.status = s.executive.machine.reason
 
 
 @inlined

@@ -63,6 +63,8 @@ class Status(IntEnum):
     VALVE_STUCK = 20
     HITS_BODY = 21
     THRUST_TOO_LOW = 22
+    START_UNSAFE = 23
+    """There is no first plan. The flight begins by backing off."""
 
 
 class Event(IntFlag):

@@ -17,6 +17,8 @@ from sim.setup.start import period_s
 
 _REHEARSALS = 3
 """With noise, two that agree are enough, and a third decides between two that do not."""
+_COSTLY_SHARE = 1.5
+"""Corrections add a few tens of percent to a plan's fuel. More shows that it does not hold."""
 _MAX_STEPS = 200_000
 """A longer flight is rehearsed in longer steps, to stay within a tenth of a second or so."""
 _LONGEST_STEP_RAD = 0.02
@@ -50,7 +52,13 @@ def _rehearse(scenario: Scenario) -> list[Run]:
     return runs
 
 
-def _warnings(scenario: Scenario, runs: list[Run], typical: Run) -> Iterator[str]:
+def _warnings(scenario: Scenario, plan: Plan, runs: list[Run], typical: Run) -> Iterator[str]:
+    goal, late_s = scenario.flown_goal, (typical.arrival_s or 0.0) - plan.arrival_s
+    is_costly = typical.total_dv_m_s > _COSTLY_SHARE * plan.total_dv_m_s > 0.0
+    if is_costly and typical.outcome == "arrived" and not (goal and goal.hold_orbits):
+        yield f"A rehearsal took {typical.total_dv_m_s / plan.total_dv_m_s:.1f} times this fuel."
+    if late_s > 0.5 * period_s(scenario):
+        yield f"A rehearsal arrived {late_s / period_s(scenario):.1f} orbits later than this plan."
     vetoes = [veto for run in runs for veto in run.vetoes if (veto.burn or "").startswith("M")]
     if vetoes and typical.reason_kind != "burn_vetoed":
         yield f"In a rehearsal, {veto_words(vetoes[0], scenario.safety.keep_out_m)}."
@@ -73,5 +81,5 @@ def plan(scenario: Scenario | str | os.PathLike[str]) -> Plan:
         found,
         expected_outcome=typical.outcome,
         expected_reason=typical.reason,
-        notes=(*found.notes, *scenario_notes(scenario), *_warnings(scenario, runs, typical)),
+        notes=(*found.notes, *scenario_notes(scenario), *_warnings(scenario, found, runs, typical)),
     )

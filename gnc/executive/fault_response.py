@@ -20,6 +20,7 @@ FAULTS = np.dtype(
     [
         ("misses", "i8"),  # burns in a row that did not fire
         ("retry_s", "f8"),  # no search for an avoidance burn begins before this
+        ("back_offs", "i8"),  # begun so far
         ("search", AVOIDANCE),
     ],
     align=True,
@@ -35,6 +36,9 @@ recovered by then, and the tries come faster as time runs out."""
 _MAKE_UP_ORBITS = 0.125
 """A burn that went wrong is made up within minutes, which restores the safe plan. So while that is
 pending, avoidance waits unless the breach is nearer than this."""
+_BACK_OFF_ORBITS, _MAX_BACK_OFFS = 0.25, 4
+"""With a nearer breach there would be no second chance, so the mission is given up. So it is if
+the plans keep leading back to an unsafe coast."""
 _URGENT_TICKS = 1000.0
 """At the usual pace a search can take about this long. With a breach nearer, it takes all the
 work that a tick allows."""
@@ -69,6 +73,13 @@ def must_avoid(
     """
     can_wait = making_up and verdict.breach_s - t > _MAKE_UP_ORBITS * period(p)
     return t >= faults.retry_s and not can_wait
+
+
+@compiled
+def can_back_off(p: AvoidanceParameters, faults: Faults, verdict: Verdict, t: float) -> bool:
+    """For an unsafe coast: whether there is time to leave it without giving the mission up."""
+    has_time = verdict.breach_s - t > _BACK_OFF_ORBITS * period(p)
+    return has_time and faults.back_offs < _MAX_BACK_OFFS and faults.misses == 0
 
 
 @inlined

@@ -24,6 +24,7 @@ REPORT = np.dtype(
         ("request", ENTRY),  # with BURN_READY
         ("work_per_tick", "f8"),  # for the task in hand
         ("making_up", "?"),  # a burn went wrong, and the one that makes it up is next
+        ("may_back_off", "?"),  # it could go on after a burn that leaves an unsafe coast
         # For the telemetry and the ground.
         ("phase", "i8"),
         ("arrival_s", "f8"),  # zero without a plan
@@ -44,6 +45,8 @@ class Turn(NamedTuple):
     """No packet has come yet, and work takes no flight time."""
     first_plan_ticks: float
     """How many ticks' worth of work the mission's first plan has taken."""
+    on_course: bool
+    """The present coast enters the sphere within the horizon."""
 
 
 @compiled
@@ -76,3 +79,5 @@ class LegSpec:
     commanded: Callable[[Any, Any, Estimate, Burn, Report], None] = _ignore
     ended: Callable[[Any, Any, Estimate, Burn, Report], None] = _ignore
     """The burn is over, and says what it still owes."""
+    backing_off: Callable[[Any, Any, Estimate, Burn, Report], None] = _ignore
+    """This burn is armed in place of the leg's own. Only a leg that `may_back_off` is told."""

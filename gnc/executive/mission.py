@@ -35,7 +35,11 @@ MissionParameters = Annotated[
     ModelParameters,
     "goal",
     needed_by(
-        *(f for leg in LEGS for f in (leg.enter, leg.step, leg.vetoed, leg.commanded, leg.ended))
+        *(
+            f
+            for leg in LEGS
+            for f in (leg.enter, leg.step, leg.vetoed, leg.commanded, leg.ended, leg.backing_off)
+        )
     ),
 ]
 
@@ -47,6 +51,7 @@ _step = one_of(LEGS, "step")
 _vetoed = one_of(LEGS, "vetoed")
 _commanded = one_of(LEGS, "commanded")
 _ended = one_of(LEGS, "ended")
+_backing_off = one_of(LEGS, "backing_off")
 
 
 @inlined
@@ -86,3 +91,10 @@ def tell_commanded(p: MissionParameters, mission: Mission, estimate: Estimate, b
 @inlined
 def tell_ended(p: MissionParameters, mission: Mission, estimate: Estimate, burn: Burn) -> None:
     _ended(mission.kind, p, mission.leg, estimate, burn, mission.report)
+
+
+@inlined
+def tell_backing_off(
+    p: MissionParameters, mission: Mission, estimate: Estimate, burn: Burn
+) -> None:
+    _backing_off(mission.kind, p, mission.leg, estimate, burn, mission.report)

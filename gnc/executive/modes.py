@@ -34,6 +34,8 @@ class Mode(IntEnum):
     ARRIVED = 9
     """The last leg is done. Here and after an abort, the monitor goes on watching."""
     ABORTED = 10
+    BACK_OFF_SEARCH = 11
+    """The coast is unsafe, but there is time. A burn is sought after which the leg can go on."""
 
 
 class Trigger(IntEnum):
@@ -70,6 +72,8 @@ class Trigger(IntEnum):
     # From the leg again.
     PLAN_PUT_OFF = 20
     """There is no plan from here. The leg will try again later."""
+    # From the fault response again.
+    BACK_OFF_DUE = 21
 
 
 class Transition(NamedTuple):
@@ -109,6 +113,12 @@ TRANSITIONS = (
         _M.BURNING, _T.BURN_OFF_NOMINAL, _M.COASTING, Event.BURN_ENDED | Event.BURN_OFF_NOMINAL
     ),
     Transition(_M.BURNING, _T.BURN_MISSED, _M.COASTING, Event.BURN_MISSED),
+    # Backing off seeks its burn as avoidance does, and flies it as one of the leg's.
+    *(
+        Transition(mode, _T.BACK_OFF_DUE, _M.BACK_OFF_SEARCH, Event.COAST_UNSAFE)
+        for mode in (_M.COASTING, _M.PLANNING, _M.TARGETING, _M.VETTING, _M.ARMED)
+    ),
+    Transition(_M.BACK_OFF_SEARCH, _T.BURN_CLEARED, _M.ARMED),
     # Avoidance interrupts everything but a burn that is under way, and always ends in an abort.
     *(
         Transition(mode, _T.COAST_UNSAFE, _M.AVOID_SEARCH, Event.COAST_UNSAFE)
@@ -118,6 +128,7 @@ TRANSITIONS = (
             _M.TARGETING,
             _M.VETTING,
             _M.ARMED,
+            _M.BACK_OFF_SEARCH,
             _M.ARRIVED,
             _M.ABORTED,
         )

@@ -21,6 +21,7 @@ from gnc.executive.mission import (
     load_mission,
     next_leg,
     step_leg,
+    tell_backing_off,
     tell_commanded,
     tell_ended,
     tell_vetoed,
@@ -38,7 +39,7 @@ from gnc.executive.modes import (
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.navigation.estimate import Estimate
-from gnc.planning.table import AVOID, label
+from gnc.planning.table import AVOID, TRIM, label
 from gnc.records import JOURNAL
 from gnc.safety.avoidance import begin_avoidance
 from gnc.safety.monitor import Verdict
@@ -53,6 +54,8 @@ EXECUTIVE = np.dtype(
         ("work_per_tick", "f8"),  # for the task in hand
         ("before_flight", "?"),
         ("first_plan_ticks", "f8"),
+        ("on_course", "?"),  # as the verdict has it
+        ("backing_off", "?"),  # the burn that is sought or armed is for that
         ("burn", BURN),
         ("faults", FAULTS),
         ("mission", MISSION),
@@ -68,7 +71,7 @@ _MAX_PIECES_PER_TICK = 4000
 
 @inlined
 def _turn(ex: Executive) -> Turn:
-    return Turn(ex.machine.mode, ex.before_flight, ex.first_plan_ticks)
+    return Turn(ex.machine.mode, ex.before_flight, ex.first_plan_ticks, ex.on_course)
 
 
 @compiled
@@ -83,6 +86,7 @@ def _follow_leg(
     elif report.status != Status.WORKING:
         abort(machine, report.status)
     elif machine.mode == Mode.VETTING:
+        ex.backing_off = False
         burn_cycle.propose(p, ex.burn, estimate, report.request)
         if not p.keep_out_m > 0.0:  # Without a sphere there is nothing to prove.
             take(machine, Trigger.BURN_CLEARED)
@@ -112,6 +116,37 @@ def _vet(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> float:
 
 
 @compiled
+def _begin_avoiding(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict
+) -> None:
+    give_reason(ex.machine, Status.UNSAFE_COAST.value)
+    take(ex.machine, Trigger.COAST_UNSAFE)
+    begin_avoidance(p, ex.faults.search, estimate, verdict.breach_s)
+
+
+@compiled
+def _answer_unsafe_coast(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict
+) -> None:
+    """Back off if the mission can then go on. Otherwise give it up, and avoid the sphere."""
+    machine, faults, report, t = ex.machine, ex.faults, ex.mission.report, estimate.pair.t_s
+    making_up = report.making_up and machine.reason == Status.OK
+    is_in_hand = ex.backing_off and (
+        machine.mode == Mode.BACK_OFF_SEARCH or machine.mode == Mode.ARMED
+    )
+    if is_in_hand or not fault_response.must_avoid(p, faults, verdict, t, making_up):
+        return
+    can_go_on = report.may_back_off and accepts(machine, Trigger.BACK_OFF_DUE)
+    ex.backing_off = can_go_on and fault_response.can_back_off(p, faults, verdict, t)
+    if ex.backing_off:
+        faults.back_offs += 1
+        take(machine, Trigger.BACK_OFF_DUE)
+        begin_avoidance(p, faults.search, estimate, verdict.breach_s)
+    else:
+        _begin_avoiding(p, ex, estimate, verdict)
+
+
+@compiled
 def _seek_avoidance(
     p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict
 ) -> float:
@@ -120,7 +155,16 @@ def _seek_avoidance(
     if search.proving:
         _hurry_for(p, ex, estimate, search.start_s)
     over, spent = fault_response.advance_search(p, faults, estimate, verdict, pace)
-    if over and norm(load(search.vetting.dv_m_s)) > 0.0:  # The search has already proved it.
+    is_found = over and norm(load(search.vetting.dv_m_s)) > 0.0  # The search has proved it.
+    if ex.machine.mode == Mode.BACK_OFF_SEARCH:
+        if is_found and search.vetting.proof.bound_m >= p.keep_out_m:
+            code = label(TRIM, 0, 0)
+            burn_cycle.load_burn(p, ex.burn, estimate, code, search.start_s, search.vetting)
+            take(ex.machine, Trigger.BURN_CLEARED)
+            tell_backing_off(p, ex.mission, estimate, ex.burn)
+        elif over or estimate.lost:
+            _begin_avoiding(p, ex, estimate, verdict)
+    elif is_found:
         code = label(AVOID, 0, 0)
         burn_cycle.load_burn(p, ex.burn, estimate, code, search.start_s, search.vetting)
         take(ex.machine, Trigger.BURN_CLEARED)
@@ -150,12 +194,9 @@ def _end_burn(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict
 def _work(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict) -> None:
     """Work until this tick's share is spent, or there is nothing to do but wait."""
     machine, t, spent = ex.machine, estimate.pair.t_s, 0.0
+    ex.on_course = verdict.on_course
     if verdict.unsafe and accepts(machine, Trigger.COAST_UNSAFE) and not ex.before_flight:
-        making_up = ex.mission.report.making_up and machine.reason == Status.OK
-        if fault_response.must_avoid(p, ex.faults, verdict, t, making_up):
-            give_reason(machine, Status.UNSAFE_COAST.value)
-            take(machine, Trigger.COAST_UNSAFE)
-            begin_avoidance(p, ex.faults.search, estimate, verdict.breach_s)
+        _answer_unsafe_coast(p, ex, estimate, verdict)
     if accepts(machine, Trigger.BURN_ENDED):
         if burn_cycle.is_over(p, ex.burn, estimate):
             _end_burn(p, ex, estimate, verdict)
@@ -171,7 +212,7 @@ def _work(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Ve
             spent += work
         elif mode == Mode.VETTING:
             spent += _vet(p, ex, estimate)
-        elif mode == Mode.AVOID_SEARCH:
+        elif mode == Mode.AVOID_SEARCH or mode == Mode.BACK_OFF_SEARCH:
             spent += _seek_avoidance(p, ex, estimate, verdict)
         else:
             return

@@ -17,16 +17,17 @@ from gnc.guidance.strategies import FALLBACK_STRATEGY, STRATEGIES
 from gnc.guidance.strategy import Traits
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.model import ModelParameters, orbit_of, period
+from gnc.model import orbit_of, period
 from gnc.orbit.kepler import anomaly_at
 from gnc.records import GOAL_ORBIT
 from gnc.status import Status
+from gnc.thrust import ThrustParameters
 from gnc.trig import TAU
 
 AttemptParameters = Annotated[
-    ModelParameters,
+    ThrustParameters,
     ("strategy", "goal", "goal_anomaly_rad", "keep_out_m", "perfect_sensors"),
-    ("magnitude_sigma", "pointing_sigma_rad", "acceleration_m_s2", "max_burn_m_s"),
+    ("magnitude_sigma", "pointing_sigma_rad"),
 ]
 
 _TRAITS = tuple(strategy.traits for strategy in STRATEGIES)
@@ -83,6 +84,8 @@ _MARGIN_M = 0.2
 _NAVIGATION_SHARE = 0.1
 """Of the sphere's radius, kept for the navigation errors that a veto will take off. Near the target
 they are a metre or so."""
+_GROWN_SHARE = 1.4
+"""A burn beside a forbidden time keeps room to grow by its corrections."""
 _GENTLE_SPACING_ORBITS = 1.0 / 64.0
 """Between gentle burns, so that the filter sees the error of one and the next can mend it."""
 
@@ -158,7 +161,9 @@ def pose(p: AttemptParameters, attempts: Attempts, problem: Problem, orbits: flo
             problem.spacing_s = _GENTLE_SPACING_ORBITS * period(p)
     for other in (p.max_burn_m_s, p.acceleration_m_s2 * problem.longest_burn_s):
         limit = min(limit, other) if other > 0.0 else limit
-    problem.spacing_s = max(problem.spacing_s, room_for(p, problem.longest_burn_s))
+    problem.spacing_s = max(problem.spacing_s, room_for(p, problem.burn_s))
+    for k in range(2 * p.forbidden_count):
+        problem.forbidden_s[k] = p.forbidden_s[k] + (k % 2 - 0.5) * _GROWN_SHARE * problem.burn_s
     problem.largest_burn_m_s = limit if limit < math.inf else 0.0
 
 

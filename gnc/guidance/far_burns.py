@@ -212,7 +212,9 @@ def _turn_plane(
     # at the higher of the two places.
     place = unit(cross(normal, turn))
     side = -1.0 if dot(place, eccentricity_vector(mu, r, v)) > 0.0 else 1.0
-    wait = _time_to(mu, r, v, scale(side, place))
+    clear_s = LONGEST_PIECE_RAD * norm(r) / norm(v)  # Room for half of this and of the last burn.
+    later_r, later_v = propagate(mu, r, v, clear_s)
+    wait = clear_s + _time_to(mu, later_r, later_v, scale(side, place))
     r, v = propagate(mu, r, v, wait)
     dv = (
         0.0,

@@ -75,6 +75,20 @@ def piece_length(p: ThrustParameters, table: Table, spent: float) -> float:
 
 
 @compiled
+def crowded_length(p: ThrustParameters, table: Table, spent: float) -> float:
+    """How long the longest burn lasts, if any reaches into a forbidden time or another burn."""
+    longest, is_crowded, free_s = 0.0, False, -math.inf
+    for k in range(table.count):
+        t = table.burns[k].t_s
+        half = 0.5 * burn_duration(p, norm(load(table.burns[k].dv_m_s)), spent)
+        is_crowded |= (free_s - (t - half)) * p.mean_motion_rad_s > _SLIGHT_RAD
+        for j in range(p.forbidden_count):
+            is_crowded |= p.forbidden_s[2 * j] - half < t < p.forbidden_s[2 * j + 1] + half
+        longest, free_s = max(longest, 2.0 * half), t + half
+    return longest if is_crowded else 0.0
+
+
+@compiled
 def has_overgrown(p: ThrustParameters, table: Table, spent: float) -> bool:
     """For a plan near the target: whether corrections have made a burn too long to do its job."""
     for k in range(table.count if p.acceleration_m_s2 > 0.0 else 0):

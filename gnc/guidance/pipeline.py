@@ -18,7 +18,7 @@ from gnc.guidance.attempts import (
 )
 from gnc.guidance.far_burns import plan_spiral, spread_over_revolutions
 from gnc.guidance.goal import GoalParameters
-from gnc.guidance.long_burns import has_overgrown, make_finite, piece_length
+from gnc.guidance.long_burns import crowded_length, has_overgrown, make_finite, piece_length
 from gnc.guidance.plan import PROBLEM, Plan
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.survey import SURVEY, SurveyParameters, begin_survey, extend_survey
@@ -101,6 +101,8 @@ miss is left to the corrections before each burn, which start from nearer and of
 _LINEAR_START_WORK = 10.0
 """Mean elements of both spacecraft."""
 
+_GROWTH = 1.1
+"""A problem is posed again with more room only if that much more is needed, so the series ends."""
 _MANY_BURNS = 8
 """A plan with more takes so long to refine and prove that it is done in a hurry."""
 
@@ -204,9 +206,13 @@ def _make_flyable(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status
         )
     longest = piece_length(p, plan.table, spent)
     if longest > 0.0 and (problem.longest_burn_s == 0.0 or longest < problem.longest_burn_s):
-        problem.longest_burn_s = longest
+        problem.longest_burn_s = problem.burn_s = longest
         return Status.THRUST_TOO_LOW
     if longest > 0.0 and not traits_of(plan.strategy).limits_burns:
+        return Status.THRUST_TOO_LOW
+    crowded = crowded_length(p, plan.table, spent) if traits_of(plan.strategy).spaces_burns else 0.0
+    if crowded > _GROWTH * problem.burn_s:
+        problem.burn_s = crowded
         return Status.THRUST_TOO_LOW
     make_finite(p, plan.table, problem.earliest_s, spent)
     return Status.OK

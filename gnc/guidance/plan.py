@@ -7,6 +7,7 @@ import numpy as np
 from gnc.jit.aliases import Record
 from gnc.model import PAIR
 from gnc.planning.table import MAX_BURNS, TABLE
+from gnc.records import MAX_FORBIDDEN
 
 PROBLEM = np.dtype(
     [
@@ -20,6 +21,8 @@ PROBLEM = np.dtype(
         # If an impulsive plan's burns would take too long: how long one may last. Otherwise zero.
         ("longest_burn_s", "f8"),
         ("largest_burn_m_s", "f8"),  # the limit on a burn from that or any other cause; or zero
+        ("burn_s", "f8"),  # the time to keep free for each burn, if that has been found to matter
+        ("forbidden_s", "f8", 2 * MAX_FORBIDDEN),  # for a burn's middle, with that time allowed for
         ("spacing_s", "f8"),  # that such burns need between them
         ("attempt", "i8"),  # plans given up so far as unsafe
         # How often this attempt has been posed before: again with a corrected start while it is

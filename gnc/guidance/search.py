@@ -88,7 +88,7 @@ def begin_plan(
     problem.burns_done, problem.cycles_done = request.burns_done, request.cycles_done
     problem.before_flight = request.before_flight
     if request.after_trouble:
-        problem.longest_burn_s = 0.0
+        problem.longest_burn_s = problem.burn_s = 0.0
     planner.thorough = request.before_flight or request.after_trouble
     planner.notice_s, planner.hurried = request.notice_s, planner.hurried or request.after_trouble
     # The errors of a first guess say little of those that the burns will meet.
@@ -135,8 +135,8 @@ def _after_failure(
     """The same for an attempt that has failed. The first reason is the one that is given."""
     attempts, problem = planner.attempts, planner.problem
     # With burns cut to the length that the thrust allows, that is what stands in the way.
-    is_own_limit = p.max_burn_m_s == problem.largest_burn_m_s
-    if problem.longest_burn_s > 0.0 and status != Status.NO_SAFE_PLAN and not is_own_limit:
+    is_own_limit = status == Status.BURN_TOO_LARGE and p.max_burn_m_s == problem.largest_burn_m_s
+    if problem.burn_s > 0.0 and status != Status.NO_SAFE_PLAN and not is_own_limit:
         status = Status.THRUST_TOO_LOW
     if attempts.failure == Status.OK:
         attempts.failure = status
@@ -155,12 +155,12 @@ def advance_plan(
     p: GuidanceParameters, planner: Planner, plan: Plan, now: Pair
 ) -> tuple[int, float]:
     """Do one piece. Returns the work too. The `Status` is WORKING until planning is over."""
-    problem, longest = planner.problem, planner.problem.longest_burn_s
+    problem, burn_s = planner.problem, planner.problem.burn_s
     status, spent = advance_attempt(p, planner, plan)
     planner.work += spent
     if status == Status.WORKING:
         return status.value, spent
-    can_split = problem.longest_burn_s != longest and traits_of(plan.strategy).limits_burns
+    can_split = problem.burn_s != burn_s and traits_of(plan.strategy).limits_burns
     if status == Status.OK:
         outcome = _after_plan(p, planner, plan, now.t_s)
     elif can_split or (status == Status.NO_SAFE_PLAN and narrow(planner.attempts)):

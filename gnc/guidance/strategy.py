@@ -73,7 +73,9 @@ class Traits(NamedTuple):
     """It plans a cycle at a time, and the next cycle mends the errors of the last. So its plans
     are not refined or trimmed, and a veto ends the rendezvous."""
     limits_burns: bool = False
-    """It keeps to the problem's `largest_burn_m_s` and `longest_burn_s`."""
+    """It keeps to the problem's `largest_burn_m_s`."""
+    spaces_burns: bool = False
+    """It keeps to the problem's `burn_s`, `spacing_s` and `forbidden_s`."""
     hands_over: bool = False
     """If it has no plan that can be flown, the fallback strategy is asked."""
     burns_name_phases: bool = False

@@ -12,6 +12,11 @@ from gnc.vector import ZERO, Axes, Six, Vec, dot, join, scale
 
 Packet = Annotated[Record, SENSORS]
 
+BIAS_NOISE_SHARE = 0.2
+"""A bias that goes with the range multiplies the range's own error, which no linear filter follows.
+So such a sensor is taken as no less noisy than this share of its bias. With a twentieth, the filter
+was seen to grow too sure of itself."""
+
 INERTIAL_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 

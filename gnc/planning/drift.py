@@ -114,7 +114,8 @@ def plan_drift(
         # It must start on the side from which it drifts toward the goal. A little on the other
         # side is allowed, so that noise does not refuse a start at the same height.
         if delta_a(p.e, c) * drift.side < -0.1 * abs(height):
-            return Status.DRIFTING_AWAY
+            is_past_goal = delta_a(p.e, c) * c[3] > 0.0  # It still drifts toward the target.
+            return Status.TOO_CLOSE if is_past_goal else Status.DRIFTING_AWAY
         drift.m1_s = _first_burn(orbit, t, dc)
 
     at1 = anomaly_at(orbit, drift.m1_s)

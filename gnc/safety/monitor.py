@@ -27,6 +27,7 @@ VERDICT = np.dtype(
         ("unsafe", "?"),  # the coast calls for an avoidance burn
         ("clearance_m", "f8"),  # the least range that is guaranteed, as the telemetry gives it
         # From the latest proof, as far as it has come.
+        ("on_course", "?"),  # the estimate itself enters the sphere within the horizon
         ("breach_s", "f8"),  # when the chaser may first be inside the sphere; infinite for never
     ],
     align=True,
@@ -109,6 +110,7 @@ def _judge(p: ProofParameters, monitor: Monitor, t: float) -> None:
     imminent = proof.nominal_breach_s - t < _WAIT_ON_COURSE_ORBITS * period(p)
     certain = p.sigma_multiple * math.sqrt(proof.covariance[0, 0]) < _CERTAIN_SHARE * p.keep_out_m
     settled = t >= monitor.distrusted_s + max(_SETTLING_S, _SETTLING_STEPS * p.step_s)
+    verdict.on_course = breached and on_course
     verdict.unsafe = breached and (
         (settled and orbits_left < _WAIT_ORBITS) or (on_course and (certain or imminent))
     )

@@ -42,6 +42,8 @@ _FAULTS = (
     '{kind="sensor_outlier", sensor="range", t_s=1590, duration_s=60}]'
 )
 
+_COAST = "guidance={strategy='coast'}"
+
 _UNKNOWN_WORLD = (
     "target={a_km=6850, e=0.002, i_deg=52, area_m2=2.5}",
     "chaser={delta_a_m=-800, along_track_m=-20000}",
@@ -74,10 +76,11 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
     "five burns, faults": ("dispersed", _FAULTS),
     "five burns, veto": ("dispersed", "safety.keep_out_m=64"),
     "formation, held": ("formation", *_NOISY),
-    "avoidance": ("dispersed", "chaser={delta_a_m=-15, along_track_m=-400}"),
+    "avoidance": ("dispersed", "chaser={delta_a_m=-15, along_track_m=-400}", _COAST),
+    "backing off": ("dispersed", "chaser={delta_a_m=-15, along_track_m=-400}"),
     "avoidance, urgent": ("dispersed", _heading_in(150, 1)),
     "avoidance, too late": ("dispersed", _heading_in(200, 5)),
-    "coast": ("dispersed", "guidance={strategy='coast'}"),
+    "coast": ("dispersed", _COAST),
     "out_of_plane": ("oop_gto_1", *_NOISY),
     "cotangential": ("cotangential", *_NOISY),
     "n_impulse": ("n_impulse_1", "guidance.impulses=360", *_NOISY),

@@ -92,10 +92,32 @@ def _events(log: np.void) -> tuple[EventSpell, ...]:
     return tuple(sorted(spells, key=lambda spell: spell.t_s))
 
 
-def _notes(ground: Ground, outcome: str, marks_s: Sequence[float]) -> list[str]:
+def _first_plan_notes(ground: Ground) -> list[str]:
+    """No plan can mend a goal that is itself unsafe, and the vetoes do not say that it is."""
+    goal, keep_out = ground.case.scenario.flown_goal, ground.case.scenario.safety.keep_out_m
+    if goal is None or ground.first_plan is None or ground.first_plan[0]["status"] != Status.OK:
+        return []
+    if (least := ground.first_plan[0]["final_range_m"]) >= keep_out:
+        return []
+    return [f"by the first plan, the goal's own coast may come within {least:.1f} m of the target"]
+
+
+def _back_off_notes(events: Sequence[EventSpell], avoided_s: float) -> list[str]:
+    """An unsafe coast that did not lead to avoidance."""
+    times = [f"{e.t_s:.0f}" for e in events if e.name == "COAST_UNSAFE" and e.t_s < avoided_s]
+    words = f"the coast was unsafe at t = {', '.join(times)} s, and a burn to back off was sought"
+    return [words] if times else []
+
+
+def _notes(
+    ground: Ground, outcome: str, marks_s: Sequence[float], events: Sequence[EventSpell]
+) -> list[str]:
     notes, w = journal_notes(ground), ground.world[0]
     if marks_s:
-        notes += arrival_notes(ground.case.scenario, ground.log[0]["marks"][0])
+        planned_s = 0.0 if ground.first_plan is None else float(ground.first_plan[0]["arrival_s"])
+        notes += arrival_notes(ground.case.scenario, ground.log[0]["marks"][0], planned_s)
+    notes += _first_plan_notes(ground)
+    notes += _back_off_notes(events, ground.log[0]["avoided_s"])
     if outcome == "arrived" and ground.log[0]["phase"] == Phase.ABORTED:
         notes.append("the goal was met, but the flight code's navigation could not confirm that")
     waiting = {
@@ -122,6 +144,8 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         infeasible = why_infeasible(scenario, ground.first_plan)
         if with_plan and not infeasible:
             plan = read_plan(scenario, ground.parameters, ground.first_plan)
+        if ground.first_plan[0]["status"] == Status.START_UNSAFE:  # That ends no run.
+            infeasible = None
     found, events, (burns, unfired) = score(scenario, log), _events(log), _burns(ground.burns)
     unfired = tuple(sorted((*unfired, *lost_commands(ground)), key=lambda burn: burn.t_s))
     vetoes, audited = vetoes_of(ground, events), audit(ground)
@@ -144,7 +168,7 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         reason=reason,
         notes=(
             *(plan.notes if plan else ()),
-            *_notes(ground, outcome, found.marks_s),
+            *_notes(ground, outcome, found.marks_s, events),
             *audited.notes,
             *scenario_notes(scenario),
             *belief_notes(scenario, case.told),

@@ -55,6 +55,11 @@ def _sensor_notes(scenario: Scenario) -> Iterator[str]:
             f"{'it is' if len(perfect) == 1 else 'they are'} perfect; name a sensor that is not "
             "there in sensors.without"
         )
+    for instrument in INSTRUMENTS if scenario.sensors else ():
+        given = _given(scenario, instrument)
+        silent = [f"sensors.{usual_key('sensors', k)}" for k in instrument.noises if k not in given]
+        if silent and sensors.has(instrument) and f'"{instrument.name}"' not in perfect:
+            yield f"{' and '.join(silent)} is not given, so that measurement has no noise"
     if not scenario.body.is_earth and "gnss" not in sensors.without:
         yield (
             'there is no GNSS at this body, so "gnss" stands for some other fix of the '

@@ -7,7 +7,7 @@ _REASONS: dict[int, str] = {
     "below and behind it (both delta_a_m and along_track_m negative) or above and ahead (both "
     'positive). Change one sign, or use the "optimal" strategy',
     Status.TOO_CLOSE: "the start is too close along the track for a safe drift orbit between M2 "
-    "and M4",
+    "and M4, and no other safe plan was found",
     Status.NO_CONNECTION: "no cotangential transfer joins the start to the goal; move "
     'guidance.first_burn_s, or use the "optimal" strategy',
     Status.UNREACHABLE: "no burns in the time allowed can reach the goal; arrive later "
@@ -23,8 +23,8 @@ _REASONS: dict[int, str] = {
     Status.NOT_CONVERGED: "the planner did not converge within its iteration limit; try another "
     "arrival time",
     Status.NO_SAFE_PLAN: "no plan was found that stays outside the keep-out sphere if any burn is "
-    "missed, or with safety.cut_burns stops part way; move the goal out, try another arrival "
-    "time, or shrink safety.keep_out_m",
+    "missed, or with safety.cut_burns stops part way; the goal's own coast must stay outside "
+    "too, so move the goal out, or shrink safety.keep_out_m or safety.horizon_orbits",
     Status.BURN_VETOED: "the monitor vetoed a burn, and no safe plan took its place",
     Status.UNSAFE_COAST: "the coast could not be proved to stay outside the keep-out sphere",
     Status.THRUSTERS_FAILED: "three burns in a row did not fire, or stopped before half way",
@@ -35,6 +35,8 @@ _REASONS: dict[int, str] = {
     "later (goal.revolution)",
     Status.THRUST_TOO_LOW: "the burns are too long for the time allowed, or for a plan's 64 "
     "pieces; raise thrusters.thrust_n, arrive later, or fly the change in stages",
+    Status.START_UNSAFE: "the start's own coast enters the keep-out sphere within the horizon, "
+    "so no plan is passively safe; a run backs off first, and plans from there",
     Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
     "defect in it",
 }

@@ -56,12 +56,11 @@ def test_no_clearance_is_claimed_for_a_burn_that_was_not_the_one_proved(tmp_path
 
 
 @pytest.mark.slow
-def test_a_vetoed_optimal_plan_is_replaced_by_one_with_more_room(tmp_path):
+def test_optimal_plans_leave_room_for_the_errors(tmp_path):
     tables = {"goal": {"revolution": 3}, "guidance": {"strategy": "optimal", "drift_orbits": None}}
     scenario = variant(tmp_path, "dispersed", **tables)
     runs = [fly(scenario, case) for case in range(200)]
-    assert any(event.name == "BURN_VETOED" for run in runs for event in run.events)
-    assert sum(run.outcome == "arrived" for run in runs) >= 194
+    assert {run.outcome for run in runs} == {"arrived"}
     assert min(run.min_range_m for run in runs) > 30
 
 

@@ -154,6 +154,19 @@ def test_biases_are_found_with_their_signs(tmp_path, sign):
     assert found["gnss_position"].bias == pytest.approx([40 * sign, 0, -25 * sign], abs=3)
 
 
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        {"range_sigma": 1e-5, "range_bias": 0.02, "bearing_sigma_deg": 0.001},
+        {"bearing_sigma_deg": 0.001, "bearing_bias_deg": 0.2, "without": ["range"]},
+    ],
+    ids=["range", "camera"],
+)
+def test_a_precise_sensor_with_a_large_bias_leaves_the_sigma_honest(tmp_path, sensors):
+    scenario = variant(tmp_path, "dispersed", sensors=sensors, guidance={"step_s": 10})
+    assert [fly(scenario, case, audited=True).failed_audits for case in range(6)] == [()] * 6
+
+
 def test_relative_gnss_alone_is_enough(tmp_path):
     sensors = {"without": ["bearing", "range"], "relative_gnss_sigma_m": 0.5}
     run = fly(
@@ -227,6 +240,40 @@ def test_the_first_plan_keeps_the_margins_of_its_vetoes(tmp_path):
     assert {run.outcome for run in free} == {"arrived"}
 
 
+@pytest.mark.parametrize("base", ["pn_e03", "dispersed"])
+def test_from_a_collision_course_the_chaser_backs_off_and_then_arrives(tmp_path, base):
+    chaser, guidance = (
+        {"delta_a_m": -15, "along_track_m": -400},
+        {"step_s": 10, "drift_orbits": None},
+    )
+    scenario = variant(tmp_path, base, target=LOW, chaser=chaser, guidance=guidance)
+    with pytest.raises(sim.Infeasible, match="backs off first"):
+        sim.plan(scenario)
+    run = fly(scenario, audited=True)
+    assert (run.outcome, run.burns[0].name, run.failed_audits) == ("arrived", "T1", ())
+    assert any("back off" in note for note in run.notes)
+    assert "AVOID" not in {phase.name for phase in run.phases}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_finite_burns_keep_out_of_forbidden_times_and_cost_what_was_planned(tmp_path, seed):
+    """Each window begins just before a burn of the plan that has no windows."""
+    rng = np.random.default_rng(seed)
+    tables = {
+        "target": LOW | {"true_anomaly_deg": rng.uniform(0, 360)},
+        "chaser": {"delta_a_m": -rng.uniform(200, 600), "along_track_m": -9000},
+        "goal": {"revolution": 4},
+        "thrusters": {"thrust_n": [20, 0.5, 0.05][seed % 3]},
+    }
+    guidance = {"strategy": "optimal", "drift_orbits": None, "step_s": 5}
+    free = make_plan(variant(tmp_path, guidance=guidance, **tables)).burns[1:3]
+    guidance["forbidden_s"] = windows = [[b.t_s - 100, b.t_s + 1500] for b in free]
+    run = sim.run(variant(tmp_path, guidance=guidance, **tables))
+    assert not any(b.end_s > low and b.start_s < high for b in run.burns for low, high in windows)
+    assert run.outcome == "arrived"
+    assert run.total_dv_m_s < 1.1 * run.plan.total_dv_m_s
+
+
 # Far transfers.
 
 
@@ -274,3 +321,8 @@ def test_burns_that_no_plan_can_hold_are_refused(tmp_path):
 def test_n_impulse_makes_up_for_the_forces(tmp_path, goal, start, forces):
     tables = {"guidance": {"strategy": "n_impulse"}, "truth": {"forces": forces}}
     assert fly(far(tmp_path, start | {"area_m2": 3}, goal, None, **tables)).miss_m < 1
+
+
+def test_n_impulse_keeps_up_with_j2_on_weak_thrust(tmp_path):
+    tables = {"guidance": {"strategy": "n_impulse"}, "truth": FORCES}
+    assert fly(far(tmp_path, {"a_km": 6900}, {"a_km": 6900.6}, 0.02, **tables)).outcome == "arrived"

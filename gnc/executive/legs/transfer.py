@@ -11,6 +11,7 @@ from gnc.executive.leg import LegSpec, Report, Turn
 from gnc.executive.legs.transfer_burns import (
     aim_burn,
     begin_targeting,
+    on_backing_off,
     on_commanded,
     on_ended,
     on_vetoed,
@@ -87,6 +88,7 @@ def _planning_time(
 def _begin_plan(
     p: TransferParameters, leg: Transfer, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
+    report.may_back_off = traits(p).linear and not traits(p).cross_track_only
     first, troubled = turn.before_flight, leg.new_plans > 0
     notice = 0.0 if first else _planning_time(p, leg, estimate.pair.t_s, turn.first_plan_ticks)
     request = Request(notice, leg.burns_done, leg.cycles_done, first, troubled, leg.vetoes)
@@ -140,7 +142,14 @@ def _plan(
         return Trigger.REPLANNED, spent
     # The reason is what made a new plan necessary, if anything did.
     cause = status if leg.cause == Status.OK else leg.cause
-    if turn.before_flight or not traits(p).linear:
+    if (
+        turn.before_flight
+        and turn.on_course
+        and report.may_back_off
+        and status != Status.DRIFTING_AWAY
+    ):
+        report.plan.status = cause = Status.START_UNSAFE.value
+    elif turn.before_flight or not traits(p).linear:
         report.status = cause
         return Trigger.CONTINUE, spent
     # The coast is safe, and from further along it there may be a way.
@@ -153,9 +162,18 @@ def _plan(
 def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Report) -> Trigger:
     """The time to meet the goal has come: try another orbit, hold, or finish."""
     t = estimate.pair.t_s
-    if p.goal == GOAL_ORBIT and not (traits(p).feedback or leg.holding):
-        error = goal_error(p, estimate.pair, 0.0)
-        if dot6(error, error) > p.dead_band_m**2 and leg.extensions < _MAX_EXTENSIONS:
+    if p.goal == GOAL_ORBIT and not leg.holding and leg.extensions < _MAX_EXTENSIONS:
+        error, feedback = goal_error(p, estimate.pair, 0.0), traits(p).feedback
+        # Feedback flies the revolutions that the scenario asks for, and more only if finite
+        # burns have spoiled their aim.
+        if feedback and p.acceleration_m_s2 > 0.0 and is_worth_retrying(p, estimate, error, False):
+            leg.extensions, leg.cycles_done, leg.replan_s = (
+                leg.extensions + 1,
+                leg.cycles_done + 1,
+                t,
+            )
+            return Trigger.CONTINUE
+        if not feedback and dot6(error, error) > p.dead_band_m**2:
             leg.extensions += 1
             report.arrival_s = leg.aim_s = t + period(p)
             add_slots(p, leg.table, t, leg.aim_s, TRIM)
@@ -181,6 +199,7 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
     trigger = Trigger.GOAL_MET if leg.result == Status.OK and not leg.holding else Trigger.CONTINUE
     leg.orbits_held += leg.holding
     if leg.orbits_held < p.hold_orbits:
+        report.may_back_off = False
         leg.holding, leg.aim_s, report.phase = True, leg.aim_s + period(p), Phase.HOLD
         add_slots(p, leg.table, t, leg.aim_s, HOLD)
     else:
@@ -219,6 +238,9 @@ def _decide(
         return Trigger.WAIT
     if leg.probing and table.count == 0:
         end_probe(p, leg, t)
+    if leg.backing_off:  # Fired or stale, that burn is over.
+        leg.backing_off, leg.table.count, report.making_up = False, 0, False
+        plan_again(leg, t, Status.UNSAFE_COAST.value, report)
     is_watching = leg.holding and leg.result == Status.OK and is_at_rest(p)
     if is_watching:
         leg.result = judge_hold(p, estimate, traits(p).cross_track_only)
@@ -264,4 +286,5 @@ TRANSFER = LegSpec(
     vetoed=on_vetoed,
     commanded=on_commanded,
     ended=on_ended,
+    backing_off=on_backing_off,
 )

@@ -32,7 +32,7 @@ from gnc.guidance.targeting import (
 from gnc.guidance.trims import is_slot
 from gnc.jit import compiled
 from gnc.jit.aliases import Unused
-from gnc.model import chaser_of
+from gnc.model import chaser_of, period
 from gnc.navigation.estimate import Estimate
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.planning.table import (
@@ -51,6 +51,9 @@ from gnc.vector import ZERO, load, norm, onto, store, sub
 
 _REACHED_M, _REACHED_DEAD_BANDS = 1.0, 10.0
 """Overdue burns are flown only if, aimed anew, they come this near the goal."""
+
+_FORBIDDEN_ORBITS = 1.0 / 32.0
+"""A burn that a forbidden time puts off by more would do another job than it was planned for."""
 
 _ROUNDING_M_S = 1e-9
 """A smaller burn is what rounding has left of nothing."""
@@ -93,7 +96,10 @@ def begin_targeting(
     # A burn that is close behind another is prepared in a hurry, and late only if it must be.
     work, half = preparation_work(p, leg, t), half_duration(p, leg, estimate)
     least_ticks = 0.0 if turn.before_flight else math.floor(work / MAX_WORK_PER_TICK) + 1.0
-    burn.t_s = allowed_from(p, max(burn.t_s, t + least_ticks * p.step_s + half), half)
+    ready_s = max(burn.t_s, t + least_ticks * p.step_s + half, p.first_burn_s + half)
+    burn.t_s = allowed_from(p, ready_s, half)
+    if family_of(burn.label) == MAIN and burn.t_s > ready_s + _FORBIDDEN_ORBITS * period(p):
+        return _give_up_burn(leg, t, report)
     ticks = max(1.0, math.floor((burn.t_s - half - t) / p.step_s) - 1.0)
     report.work_per_tick = min(max(work_per_tick(p), work / ticks), MAX_WORK_PER_TICK)
     for k in range(table.count):  # What an earlier correction put in the slots is out of date.
@@ -152,6 +158,13 @@ def on_vetoed(
         leg.vetoes += 1
         plan_again(leg, estimate.pair.t_s, Status.BURN_VETOED.value, report)
     return Trigger.BURN_VETOED
+
+
+@compiled
+def on_backing_off(p: Unused, leg: Transfer, estimate: Unused, burn: Burn, report: Unused) -> None:
+    """The plan is void. The table holds that burn alone until it is over."""
+    leg.table.count, leg.backing_off, leg.probing, leg.replan_s = 0, True, False, math.inf
+    add_burn(leg.table, burn.start_s, ZERO, burn.label)
 
 
 @compiled

@@ -56,6 +56,7 @@ TRANSFER_STATE = np.dtype(
         ("probes", "i8"),  # burns flown to make the range observable
         ("probed_s", "f8"),  # when the last one had shown what it could
         ("probing", "?"),  # the table holds such a burn, and a new plan follows it
+        ("backing_off", "?"),  # the same for a burn that leaves an unsafe coast
         ("cause", "i8"),  # a Status: what has made the next plan necessary; OK if nothing has
         ("new_plans", "i8"),  # made for such a cause
         ("vetoes", "i8"),  # since the last planned burn was flown

@@ -91,12 +91,11 @@ def _describe(figures: Mapping[str, float], scenario: Any) -> Description:
 
 
 def _remedy(status: Status, figures: Mapping[str, float]) -> str:
-    if status != Status.TOO_CLOSE:
+    if status != Status.TOO_CLOSE or not figures["shortfall_m"] > 0.0:
         return ""
     return (
         f"start at least {math.ceil(figures['shortfall_m']) + 1} m farther "
-        f"{'behind' if figures['side'] < 0 else 'ahead'} (chaser.along_track_m), "
-        'or use the "optimal" strategy'
+        f"{'behind' if figures['side'] < 0 else 'ahead'} (chaser.along_track_m)"
     )
 
 

@@ -21,7 +21,7 @@ from gnc.vector import load6
 _Parameters = Annotated[
     ModelParameters,
     ("goal", "goal_c_m"),
-    ("horizon_s", "forbidden_s", "forbidden_count", "cut_burns"),
+    ("horizon_s", "forbidden_count", "cut_burns"),
 ]
 _Work = Annotated[Record, optimal.OPTIMAL]
 
@@ -36,7 +36,7 @@ def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[S
     orbit = orbit_of(p)
     plan.arrival_s = time_at(orbit, problem.arrival_rad)
     # Long burns must lie wholly within the window, and clear of each other.
-    half = 0.5 * problem.longest_burn_s
+    half = 0.5 * problem.burn_s
     spacing = BURN_SPACING_STEPS * p.step_s + problem.spacing_s
     if not problem.earliest_s + half <= plan.arrival_s - half:
         return Status.UNREACHABLE, SOLVE_WORK
@@ -52,7 +52,7 @@ def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[S
         problem.keep_out_m,
         p.horizon_s,
         spacing,
-        p.forbidden_s,
+        problem.forbidden_s,
         p.forbidden_count,
     )
     if p.cut_burns == CUTS_REQUIRED:
@@ -87,7 +87,7 @@ def _describe(figures: Mapping[str, float], scenario: Any) -> Description:
 OPTIMAL = StrategySpec(
     name="optimal",
     goals=("safe_orbit", "state", "orbit", "formation"),
-    traits=Traits(limits_burns=True),
+    traits=Traits(limits_burns=True, spaces_burns=True),
     work=optimal.OPTIMAL,
     begin=_begin,
     advance=_advance,

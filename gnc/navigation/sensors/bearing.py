@@ -5,6 +5,7 @@ from typing import Annotated
 from gnc.jit import inlined
 from gnc.jit.aliases import Record
 from gnc.navigation.sensor import (
+    BIAS_NOISE_SHARE,
     MeanSample,
     Outlook,
     Packet,
@@ -47,7 +48,8 @@ def _noise(p: BearingParameters, outlook: Outlook) -> tuple[float, float]:
     across = max(0.0, outlook.position - outlook.along_sight)
     share2 = outlook.position / (outlook.range2 + outlook.position + 1.0)
     curving = share2 * (across + share2 * outlook.position)
-    noise = (p.bearing_sigma_rad**2 + _FLOOR_RAD2) * outlook.range2 + curving + _FLOOR_M2
+    angle = max(p.bearing_sigma_rad, BIAS_NOISE_SHARE * p.bearing_bias_rad)
+    noise = (angle * angle + _FLOOR_RAD2) * outlook.range2 + curving + _FLOOR_M2
     across += outlook.growth
     return noise, noise + across + p.bearing_bias_rad**2 * outlook.range2
 

@@ -5,6 +5,7 @@ from typing import Annotated
 from gnc.jit import inlined
 from gnc.jit.aliases import Record
 from gnc.navigation.sensor import (
+    BIAS_NOISE_SHARE,
     MeanSample,
     Outlook,
     Packet,
@@ -39,7 +40,8 @@ def _noise(p: RangeParameters, outlook: Outlook) -> tuple[float, float]:
     # An error σ across the line of sight lengthens the range by σ² over twice the range.
     across = max(0.0, outlook.position - outlook.along_sight)
     curving = across * across / (outlook.range2 + across + 1.0)
-    noise = (p.range_sigma**2 + _FLOOR_SHARE2) * outlook.range2 + _FLOOR_M2
+    share = max(p.range_sigma, BIAS_NOISE_SHARE * p.range_bias)
+    noise = (share * share + _FLOOR_SHARE2) * outlook.range2 + _FLOOR_M2
     unknown = outlook.along_sight + outlook.growth + p.range_bias**2 * outlook.range2
     return noise + _ALIKE_SAMPLES * curving, noise + curving + unknown
 
