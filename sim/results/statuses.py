@@ -3,9 +3,10 @@
 from gnc.status import Status
 
 _REASONS: dict[int, str] = {
-    Status.DRIFTING_AWAY: "the chaser is drifting away from the goal; the drift strategy starts "
-    "below and behind it (both delta_a_m and along_track_m negative) or above and ahead (both "
-    'positive). Change one sign, or use the "optimal" strategy',
+    Status.DRIFTING_AWAY: "at the first burn's time the chaser is drifting away from the goal; "
+    "the drift strategy starts below and behind it (both delta_a_m and along_track_m negative) or "
+    'above and ahead (both positive). Change one sign, start farther off, or use the "optimal" '
+    "strategy",
     Status.TOO_CLOSE: "the start is too close along the track for a safe drift orbit between M2 "
     "and M4, and no other safe plan was found",
     Status.NO_CONNECTION: "no cotangential transfer joins the start to the goal; move "

@@ -64,6 +64,7 @@ def test_an_overburn_is_taken_back(tmp_path, burn):
 )
 def test_a_collision_course_ends_in_avoidance_unless_the_thrusters_are_lost(tmp_path, base, chaser):
     tables = {"chaser": chaser, "dispersions": {"c_sigma_m": [1, 1, 1, 5, 1, 1]}}
+    tables["guidance"] = {"strategy": "coast"}
     scenario = variant(tmp_path, base, **tables)
     run = fly(scenario)
     assert (run.outcome, run.burns[-1].name) == ("aborted", "A1")

@@ -72,7 +72,7 @@ def test_plan_gives_a_line_for_each_scenario_and_the_worst_status(cli):
 @pytest.mark.parametrize(
     ("scenario", "override", "expected", "words"),
     [
-        ("pn_e03", "chaser.along_track_m=-150", 1, "infeasible"),
+        ("pn_e03", "chaser.along_track_m=1500", 1, "infeasible"),
         ("oop_gto_2", "safety.keep_out_m=1000", 1, "UNSAFE"),
         ("pn_e03", "guidance.step_s=1e-6", 2, "limit"),
         ("pn_e03", "target.e=1.2", 2, "target.e"),

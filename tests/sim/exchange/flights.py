@@ -48,7 +48,14 @@ FLIGHTS = (
     | LONG
     | {
         "forty orbits": ("dispersed", "goal.hold_orbits=40", "guidance.step_s=60"),
-        "a re-entry": ("pn_e03", "target.a_km=6700", "target.e=0.01", ALL_FORCES, *FOR_LONG),
+        "a re-entry": (
+            "pn_e03",
+            "target.a_km=6700",
+            "target.e=0.01",
+            "safety.keep_out_m=0",
+            ALL_FORCES,
+            *FOR_LONG,
+        ),
     }
 )
 

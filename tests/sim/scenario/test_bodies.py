@@ -52,5 +52,6 @@ def test_gnss_is_absent_unless_its_keys_are_given(at, tmp_path):
     assert with_values(scenario, {"target.e": 0.2}).sensors.without == ("gnss",)
     with_fix = load(at("Mars"), [*CAMERA, "sensors.gnss_position_sigma_m=50"])
     assert with_fix.sensors.without == ()
-    (note,) = scenario_notes(with_fix)
+    silent, note = scenario_notes(with_fix)
+    assert "gnss_velocity_sigma_m_s is not given" in silent
     assert "some other fix" in note
