@@ -119,6 +119,7 @@ TRANSITIONS = (
         for mode in (_M.COASTING, _M.PLANNING, _M.TARGETING, _M.VETTING, _M.ARMED)
     ),
     Transition(_M.BACK_OFF_SEARCH, _T.BURN_CLEARED, _M.ARMED),
+    Transition(_M.BACK_OFF_SEARCH, _T.BURN_DROPPED, _M.COASTING),
     # Avoidance interrupts everything but a burn that is under way, and always ends in an abort.
     *(
         Transition(mode, _T.COAST_UNSAFE, _M.AVOID_SEARCH, Event.COAST_UNSAFE)

@@ -157,10 +157,12 @@ def _seek_avoidance(
     over, spent = fault_response.advance_search(p, faults, estimate, verdict, pace)
     is_found = over and norm(load(search.vetting.dv_m_s)) > 0.0  # The search has proved it.
     if ex.machine.mode == Mode.BACK_OFF_SEARCH:
-        if is_found and search.vetting.proof.bound_m >= p.keep_out_m:
+        if over and search.vetting.proof.bound_m >= p.keep_out_m:
             code = label(TRIM, 0, 0)
             burn_cycle.load_burn(p, ex.burn, estimate, code, search.start_s, search.vetting)
-            take(ex.machine, Trigger.BURN_CLEARED)
+            take(ex.machine, Trigger.BURN_CLEARED if is_found else Trigger.BURN_DROPPED)
+            if not is_found:  # The coast is safe after all. The monitor is given time to see that.
+                fault_response.retry_later(p, faults, verdict, t)
             tell_backing_off(p, ex.mission, estimate, ex.burn)
         elif over or estimate.lost:
             _begin_avoiding(p, ex, estimate, verdict)

@@ -39,6 +39,7 @@ def outside_calls(function, *examples):
     return {name for name in names if not name.startswith("llvm.")}
 
 
+@pytest.mark.slow
 def test_the_flight_code_calls_nothing_that_could_allocate():
     records = [np.zeros(1, dtype) for dtype in (UPLOAD, STATE, SENSORS, OUTPUT)]
     assert outside_calls(flight._enter, *records, True) <= {"sqrt", "floor", "ceil", "fabs"}

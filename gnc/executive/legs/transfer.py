@@ -238,7 +238,7 @@ def _decide(
         return Trigger.WAIT
     if leg.probing and table.count == 0:
         end_probe(p, leg, t)
-    if leg.backing_off:  # Fired or stale, that burn is over.
+    if leg.backing_off:  # Fired, stale or needless, that burn is over.
         leg.backing_off, leg.table.count, report.making_up = False, 0, False
         plan_again(leg, t, Status.UNSAFE_COAST.value, report)
     is_watching = leg.holding and leg.result == Status.OK and is_at_rest(p)
