@@ -28,6 +28,8 @@ from tests.hil.rig import ANY_PORT, ROOT, flight_computer
 from tests.toys import leg, strategy
 from tests.toys.workshop import workshop
 
+pytestmark = pytest.mark.slow  # The whole loop is compiled again, with the toys in it.
+
 MU = 398600.61e9  # that of pn_e03
 TWO_BURNS = ["guidance.strategy=two_burns", "goal.revolution=1", "safety.keep_out_m=0"]
 LEAK_N, DECAY_S = 2e-5, 6000.0
