@@ -292,6 +292,10 @@ def test_the_uploaded_parameters_mean_the_same(release):
         assert now[name].startswith(VERSION_AND_LAYOUT)
         assert len(now[name]) == len(before[name]) == 22 + PARAMETERS.itemsize
         old, new = (np.frombuffer(body[name], PARAMETERS, offset=22)[0] for body in (before, now))
+        if name == "manual_campaigns":
+            # It draws a bias, whose value that release told. Today's tells the size of its law.
+            old = old.copy()
+            old["range_bias"] = 0.005 / np.sqrt(3)
         changed += [
             f"{name}: {field} was {old[field]}, and is {new[field]}"
             for field in PARAMETERS.names
