@@ -15,6 +15,7 @@ from gnc.model import elements_of, orbit_of, separation
 from gnc.navigation.estimate import Estimate
 from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import c_from_burn, coast, delta_a, position_from_c
+from gnc.safety.firing import firing_work
 from gnc.safety.proof import extend_proof, proof_done
 from gnc.safety.vetting import VETTING, VETTING_WORK, VettingParameters, begin_vetting
 from gnc.thrust import ThrustParameters, burn_duration
@@ -151,4 +152,5 @@ def search_avoidance(
     middle = start + 0.5 * duration
     begin_vetting(p, search.vetting, estimate, middle, dv, duration, enough)
     search.start_s, search.proving = start, True
-    return False, VETTING_WORK + strides(p, proof.start_s - estimate.pair.t_s) * stride_work(p)
+    lead = strides(p, proof.start_s - estimate.pair.t_s) * stride_work(p)
+    return False, VETTING_WORK + lead + firing_work(p, search.vetting.origin, duration)

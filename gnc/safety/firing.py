@@ -3,6 +3,7 @@
 import math
 from typing import Annotated
 
+from gnc.budget import stride_work
 from gnc.jit import compiled
 from gnc.model import Pair, separation, step_to
 from gnc.safety.cubic import nearest_on_chord
@@ -13,9 +14,18 @@ FiringParameters = Annotated[ThrustParameters, "magnitude_sigma", "pointing_sigm
 
 _CHORDS_PER_PART = 2
 """A chord is then at most 0.2 rad long, as a proof's stride is, and bends by 1.5% of the range."""
+_PIECE_WORK = 8.0
+"""Three Kepler arcs for the piece of burn, its chord, and its share of flying the whole burn."""
 _GROWTH = 1.5
 """Allows for the range, the radius and the mass changing within a chord, and for an offset from
 the burn growing under gravity."""
+
+
+@compiled
+def firing_work(p: FiringParameters, pair: Pair, duration: float) -> float:
+    """That of `range_while_firing`: two and a half steps for each chord, and a piece of burn."""
+    chords = _CHORDS_PER_PART * parts_of(swept_angle(p, norm(load(pair.chaser_r)), duration))
+    return chords * (2.5 * stride_work(p) + _PIECE_WORK) if duration > 0.0 else 0.0
 
 
 @compiled
