@@ -111,25 +111,100 @@ LATER_PARAMETERS = np.dtype(
         ("gnss_position_bias_m", "f8"),
         ("gnss_velocity_bias_m_s", "f8"),
         ("relative_gnss_sigma_m", "f8"),
+        # The Sun's path across the sky, for the frame that points at it. It starts at
+        # sun_direction.
+        ("sun_pole", "f8", 3),  # a unit vector, about which it goes round
+        ("sun_eccentricity", "f8"),
+        ("sun_mean_motion_rad_s", "f8"),
+        ("sun_mean_anomaly_rad", "f8"),  # at t = 0
+        ("takes_orders", "i8"),  # 1 if the run depends on an operator's orders being obeyed
     ],
     align=True,
 )
 """They follow the first layout's. Zero is what a ground that does not know them means."""
 
-NEEDED_PARAMETERS = ("cut_burns", "relative_gnss_sigma_m")
-"""A flight computer that lacks the other later ones can still fly the run: the truth judges the
-arrival anyway, and the first layout gives the forces and the biases as sizes to allow for."""
+MAX_LEGS = 64
+LEG_TRANSFER, LEG_COAST, LEG_HOLD, LEG_APPROACH, LEG_FLY_AROUND, LEG_KEEP = range(6)
 
-Upload = Annotated[Record, PARAMETERS, LATER_PARAMETERS]
-"""The record as the ground fills it. `gnc.parameters.UPLOAD` has what strategies add at its end."""
+GUARD_THROUGHOUT, GUARD_START, GUARD_ARRIVAL, GUARD_HOLD = (1 << bit for bit in range(4))
+"""When an escape burn stands in for passive safety: for a whole leg, or in a transfer until its
+first burn, from its last burn on, or while it holds its point after arriving."""
+
+LEG_PARAMETERS = np.dtype(
+    [
+        # The leg that is flown. Its point is the first half of goal_state, in goal_frame.
+        ("leg_kind", "i8"),  # LEG_*
+        ("guarding", "i8"),  # GUARD_*, added up; zero for passive safety throughout
+        ("awaits_go", "i8"),  # 1: it goes on until the operator's go
+        # 1 if it has a point. For a safe orbit, the rest of goal_state is then its delta a,
+        # amplitude ratio and phase, from which goal_c_m is found when the leg begins.
+        ("has_point", "i8"),
+        # Its times count from its start.
+        ("delay_s", "f8"),  # no burn comes sooner
+        ("duration_s", "f8"),  # zero if goal_anomaly_rad, or the leg itself, sets its end
+        ("goal_passage", "i8"),  # 1 + the periapsis passages before that; zero for the first chance
+        # A forced path.
+        ("speed_m_s", "f8"),
+        ("corridor_slope", "f8"),  # the tangent of the half-angle
+        ("axis", "f8", 3),  # a unit vector, in goal_frame
+        ("angle_rad", "f8"),
+        ("last_tolerance_m", "f8"),  # of the leg before; zero for none
+        ("next_tolerance_m", "f8"),  # of the leg after, if that must be kept from its start
+        # A relative orbit that is kept.
+        ("kept_delta_a_m", "f8"),
+        ("kept_turn_rad_s", "f8"),  # at which it falls behind the target's periapsis
+    ],
+    align=True,
+)
+
+_SET_BY_LEG = (
+    *("goal", "goal_c_m", "goal_anomaly_rad", "goal_state", "goal_frame", "hold_orbits"),
+    *("strategy", "first_burn_s", "drift_orbits", "impulses", "revolutions", "start_rule"),
+    *("start_anomaly_rad", "max_burn_m_s", "dead_band_m", "forbidden_count", "forbidden_s"),
+    *("keep_out_m", "horizon_s", "sigma_multiple", "tolerance_m", "tolerance_m_s", "cut_burns"),
+)
+LEG = np.dtype(
+    [
+        *(
+            field
+            for field in (*PARAMETERS.descr, *LATER_PARAMETERS.descr)
+            if field[0] in _SET_BY_LEG
+        ),
+        *LEG_PARAMETERS.descr,
+    ],
+    align=True,
+)
+"""One leg of a mission. While it is flown, its fields replace the parameters of the same names."""
+
+MISSION_PARAMETERS = np.dtype(
+    [
+        ("leg_count", "i8"),  # zero to fly the goal above, which is a mission of one leg
+        ("legs", LEG, MAX_LEGS),
+    ],
+    align=True,
+)
+
+NEEDED_PARAMETERS = ("cut_burns", "relative_gnss_sigma_m", "takes_orders", "leg_count", "legs")
+"""A flight computer that lacks the other later ones can still fly the run: the truth judges the
+arrival anyway, the first layout gives the forces and the biases as sizes to allow for, and it holds
+a goal in its own way."""
+
+Upload = Annotated[Record, PARAMETERS, LATER_PARAMETERS, LEG_PARAMETERS]
+"""The record as the ground fills it. `gnc.parameters.UPLOAD` has the legs after these, and then
+what strategies add."""
 
 HAS_GNSS, HAS_BEARING, HAS_RANGE, HAS_RELATIVE_VELOCITY, FIRING = (1 << bit for bit in range(5))
 HAS_RELATIVE_GNSS = 1 << 5
 
+ORDER_GO, ORDER_HOLD, ORDER_ABORT = range(1, 4)
+ORDER_SHIFT, ORDER_NUMBER_SHIFT = 14, 16
+"""An operator's order rides in a sensor packet's flags: two bits for which it is, and above them
+its number, from 1. The ground repeats it in every packet until the telemetry acknowledges it."""
+
 SENSORS = np.dtype(
     [
         ("tick", "u4"),  # measurements hold at t = tick × step_s
-        ("flags", "u4"),  # HAS_*, and FIRING while a burn goes on past t
+        ("flags", "u4"),  # HAS_*, FIRING while a burn goes on past t, and an operator's order
         ("own_state", "f8", 6),  # GNSS
         ("bearing", "f8", 3),  # the unit vector from the chaser to the target
         ("range_m", "f8"),
@@ -157,8 +232,8 @@ TELEMETRY = np.dtype(
     [
         ("phase", "u2"),  # gnc.status.Phase
         ("status", "u2"),  # gnc.status.Status
-        ("events", "u4"),  # gnc.status.Event, this tick's
-        ("clearance_m", "f8"),  # the guaranteed least range of the present coast
+        ("events", "u4"),  # gnc.status.Event, this tick's, and above those the mission's standing
+        ("clearance_m", "f8"),  # the guaranteed least range of the present coast, or of the escape
         ("arrival_s", "f8"),  # as now planned; zero without a plan
         ("relative_position_m", "f8", 3),  # as estimated
         ("sigma_tan_m", "f4", 3),  # of that estimate, on the target's TAN axes

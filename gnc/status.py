@@ -26,11 +26,13 @@ class Phase(IntEnum):
     TRANSFER = 6
     """Between the burns of a strategy other than "drift"."""
     APPROACH = 7
-    """From the last planned burn to arrival."""
+    """From a transfer's last planned burn to arrival, or an approach leg."""
     HOLD = 8
     AVOID = 9
     ARRIVED = 10
     ABORTED = 11
+    FLY_AROUND = 12
+    KEEP = 13
 
 
 class Status(IntEnum):
@@ -65,6 +67,11 @@ class Status(IntEnum):
     THRUST_TOO_LOW = 22
     START_UNSAFE = 23
     """There is no first plan. The flight begins by backing off."""
+    ABORT_COMMANDED = 24
+    LEFT_CORRIDOR = 25
+    TOO_FAST = 26
+    NAVIGATION_LOST = 27
+    NO_ESCAPE = 28
 
 
 class Event(IntFlag):
@@ -85,3 +92,23 @@ class Event(IntFlag):
     ABORTED = 4096
     NAVIGATION_LOST = 8192
     BURN_STALE = 16384
+
+
+class Standing(IntFlag):
+    """How a mission stands. These share the events' word, and are set for as long as they hold."""
+
+    AT_END = 1 << 20
+    """The leg has done its own work, and only goes on for a go or for `hold_orbits`."""
+    WAITING = 1 << 21
+    """For the operator's go."""
+    GUARDED = 1 << 22
+    """Safety rests on an escape burn, and the clearance is that burn's."""
+    ORDER_REFUSED = 1 << 23
+    """The latest order could not be obeyed."""
+
+
+EVENT_MASK = (1 << 20) - 1
+LEG_SHIFT, LEG_MASK = 24, 0x3F
+"""Above the standing, the word has the leg that is being flown, counted from zero."""
+ORDER_ACK_SHIFT, ORDER_ACK_MASK = 30, 0x3
+"""And then the last two bits of the number of the latest order that has arrived."""

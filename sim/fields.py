@@ -123,4 +123,4 @@ Windows = Annotated[
     tuple[Annotated[tuple[Time, Time], AfterValidator(_in_order)], ...],
     Field(max_length=MAX_WINDOWS),
 ]
-Frame = Annotated[Literal["tan", "lvlh", "rtn"], ANY_CASE]
+Frame = Annotated[Literal["tan", "lvlh", "rtn", "eci", "sun"], ANY_CASE]

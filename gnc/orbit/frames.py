@@ -7,7 +7,8 @@ orbit through the state given.
 from gnc.jit import compiled, inlined
 from gnc.vector import Axes, Vec, add, along, cross, dot, norm, onto, scale, sub, unit
 
-TAN, LVLH, RTN = range(3)
+TAN, LVLH, RTN, ECI, SUN = range(5)
+"""The last two do not follow from the orbit, and are in `gnc.axes`."""
 
 
 @compiled

@@ -25,7 +25,7 @@ from sim.report.page import (
 )
 from sim.results.run import Run
 from sim.results.scoring import orbit_errors
-from sim.scenario.model import Goal
+from sim.scenario.mission import Goal
 from sim.setup.goal import goal_orbit_state
 from sim.setup.start import given_elements
 

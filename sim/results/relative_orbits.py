@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sim.scenario.model import Goal
+from sim.scenario.mission import Goal
 
 _KEPLER_STEPS = 30
 """Newton's steps. From π they converge at any eccentricity, and in fewer than this."""

@@ -13,7 +13,8 @@ from sim.results.axes import cross, local_axes, local_state, tan_axes, unit
 from sim.results.mean_orbit import mean_orbit, precessed, state_from_elements
 from sim.results.relative_orbits import place_on
 from sim.scenario import Scenario
-from sim.scenario.model import ELEMENTS, Goal
+from sim.scenario.mission import Goal
+from sim.scenario.model import ELEMENTS
 
 Outcome = Literal["arrived", "missed", "aborted", "keep_out_violated", "link_lost"]
 

@@ -8,10 +8,12 @@ from sim import fields as f
 
 COSTLY_METRICS = ("min_range_if_lost_m", "clearance_excess_m")
 """Each takes a coast of the truth for every burn, so a campaign finds them only if asked."""
+LEG_METRICS = ("miss_m", "max_error_m", "dv_m_s", "duration_s", "min_range_m")
+"""Those that each leg has. For a leg, "total_dv_m_s" is its "dv_m_s"."""
 _Metric: Any = f.name_among(
     (
         *("miss_m", "min_range_m", "total_dv_m_s", "miss_m_s", "max_hold_error_m"),
-        *("nav_within_3_sigma", *COSTLY_METRICS),
+        *("nav_within_3_sigma", *COSTLY_METRICS, "max_error_m", "dv_m_s", "duration_s"),
     )
 )
 
@@ -60,6 +62,8 @@ class Requirement(f.Table):
 
     name: f.Text = "requirement"
     """Its name in the verdicts; by default it says what is required."""
+    leg: f.Text | None = None
+    """The name of the one leg that it is about; by default it is about the whole run."""
     metric: _Metric | None = None
     """The result that is limited."""
     below: f.Number | None = None

@@ -8,9 +8,12 @@ from typing import Any
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Arrival
 from sim.scenario import keys, onboard
-from sim.scenario.campaign import Requirement
+from sim.scenario.campaign import LEG_METRICS, Requirement
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
-from sim.scenario.model import OWN_AREAS, Goal, Scenario, ToldSensors
+from sim.scenario.legs import leg_scenario
+from sim.scenario.mission import Goal
+from sim.scenario.mission_checks import check_mission, in_leg, known_leg
+from sim.scenario.model import OWN_AREAS, Scenario, ToldSensors
 from sim.scenario.world import BIASES
 from sim.scenario.writer import to_tables
 from sim.truth.force import Need
@@ -34,6 +37,8 @@ def _body_and_forces(scenario: Scenario) -> None:
     needed += [need for force in FORCES for need in force.needs(scenario)]
     if sensors := scenario.sensors:
         needed += [need for x in filter(sensors.has, INSTRUMENTS) for need in x.needs(scenario)]
+    if scenario.uses_sun_frame and not scenario.body.is_earth:
+        needed.append(("truth", "sun_direction", 'frame = "sun", at a body other than Earth,'))
     for table, key, whose in needed:
         if key not in getattr(scenario, table).model_fields_set:
             raise BadKeyError((table, key), f"is missing: {whose} needs it")
@@ -43,7 +48,7 @@ def _either(names: Iterable[str]) -> str:
     return " or ".join(f'"{name}"' for name in names)
 
 
-def _goal(scenario: Scenario, goal: Goal) -> None:
+def _goal(scenario: Scenario, goal: Goal, is_first: bool) -> None:
     strategy, target = scenario.strategy, scenario.target
     if goal.kind not in strategy.goals:
         problem = f'"{goal.kind}" does not go with strategy = "{strategy.name}"'
@@ -61,7 +66,7 @@ def _goal(scenario: Scenario, goal: Goal) -> None:
                 f"{scenario.safety.keep_out_m:g} m (safety.keep_out_m)",
             )
     start, end = target.true_anomaly_rad % math.tau, goal.true_anomaly_rad
-    timed = strategy.arrival is Arrival.FIXED and goal.revolution == 0
+    timed = strategy.arrival is Arrival.FIXED and goal.revolution == 0 and is_first
     if timed and end is not None and end < math.tau and end % math.tau <= start:
         raise BadKeyError(
             ("goal", "revolution"),
@@ -70,21 +75,33 @@ def _goal(scenario: Scenario, goal: Goal) -> None:
         )
 
 
-def _guidance(scenario: Scenario) -> None:
+def _guidance(scenario: Scenario, is_first: bool) -> None:
+    """Of a scenario with one goal, or of one leg as such."""
     strategy = scenario.strategy
     if not strategy.goals:
         return
     if scenario.goal is None:
         raise BadKeyError(("goal",), f'is missing: strategy = "{strategy.name}" needs it')
-    _goal(scenario, scenario.goal)
+    _goal(scenario, scenario.goal, is_first)
     if scenario.guidance.forbidden_s and not strategy.keeps_forbidden_times:
         able = _either(other.name for other in STRATEGIES if other.keeps_forbidden_times)
         problem = f'is for strategy = {able} only; "{strategy.name}" might burn in those times'
         raise BadKeyError(("guidance", "forbidden_s"), problem)
 
 
+def _legs(scenario: Scenario) -> None:
+    check_mission(scenario)
+    for k, leg in enumerate(scenario.legs):
+        try:
+            _guidance(leg_scenario(scenario, leg), k == 0)
+        except BadKeyError as fault:
+            raise in_leg(scenario, k, fault) from None
+    if not scenario.legs:
+        _guidance(scenario, True)
+
+
 def _faults(scenario: Scenario) -> None:
-    last = scenario.strategy.last_burn(scenario.guidance)
+    last = None if scenario.legs else scenario.strategy.last_burn(scenario.guidance)
     for k, fault in enumerate(scenario.faults):
         if fault.burn is None:
             continue
@@ -102,8 +119,14 @@ def _never_met(scenario: Scenario, requirement: Requirement) -> str | None:
     goal, metric, dispersions = scenario.flown_goal, requirement.metric, scenario.dispersions
     drawn = [x.key.lower() for x in (*dispersions.vary, dispersions.sweep) if x is not None]
     is_held = goal is not None and (goal.hold_orbits or any("hold_orbits" in k for k in drawn))
-    if metric == "max_hold_error_m" and not is_held:
-        return "is max_hold_error_m, which needs goal.hold_orbits"
+    if requirement.leg is not None and metric not in (None, "total_dv_m_s", *LEG_METRICS):
+        return f"is {metric}, which a leg does not have; it has {', '.join(LEG_METRICS)}"
+    if requirement.leg is None and metric in ("max_error_m", "dv_m_s", "duration_s"):
+        return f"is {metric}, which only a leg has; name one with `leg`"
+    if metric == "max_hold_error_m" and not (
+        is_held or any(x.kind == "hold" for x in scenario.legs)
+    ):
+        return "is max_hold_error_m, which needs goal.hold_orbits or a hold"
     if metric == "miss_m_s" and goal is not None and goal.kind == "orbit":
         return 'is miss_m_s, which an "orbit" goal does not have; use miss_m'
     if metric == "nav_within_3_sigma" and (requirement.above or 0.0) >= 1.0:
@@ -121,6 +144,11 @@ def _requirements(scenario: Scenario) -> None:
             raise BadKeyError(("requirements", k), problem)
         if requirement.outcome is not None and limited:
             raise BadKeyError(("requirements", k, "outcome"), "takes no limit (below or above)")
+        if requirement.leg is not None:
+            leg = scenario.legs[known_leg(scenario, requirement.leg, ("requirements", k, "leg"))]
+            if leg.kind == "coast" and requirement.metric in ("miss_m", "max_error_m"):
+                problem = f"is {requirement.metric}, which a coast does not have"
+                raise BadKeyError(("requirements", k, "metric"), problem)
         if never := _never_met(scenario, requirement):
             raise BadKeyError(("requirements", k, "metric"), never)
 
@@ -131,7 +159,7 @@ def check(scenario: Scenario) -> None:
     _periapsis(scenario, "target", scenario.target.a_m, scenario.target.e)
     if scenario.chaser.a_m is not None and scenario.chaser.e is not None:
         _periapsis(scenario, "chaser", scenario.chaser.a_m, scenario.chaser.e)
-    _guidance(scenario)
+    _legs(scenario)
     _faults(scenario)
     _requirements(scenario)
 
@@ -171,7 +199,7 @@ def _can_be_unknown(key: keys.Key) -> bool:
 def _unknown(path: KeyPath, key: keys.Key, value: float | None) -> None:
     name = dotted(key.spelled)
     if not _can_be_unknown(key):
-        is_order = key.path[0] in ("goal", "guidance", "safety", "onboard")
+        is_order = key.path[0] in ("goal", "legs", "guidance", "safety", "onboard")
         why = "is itself what the flight code is told" if is_order else "is never told to it"
         problem = f"= false hides a truth from the flight code, but {name} {why}"
         raise BadKeyError((*path, "known"), problem)

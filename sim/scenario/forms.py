@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from gnc.guidance.strategies import DEFAULT_STRATEGY, FALLBACK_STRATEGY
 from sim.scenario.errors import BadKeyError, KeyPath
 from sim.scenario.guidance import STRATEGY_NAMED
 from sim.scenario.keys import FILE_KEYS, usual_key
+from sim.scenario.mission import FORCED_KINDS
 from sim.scenario.model import ELEMENTS
 
-LISTS = ("faults", "vary", "requirements")
+LISTS = ("faults", "vary", "requirements", "legs", "commands")
 """The keys that hold lists of tables."""
 
 _ZERO = (0.0, 0.0, 0.0)
@@ -45,6 +47,26 @@ GOALS = {
         | {"true_anomaly_rad": 0.0, "hold_orbits": 1},
     ),
 }
+LEGS = {
+    "transfer": Form((), {"goal": None, "duration_s": None}),
+    "coast": Form((), {"duration_s": None, "true_anomaly_rad": None}),
+    "hold": Form((), dict.fromkeys(("duration_s", "frame", "position_m", "tolerance_m"))),
+    "approach": Form(
+        ("position_m", "speed_m_s"), dict.fromkeys(("frame", "tolerance_m", "corridor_rad"))
+    ),
+    "fly_around": Form(
+        ("angle_rad", "duration_s"), dict.fromkeys(("frame", "axis", "tolerance_m"))
+    ),
+    "keep": Form((), dict.fromkeys(("duration_s", "tolerance_m"))),
+}
+LEG_GOALS = {
+    kind: Form(
+        tuple(key for key in form.required if key != "true_anomaly_rad"),
+        form.optional | {"true_anomaly_rad": None, "hold_orbits": None},
+    )
+    for kind, form in GOALS.items()
+}
+"""A leg's duration may take the anomaly's place, and what follows arrival is another leg's job."""
 FAULTS = {
     "missed_burn": Form(("burn",), {}),
     "overburn": Form(("burn",), {"factor": None}),
@@ -59,6 +81,7 @@ LAWS = {"normal": Form(("sigma",), {"mean": None}), "uniform": Form(("low", "hig
 
 _EITHER = {
     "guidance": [("start_rad", "start")],
+    "legs": [("duration_s", "true_anomaly_rad")],
     "faults": [("burn", "t_s"), ("value", "size_sigma")],
     "requirements": [("metric", "outcome"), ("below", "above")],
 }
@@ -67,7 +90,8 @@ _EITHER = {
 
 def rivals(path: KeyPath) -> list[str]:
     """The keys of the same table that say what the key at `path` says, in another form."""
-    table, key = str(path[1 if path[0] == "onboard" and path[2:] else 0]), path[-1]
+    names, key = [part for part in path[:-1] if isinstance(part, str)], path[-1]
+    table = names[-1] if names else ""
     if table in ("target", "chaser") and key == "file":
         return [other for form in CHASERS.values() for other in form.keys]
     if table == "chaser" and any(key in form.keys for form in CHASERS.values()):
@@ -97,11 +121,15 @@ def _kinds(
     """Each table whose keys depend on a choice, with the key of that choice and its forms."""
     for where, choice, forms in (
         (("goal",), "kind", GOALS),
+        (("legs",), "kind", LEGS),
         (("faults",), "kind", FAULTS),
         (("dispersions", "vary"), "law", LAWS),
     ):
         for path, table in _entries(tables, *where):
             yield path, table, choice, forms
+    for path, leg in _entries(tables, "legs"):
+        if isinstance(goal := leg.get("goal"), dict):
+            yield (*path, "goal"), goal, "kind", LEG_GOALS
 
 
 def _foreign(table: dict[str, Any], form: Form, forms: dict[str, Form]) -> list[str]:
@@ -131,6 +159,45 @@ def _complete_chaser(chaser: dict[str, Any]) -> None:
     _fill(chaser, form, ("chaser",), f"a chaser with {first}")
 
 
+def _word(table: Any, key: str) -> str:
+    """A choice as the model will read it. Validation refuses what is not one."""
+    return str(table.get(key, "")).strip().lower() if isinstance(table, dict) else ""
+
+
+def _strategy_in(table: dict[str, Any]) -> str:
+    return _word(table.get("guidance"), "strategy")
+
+
+def _complete_orbit_goal(table: dict[str, Any], name: str) -> None:
+    """The goal of a strategy that takes only orbits needs no key: it is the target's orbit."""
+    if name in STRATEGY_NAMED and STRATEGY_NAMED[name].goals == ("orbit",):
+        for _, goal in _entries({"goal": table.setdefault("goal", {})}, "goal"):
+            goal.setdefault("kind", "orbit")
+
+
+def _complete_transfer(leg: dict[str, Any], shared: str) -> None:
+    """Where no strategy is named and the default one cannot fly the leg, the fallback does."""
+    name = _strategy_in(leg) or shared
+    _complete_orbit_goal(leg, name)
+    goal = leg.get("goal")
+    suits = _word(goal, "kind") in DEFAULT_STRATEGY.goals and "duration_s" not in leg
+    if not name and not suits and isinstance(leg.setdefault("guidance", {}), dict):
+        leg["guidance"]["strategy"] = FALLBACK_STRATEGY.name
+    if isinstance(goal, dict) and _word(goal, "kind") == "formation" and "duration_s" not in leg:
+        goal.setdefault("true_anomaly_rad", 0.0)
+
+
+def _complete_leg(leg: dict[str, Any], before: list[dict[str, Any]], strategy: str) -> None:
+    kind = _word(leg, "kind")
+    leg.setdefault("name", f"{kind or 'leg'} {len(before) + 1}")
+    if kind == "transfer":
+        _complete_transfer(leg, strategy)
+    elif kind in FORCED_KINDS and "position_m" not in leg and before:
+        last = before[-1]
+        if frame := _word(last, "frame") or _word(last.get("goal"), "frame"):
+            leg.setdefault("frame", frame)
+
+
 def complete(tables: dict[str, Any]) -> None:
     """Refuse keys that do not go together, and add the defaults that depend on other keys."""
     for _, chaser in _entries(tables, "chaser"):
@@ -138,12 +205,11 @@ def complete(tables: dict[str, Any]) -> None:
         for _, thrusters in _entries(tables, "thrusters"):
             if "mass_kg" in chaser:
                 thrusters.setdefault("mass_kg", chaser["mass_kg"])
-    for _, guidance in _entries(tables, "guidance"):
-        strategy = STRATEGY_NAMED.get(str(guidance.get("strategy")).strip().lower())
-        if strategy and strategy.goals == ("orbit",):  # That goal needs no key: it is the target's.
-            tables.setdefault("goal", {})
-            for _, goal in _entries(tables, "goal"):
-                goal.setdefault("kind", "orbit")
+    legs = [leg for _, leg in _entries(tables, "legs")]
+    if not legs:
+        _complete_orbit_goal(tables, _strategy_in(tables))
+    for k, leg in enumerate(legs):
+        _complete_leg(leg, legs[:k], _strategy_in(tables))
     for path, table, choice, forms in _kinds(tables):
         name = str(table.get(choice)).strip().lower()
         if name in forms:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from sim.fields import Table
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
+from sim.scenario.mission import Leg
 from sim.scenario.model import Chaser, Onboard, Scenario, Target
 
 _OTHER_UNITS = (
@@ -85,21 +86,21 @@ def scaled(value: Any, factor: float) -> Any:
     return value if factor == 1.0 else value * factor
 
 
-def _tables_with_key(
-    key: str, model: type[Table], path: str, is_onboard: bool = False
-) -> list[str]:
+def _tables_with_key(key: str, model: type[Table], path: str, is_inside: bool = False) -> list[str]:
     """The tables in which `key` would be right."""
     found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
     for field in model.model_fields:
-        # The tables in [onboard] only repeat others, which are the likelier place.
-        if (inner := subtable(model, field)) and (model is not Onboard or is_onboard):
+        # The tables in [onboard] and in a leg only repeat others, which are the likelier place.
+        if (inner := subtable(model, field)) and (model not in (Onboard, Leg) or is_inside):
             found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
 
 
 def _likely_tables(key: str, parent: KeyPath) -> list[str]:
-    told = _tables_with_key(key, Onboard, "onboard", True) if parent[:1] == ("onboard",) else []
-    return told or _tables_with_key(key, Scenario, "")
+    model = {"onboard": Onboard, "legs": Leg}.get(str(parent[0])) if parent else None
+    near = _tables_with_key(key, model, str(parent[0]), True) if model else []
+    found = near or _tables_with_key(key, Scenario, "")
+    return [table for table in found if model or table not in ("[legs]", "[commands]")] or found
 
 
 def _refuse_if_never_told(key: str, parent: KeyPath) -> None:

@@ -97,6 +97,7 @@ def _with_default_name(requirement: Requirement) -> Requirement:
         name = f"{requirement.metric} above {requirement.above:g}"
     else:
         name = str(requirement.outcome)
+    name = name if requirement.leg is None else f"{requirement.leg[:200]}: {name}"
     return requirement.model_copy(update={"name": name})
 
 

@@ -2,14 +2,15 @@
 
 import math
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from gnc.guidance.strategy import GOAL_KINDS, StrategySpec
+from gnc.guidance.strategy import StrategySpec
 from sim import fields as f
 from sim.scenario.campaign import Dispersions, Requirement
 from sim.scenario.guidance import STRATEGY_NAMED, Guidance
+from sim.scenario.mission import MAX_COMMANDS, Command, Goal, Leg, Safety
 from sim.scenario.world import BIASES, Fault, LinkFaults, Sensors, Thrusters, Truth
 from sim.truth.sensors import INSTRUMENTS
 
@@ -130,67 +131,6 @@ class Chaser(Spacecraft):
         return "coelliptic" if self.a_m is None else "elements"
 
 
-_GoalKind: Any = f.name_among(GOAL_KINDS)
-
-
-class Goal(f.Table):
-    """Where the chaser is to arrive. Keys of the other kinds keep their defaults."""
-
-    kind: _GoalKind
-    """What sort of goal this is."""
-    true_anomaly_rad: f.Angle | None = None
-    """The target's true anomaly on arrival."""
-    revolution: Annotated[int, Field(strict=True, ge=0, le=1000), f.WHOLE] | None = None
-    """The target's periapsis passages before arrival; by default the first chance."""
-    tolerance_m: Annotated[f.Distance, Field(gt=0)] = 2.0
-    """The largest miss that counts as "arrived"; 10 m by default for an "orbit"."""
-    tolerance_m_s: Annotated[f.Number, Field(gt=0, le=1e5)] | None = None
-    """For a "state", the largest velocity error that counts; tolerance_m per 100 s by default."""
-    hold_orbits: Annotated[int, Field(strict=True, ge=0, le=1000), f.WHOLE] = 0
-    """For how many orbits the goal is held after arrival; 1 by default for a "formation"."""
-    point_m: f.Position | None = None
-    """The safe orbit's alignment point, on TAN axes."""
-    delta_a_m: f.Offset = 0.0
-    """The safe orbit's semi-major axis less the target's; it drifts unless this is zero."""
-    amplitude_ratio: Annotated[f.Number, Field(ge=-1000, le=1000)] = 1.0
-    """The safe orbit's out-of-plane amplitude over its in-plane one."""
-    phase_rad: f.Angle = 0.0
-    """The phase of the safe orbit's out-of-plane motion, or the place on the formation."""
-    frame: f.Frame = "tan"
-    """The target's frame in which the state is given."""
-    position_m: f.Position | None = None
-    """The position relative to the target."""
-    velocity_m_s: f.Velocity = (0.0, 0.0, 0.0)
-    """The relative velocity, as seen in the rotating frame."""
-    a_m: f.Size | None = None
-    """The orbit's semi-major axis; the target's by default."""
-    e: f.Eccentricity | None = None
-    """The orbit's eccentricity; the target's by default."""
-    i_rad: f.Inclination | None = None
-    """The orbit's inclination; the target's by default."""
-    raan_rad: f.Angle | None = None
-    """The orbit's right ascension of the ascending node; the target's by default."""
-    argp_rad: f.Angle | None = None
-    """The orbit's argument of periapsis; the target's by default."""
-    radius_m: Annotated[f.Distance, Field(gt=0)] | None = None
-    """The formation's radius."""
-    family: Annotated[Literal["eccentricity", "anomaly"], f.ANY_CASE] = "eccentricity"
-    """The difference that makes the formation: Fontdecaba's set 1 or set 2."""
-
-
-class Safety(f.Table):
-    """What the monitor guards."""
-
-    keep_out_m: f.Distance = 0.0
-    """The radius of the sphere around the target; 0 turns the monitor's veto off."""
-    horizon_orbits: Annotated[f.Number, Field(gt=0, le=50)] = 3.0
-    """How far ahead a coast must stay clear."""
-    sigma_multiple: Annotated[f.Number, Field(ge=0, le=100)] = 3.0
-    """How many standard deviations of uncertainty a burn or a coast must clear the sphere by."""
-    cut_burns: f.Switch = False
-    """Whether plans and the veto must also be safe if a burn stops part way."""
-
-
 def _a_size(bias: float | tuple[float, ...] | None) -> float | tuple[float, ...] | None:
     if min(bias if isinstance(bias, tuple) else [bias or 0.0]) < 0.0:
         raise ValueError("must not be negative: a bias is told as a 1σ size, never with its sign")
@@ -261,6 +201,8 @@ class Scenario(f.Table):
     goal: Goal | None = None
     guidance: Guidance = Guidance()
     safety: Safety = Safety()
+    legs: tuple[Leg, ...] = ()
+    commands: Annotated[tuple[Command, ...], Field(max_length=MAX_COMMANDS)] = ()
     truth: Truth = Truth()
     thrusters: Thrusters | None = None
     sensors: Sensors | None = None
@@ -280,6 +222,11 @@ class Scenario(f.Table):
     def flown_goal(self) -> Goal | None:
         """A strategy that takes no goal leaves the scenario's aside."""
         return self.goal if self.strategy.goals else None
+
+    @property
+    def uses_sun_frame(self) -> bool:
+        tables = (self.chaser, self.goal, *self.legs, *(leg.goal for leg in self.legs))
+        return any(table and table.frame == "sun" for table in tables)
 
     @property
     def tolerance_m_s(self) -> float | None:

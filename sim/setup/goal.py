@@ -13,14 +13,16 @@ from gnc.relative.linear import c_from_tan
 from gnc.trig import TAU
 from gnc.vector import Six
 from sim.scenario import Scenario, ScenarioError
-from sim.scenario.model import Goal
+from sim.scenario.mission import Goal
 from sim.setup.start import (
     FRAMES,
     Reference,
     c_of,
     given_elements,
+    reference_of,
     state_of,
 )
+from sim.truth.frames import SKY_FRAMES
 
 _LINEAR_REACH = 0.02
 """The share of the orbit's size within which the linear model is trusted to reach an orbit."""
@@ -44,6 +46,14 @@ def goal_anomaly(scenario: Scenario, goal: Goal, reference: Reference) -> float:
     return anomaly
 
 
+def is_at_rest(scenario: Scenario) -> bool:
+    """Whether the goal is a point that would not move by its tolerance in a radian of the orbit."""
+    goal = scenario.flown_goal
+    if goal is None or goal.position_m is None:
+        return False
+    return math.hypot(*goal.velocity_m_s) < goal.tolerance_m * reference_of(scenario).orbit.n
+
+
 def goal_orbit_state(scenario: Scenario, goal: Goal) -> Six:
     """A state at t = 0 on an "orbit" goal: the target's, if the orbit is the target's."""
     elements = given_elements(goal, scenario.target)
@@ -62,6 +72,8 @@ def goal_elements(scenario: Scenario, goal: Goal, reference: Reference, anomaly:
                 "true_anomaly_deg; change that, phase_deg or amplitude_ratio"
             )
         return c
+    if goal.frame in SKY_FRAMES:  # They depend on the time, so the flight code finds them.
+        return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     if goal.position_m is not None:
         axes = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
         r, v = state_on_axes(mu, orbit.a, orbit.e, axes, anomaly)

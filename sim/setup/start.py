@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gnc.orbit.elements import Elements, perifocal_axes, state_from_elements
-from gnc.orbit.frames import LVLH, RTN, TAN, eci_from_local
+from gnc.orbit.frames import ECI, LVLH, RTN, SUN, TAN, eci_from_local
 from gnc.orbit.kepler import Ellipse, mean_from_true
 from gnc.orbit.oblate import Body, mean_axis, mean_state, secular_rates
 from gnc.relative.exact import c_from_states, chaser_from_c, in_plane_elements, plane_axes
@@ -16,8 +16,9 @@ from gnc.trig import TAU
 from gnc.vector import Six, Vec
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.model import ELEMENTS
+from sim.truth.frames import SKY_FRAMES, sky_frame
 
-FRAMES = {"tan": TAN, "lvlh": LVLH, "rtn": RTN}
+FRAMES = {"tan": TAN, "lvlh": LVLH, "rtn": RTN, "eci": ECI, "sun": SUN}
 
 
 class Reference(NamedTuple):
@@ -92,6 +93,10 @@ def chaser_start(scenario: Scenario, reference: Reference, c_offset_m: Sequence[
     chaser, target, state = scenario.chaser, reference.target, None
     if chaser.form == "elements":
         state = state_of(scenario, given_elements(chaser))
+    elif chaser.position_m is not None and chaser.frame in SKY_FRAMES:
+        axes, spin = sky_frame(scenario, chaser.frame, 0.0)
+        offset, moving = chaser.position_m @ axes, (chaser.velocity_m_s or (0, 0, 0)) @ axes
+        state = _six(np.add(target, [*offset, *moving + np.cross(spin, offset)]))
     elif chaser.position_m is not None:
         frame, rate = FRAMES[chaser.frame or "tan"], chaser.velocity_m_s or (0.0, 0.0, 0.0)
         mu = reference.body.mu

@@ -9,14 +9,18 @@ from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Arrival
 from gnc.orbit.elements import perifocal_axes
 from gnc.orbit.kepler import time_at
-from gnc.parameters import UPLOAD, parameter_fault
+from gnc.parameters import SETTINGS, UPLOAD, parameter_fault
 from gnc.records import Upload
 from gnc.status import Strategy
 from sim.scenario import Scenario, ScenarioError
+from sim.scenario.guidance import Guidance
 from sim.scenario.keys import parse_key
-from sim.scenario.model import Goal, Spacecraft
+from sim.scenario.legs import leg_scenario, leg_words
+from sim.scenario.mission import Goal
+from sim.scenario.model import Spacecraft
 from sim.setup.case import Case
 from sim.setup.goal import goal_anomaly, goal_elements, goal_orbit_state
+from sim.setup.legs import fill_leg, guarding_of
 from sim.setup.start import (
     FRAMES,
     Reference,
@@ -29,6 +33,7 @@ from sim.setup.start import (
 from sim.setup.told import told_scenario
 from sim.truth.forces import FORCES
 from sim.truth.sensors import INSTRUMENTS
+from sim.truth.sun import tell_sun_path
 
 MAX_STEPS = 30_000_000
 """Nearly a year at 1 s steps. More is a slip of `guidance.step_s`, and would seem to hang."""
@@ -80,16 +85,49 @@ def _upload(scenario: Scenario) -> np.ndarray:
     parameters = np.zeros(1, UPLOAD)
     p, reference = parameters[0], reference_of(scenario)
     _world(p, scenario, reference)
-    _guidance(p, scenario)
     _hardware(p, scenario)
     _start_sigmas(p, scenario)
-    if goal := scenario.flown_goal:
-        _goal(p, scenario, goal, reference)
-        p["dead_band_m"] = _dead_band_m(p, scenario, goal)
-    check_steps(scenario, _earliest_arrival_s(p, scenario, reference))
+    p["takes_orders"] = bool(scenario.commands)
+    if scenario.legs:
+        _mission(p, scenario, reference)
+        check_steps(scenario, math.fsum(leg.duration_s or 0.0 for leg in scenario.legs))
+    else:
+        _guidance(p, scenario)
+        if goal := scenario.flown_goal:
+            _goal(p, scenario, goal, reference, goal_anomaly(scenario, goal, reference))
+        p["guarding"] = guarding_of(scenario)
+        check_steps(scenario, _earliest_arrival_s(p, scenario, reference))
     if fault := parameter_fault(parameters):
         raise ScenarioError(f"the flight code cannot take this scenario: {fault}")
     return parameters
+
+
+def _mission(p: Upload, scenario: Scenario, reference: Reference) -> None:
+    """Each leg is filled in as a scenario of its own would be, and then its fields are taken."""
+    _guidance(p, scenario.model_copy(update={"guidance": _only_step(scenario.guidance)}))
+    p["leg_count"] = len(scenario.legs)
+    for k, leg in enumerate(scenario.legs):
+        own, flown = np.zeros(1, SETTINGS)[0], leg_scenario(scenario, leg)
+        _hardware(own, flown)
+        _guidance(own, flown)
+        if goal := leg.goal:
+            # Where the leg's duration sets the anomaly, the flight code finds the goal's elements.
+            is_open = goal.kind == "safe_orbit" and goal.true_anomaly_rad is None
+            try:
+                _goal(
+                    own, flown, goal, reference, None if is_open else goal.true_anomaly_rad or 0.0
+                )
+            except ScenarioError as error:
+                raise ScenarioError(f"legs[{k}].{error} ({leg_words(scenario, k)})") from None
+        fill_leg(own, scenario, k, reference)
+        p["legs"][k] = own[list(records.LEG.names or ())]
+        for added in flown.strategy.parameters:
+            if added.name not in (records.LEG.names or ()):
+                p[added.name] = own[added.name]
+
+
+def _only_step(guidance: Guidance) -> Guidance:
+    return Guidance(strategy="coast", step_s=guidance.step_s)
 
 
 def _world(p: Upload, scenario: Scenario, reference: Reference) -> None:
@@ -105,6 +143,8 @@ def _world(p: Upload, scenario: Scenario, reference: Reference) -> None:
     for force in FORCES:
         if force.name in scenario.truth.forces:
             force.tell(p, scenario)
+    if scenario.uses_sun_frame:
+        tell_sun_path(p, scenario)
 
 
 def _guidance(p: Upload, scenario: Scenario) -> None:
@@ -114,7 +154,9 @@ def _guidance(p: Upload, scenario: Scenario) -> None:
     p["max_burn_m_s"], p["forbidden_count"] = guidance.max_burn_m_s or 0, len(guidance.forbidden_s)
     p["forbidden_s"][: 2 * len(guidance.forbidden_s)] = np.ravel(guidance.forbidden_s)
     p["keep_out_m"], p["sigma_multiple"] = safety.keep_out_m, safety.sigma_multiple
-    p["cut_burns"] = records.CUTS_REQUIRED if safety.cut_burns else records.CUTS_IGNORED
+    # An escape burn answers a burn that stops part way, as it does one that is missed.
+    must_cut = safety.cut_burns and safety.mode != "escape"
+    p["cut_burns"] = records.CUTS_REQUIRED if must_cut else records.CUTS_IGNORED
     p["horizon_s"] = safety.horizon_orbits * period_s(scenario)
     # Protocol 1 checks all its fields, whichever strategy flies. Other added ones stay zero.
     for strategy in (*STRATEGIES[: len(Strategy)], scenario.strategy):
@@ -159,11 +201,14 @@ def _start_sigmas(p: Upload, scenario: Scenario) -> None:
     p["c_sigma_m"] = np.maximum(p["c_sigma_m"], share * floor)
 
 
-def _goal(p: Upload, scenario: Scenario, goal: Goal, reference: Reference) -> None:
-    anomaly = goal_anomaly(scenario, goal, reference)
-    p["goal_anomaly_rad"], p["hold_orbits"] = anomaly, goal.hold_orbits
+def _goal(
+    p: Upload, scenario: Scenario, goal: Goal, reference: Reference, anomaly: float | None
+) -> None:
+    p["hold_orbits"], p["dead_band_m"] = goal.hold_orbits, _dead_band_m(p, scenario, goal)
     p["tolerance_m"], p["tolerance_m_s"] = goal.tolerance_m, scenario.tolerance_m_s or 0.0
-    p["goal_c_m"] = goal_elements(scenario, goal, reference, anomaly)
+    if anomaly is not None:
+        p["goal_anomaly_rad"] = anomaly
+        p["goal_c_m"] = goal_elements(scenario, goal, reference, anomaly)
     p["goal"] = records.GOAL_RELATIVE_ORBIT
     if goal.position_m is not None:
         p["goal"], p["goal_frame"] = records.GOAL_STATE, FRAMES[goal.frame]
