@@ -18,9 +18,9 @@ from gnc.forces import (
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.orbit.kepler import Ellipse, propagate
-from gnc.orbit.oblate import Body, fly, gravity, precess
-from gnc.relative.exact import c_from_states
-from gnc.trig import TAU
+from gnc.orbit.oblate import Body, fly, gravity, mean_state, precess
+from gnc.relative.exact import c_from_states, in_plane_elements, plane_axes
+from gnc.trig import TAU, wrap
 from gnc.vector import Six, Vec, add, add_scaled, dot, load, norm, scale, store, sub
 
 ModelParameters = Annotated[
@@ -109,12 +109,28 @@ def place(pair: Pair, t: float, target: tuple[Vec, Vec], chaser: tuple[Vec, Vec]
 
 
 @compiled
+def precessed(p: ModelParameters, direction: Vec, t: float) -> Vec:
+    """A direction that is fixed in the target's mean orbit, as J2 has turned it by `t`."""
+    return precess(direction, load(p.normal), p.apse_rate_rad_s * t, p.node_rate_rad_s * t)
+
+
+@compiled
 def elements_of(p: ModelParameters, pair: Pair) -> Six:
     """The pair's mean C elements."""
-    apse, node = p.apse_rate_rad_s * pair.t_s, p.node_rate_rad_s * pair.t_s
-    periapsis = precess(load(p.periapsis), load(p.normal), apse, node)
     (rt, vt), (rc, vc) = target_of(pair), chaser_of(pair)
+    periapsis = precessed(p, load(p.periapsis), pair.t_s)
     return c_from_states(body_of(p), orbit_of(p), periapsis, rt + vt, rc + vc)
+
+
+@compiled
+def orbit_in_step(p: ModelParameters, pair: Pair) -> Ellipse:
+    """The mean orbit, with its clock set by the pair. Over days, drag moves the target along it."""
+    r, v = target_of(pair)
+    r, v = mean_state(body_of(p), r, v)
+    axes = plane_axes(precessed(p, load(p.periapsis), pair.t_s), r, v)
+    expected = p.mean_anomaly_rad + p.mean_motion_rad_s * pair.t_s
+    lead = wrap(in_plane_elements(p.mu_m3_s2, axes, r, v)[2] - expected)
+    return Ellipse(p.a_m, p.e, p.mean_motion_rad_s, p.mean_anomaly_rad + lead)
 
 
 @compiled

@@ -9,10 +9,12 @@ from gnc.guidance.plan import PLAN
 from gnc.jit.aliases import Array, Record
 from gnc.navigation.health import health_of
 from gnc.navigation.record import NAVIGATION
+from gnc.parameters import SETTINGS
 from gnc.safety.monitor import MONITOR
 
 STATE = np.dtype(
     [
+        ("settings", SETTINGS),
         ("navigation", NAVIGATION),
         ("monitor", MONITOR),
         ("executive", EXECUTIVE),

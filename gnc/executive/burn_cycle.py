@@ -9,15 +9,28 @@ from gnc.executive.modes import Trigger
 from gnc.guidance.trims import is_slot
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.model import period
+from gnc.model import chaser_of, period
 from gnc.navigation.estimate import Estimate
-from gnc.planning.table import AVOID, HOLD, MAX_NUMBER, RETRY, TRIM, Entry, family_of, label
+from gnc.orbit.frames import TAN, frame_axes
+from gnc.orbit.kepler import propagate
+from gnc.planning.table import (
+    AVOID,
+    HOLD,
+    MAIN,
+    MAX_NUMBER,
+    RETRY,
+    TRIM,
+    Entry,
+    family_of,
+    label,
+    number_of,
+)
 from gnc.records import COMMAND, CUTS_REQUIRED, VETO
 from gnc.safety.cut import CUT, begin_cut, extend_cut
-from gnc.safety.proof import extend_proof, proof_done
+from gnc.safety.proof import extend_proof, proof_done, proof_time, reaction_s
 from gnc.safety.vetting import CUT_BURN, VETTING, Vetting, VettingParameters, begin_vetting, explain
 from gnc.thrust import ThrustParameters, allowed_from, burn_duration
-from gnc.vector import load, norm, scale, store, sub
+from gnc.vector import Vec, along, load, norm, scale, store, sub
 
 BurnParameters = Annotated[VettingParameters, ThrustParameters, "cut_burns"]
 Command = Annotated[Record, COMMAND]
@@ -31,6 +44,7 @@ BURN = np.dtype(
         ("dv_m_s", "f8", 3),  # inertial
         ("vetting", VETTING),
         ("cut", CUT),
+        ("is_close", "?"),  # an escape is ready, so the coast after it need be safe only briefly
         ("proving_cut", "?"),  # the whole burn has passed, and its fractions are being proved
         ("veto", VETO),  # what its vetting took off the predicted range
         # What was proved of the coast after it, up to when, and from which estimate. The clearance
@@ -47,6 +61,8 @@ BURN = np.dtype(
         ("was_as_proved", "?"),
         ("was_avoidance", "?"),
         # The numbers that have been given out, over the whole mission.
+        ("planned_before", "i8"),  # by earlier legs. A leg numbers its own from 1
+        ("planned", "i8"),
         ("trims", "i8"),
         ("hold_burns", "i8"),
         ("avoidance_burns", "i8"),
@@ -76,18 +92,40 @@ _OFF_NOMINAL_SHARE = 0.05
 """A burn that is off by more is made up at once. Less is left to the next burn's correction."""
 
 
-@compiled
-def propose(p: BurnParameters, burn: Burn, estimate: Estimate, request: Entry) -> None:
-    """Hold a leg's request to the limits on size and time, and begin to prove it safe."""
-    dv = load(request.dv_m_s)
+@inlined
+def _limited(p: BurnParameters, dv: Vec) -> Vec:
     size = norm(dv)
-    if 0.0 < p.max_burn_m_s < size:
-        dv, size = scale(p.max_burn_m_s * _UNDER_LIMIT / size, dv), p.max_burn_m_s
-    duration = burn_duration(p, size, estimate.pair.spent_m_s)
+    return scale(p.max_burn_m_s * _UNDER_LIMIT / size, dv) if 0.0 < p.max_burn_m_s < size else dv
+
+
+@compiled
+def propose(
+    p: BurnParameters, burn: Burn, estimate: Estimate, request: Entry, is_close: bool
+) -> None:
+    """Hold a leg's request to the limits on size and time, and begin to prove it safe."""
+    dv = _limited(p, load(request.dv_m_s))
+    duration = burn_duration(p, norm(dv), estimate.pair.spent_m_s)
     start = allowed_from(p, request.t_s, 0.5 * duration) - 0.5 * duration
     begin_vetting(p, burn.vetting, estimate, start + 0.5 * duration, dv, duration, 0.0)
+    if is_close:
+        burn.vetting.proof.end_s -= p.horizon_s - reaction_s(p)
     load_burn(p, burn, estimate, request.label, start, burn.vetting)
-    burn.clearance_m, burn.proving_cut = 0.0, False
+    burn.clearance_m, burn.proving_cut, burn.is_close = 0.0, False, is_close
+
+
+@compiled
+def load_at_once(
+    p: BurnParameters, burn: Burn, estimate: Estimate, code: int, dv_tan: Vec, clearance_m: float
+) -> None:
+    """For a burn that the guard answers for: a pulse in a corridor, or the escape itself."""
+    (r, v), dv, t = chaser_of(estimate.pair), _limited(p, dv_tan), estimate.pair.t_s
+    duration = burn_duration(p, norm(dv), estimate.pair.spent_m_s)
+    if family_of(code) == AVOID and duration > 0.0:  # It was proved on the axes of its middle.
+        r, v = propagate(p.mu_m3_s2, r, v, 0.5 * duration)
+    burn.label, burn.start_s, burn.duration_s = code, t, duration
+    store(burn.dv_m_s, along(frame_axes(TAN, r, v), dv))
+    burn.clearance_m, burn.resets = clearance_m if dv == dv_tan else 0.0, estimate.resets
+    burn.proved_until_s = t + duration + proof_time(p)
 
 
 @compiled
@@ -116,7 +154,7 @@ def vet(p: BurnParameters, burn: Burn) -> tuple[Trigger, float]:
     if not proof_done(proof):
         return Trigger.CONTINUE, extend_proof(p, proof)
     burn.clearance_m, passed = proof.claim_m, proof.bound_m >= p.keep_out_m
-    if passed and p.cut_burns != CUTS_REQUIRED:
+    if passed and (p.cut_burns != CUTS_REQUIRED or burn.is_close):
         return Trigger.BURN_CLEARED, 1.0
     explain(p, burn.vetting, veto)
     if passed:
@@ -152,6 +190,15 @@ def _next_label(burn: Burn, family: int) -> int:
     return label(family, (count - 1) % MAX_NUMBER + 1, 0)
 
 
+@inlined
+def label_in_mission(burn: Burn) -> int:
+    """Planned burns are numbered on from leg to leg."""
+    if family_of(burn.label) != MAIN:
+        return int(burn.label)
+    number = (burn.planned_before + number_of(burn.label) - 1) % MAX_NUMBER + 1
+    return int(burn.label - number_of(burn.label) + number)
+
+
 @compiled
 def issue(burn: Burn, estimate: Estimate, command: Command) -> None:
     """Command the armed burn. A slot gets its number only now, so that the numbers have no gaps."""
@@ -161,7 +208,9 @@ def issue(burn: Burn, estimate: Estimate, command: Command) -> None:
         burn.clearance_m = 0.0
     burn.start_s = max(burn.start_s, estimate.pair.t_s)
     store(burn.fired_before_m_s, load(estimate.fired_m_s))
-    command.label, command.start_s = burn.label, burn.start_s
+    command.label, command.start_s = label_in_mission(burn), burn.start_s
+    if family_of(burn.label) == MAIN:
+        burn.planned = max(burn.planned, burn.planned_before + number_of(burn.label))
     burn.tick, burn.vetoed_last = command.tick, False
     store(command.dv_m_s, load(burn.dv_m_s))
 
@@ -192,5 +241,6 @@ def check(burn: Burn, estimate: Estimate) -> Trigger:
     if norm(fired) < _MISSED_SHARE * norm(wanted):
         burn.make_up_label = burn.label + RETRY
         return Trigger.BURN_MISSED
-    burn.make_up_label = _next_label(burn, TRIM) if off_nominal and not burn.was_avoidance else 0
+    is_made_up = off_nominal and not burn.was_avoidance
+    burn.make_up_label = _next_label(burn, TRIM) if is_made_up else 0
     return Trigger.BURN_OFF_NOMINAL if off_nominal else Trigger.BURN_ENDED

@@ -16,15 +16,27 @@ from gnc.jit import compiled
 from gnc.jit.aliases import Record, Unused
 from gnc.navigation.estimate import Estimate
 from gnc.planning.table import ENTRY
+from gnc.vector import Vec
+
+PASSIVE, ESCAPE_READY, CLOSE, IN_CORRIDOR = range(4)
+"""How a leg is kept safe just now. Every coast is proved; or an escape is kept ready, and the coast
+after a burn is proved in full, only for the time to react, or not at all, since the leg keeps to a
+corridor that is watched at every tick."""
 
 REPORT = np.dtype(
     [
-        ("status", "i8"),  # WORKING while the leg runs, OK when it is done, or why it failed
+        ("status", "i8"),  # WORKING while it runs; then OK, a doubt of its goal, or why it failed
         ("wake_s", "f8"),  # with WAIT
         ("request", ENTRY),  # with BURN_READY
         ("work_per_tick", "f8"),  # for the task in hand
         ("making_up", "?"),  # a burn went wrong, and the one that makes it up is next
         ("may_back_off", "?"),  # it could go on after a burn that leaves an unsafe coast
+        ("safety", "i8"),
+        ("at_end", "?"),  # its own work is done, and it goes on only because it must stay
+        # Where it is meant to end, if at a point.
+        ("has_end", "?"),
+        ("end_frame", "i8"),
+        ("end_m", "f8", 3),
         # For the telemetry and the ground.
         ("phase", "i8"),
         ("arrival_s", "f8"),  # zero without a plan
@@ -47,6 +59,12 @@ class Turn(NamedTuple):
     """How many ticks' worth of work the mission's first plan has taken."""
     on_course: bool
     """The present coast enters the sphere within the horizon."""
+    must_stay: bool
+    """The leg may not end, because the operator has yet to say go."""
+    must_stop: bool
+    """Nor may it move along its path: the operator has said hold, or there is no escape yet."""
+    start_m: Vec
+    """Where the leg before it was meant to end, or else the estimate then. It is inertial."""
 
 
 @compiled
@@ -66,8 +84,8 @@ class LegSpec:
     """One kind of leg. Its functions are compiled, and take the upload and its own state first."""
 
     name: str
-    goals: tuple[int, ...]
-    """The values of `gnc.records.GOAL_*` for which a mission is this one leg."""
+    goals: tuple[int, ...] = ()
+    """The values of `gnc.records.GOAL_*` for which a mission without legs is this one."""
     state: np.dtype[Any]
     """What it remembers. It is all zeros on entry."""
     enter: Callable[[Any, Any, Estimate, Turn, Report], Trigger]

@@ -4,26 +4,46 @@ from typing import Annotated
 
 import numpy as np
 
+from gnc.axes import inertial_from
 from gnc.budget import work_per_tick
 from gnc.executive.burn_cycle import Burn
-from gnc.executive.leg import REPORT, Turn
+from gnc.executive.leg import CLOSE, PASSIVE, REPORT, Turn
+from gnc.executive.leg_settings import Settings, aim_at_goal, load_leg
 from gnc.executive.legs import LEGS
 from gnc.executive.modes import Trigger
+from gnc.executive.orders import ORDERS
+from gnc.guidance.arrival import ArrivalParameters, is_at_rest
+from gnc.guidance.attempts import traits_of
 from gnc.jit import clear, compiled, inlined, one_of
 from gnc.jit.aliases import Record, needed_by, union
-from gnc.model import ModelParameters
+from gnc.model import period, separation, target_of
 from gnc.navigation.estimate import Estimate
+from gnc.orbit.frames import ECI
+from gnc.records import (
+    GOAL_RELATIVE_ORBIT,
+    GUARD_HOLD,
+    GUARD_THROUGHOUT,
+    LEG_COAST,
+    LEG_HOLD,
+    LEG_KEEP,
+    LEG_TRANSFER,
+    MISSION_PARAMETERS,
+)
 from gnc.status import Status
-
-MAX_LEGS = 32
-"""Bounds the list. A rendezvous with a hold between every two of its steps has about a dozen."""
+from gnc.vector import ZERO, load, store
 
 MISSION = np.dtype(
     [
-        ("kinds", "i8", MAX_LEGS),  # each leg's place in LEGS
-        ("count", "i8"),
-        ("entered", "i8"),  # how many of them have been begun
-        ("kind", "i8"),  # of the leg that is being flown
+        ("count", "i8"),  # of legs; zero for a goal alone
+        ("number", "i8"),  # of the one that is being flown, from zero
+        ("kind", "i8"),  # its place in LEGS
+        # A transfer that must go on after arriving does so as a leg of another kind.
+        ("lingers", "?"),
+        ("linger_s", "f8"),  # for how long at least
+        ("arrival_s", "f8"),  # when it arrived
+        ("result", "i8"),  # a Status: OK for as long as every leg has met its goal
+        ("start_m", "f8", 3),  # of this leg
+        ("orders", ORDERS),
         ("leg", union({leg.name: leg.state for leg in LEGS})),
         ("report", REPORT),
     ],
@@ -32,8 +52,8 @@ MISSION = np.dtype(
 Mission = Annotated[Record, MISSION]
 
 MissionParameters = Annotated[
-    ModelParameters,
-    "goal",
+    Settings,
+    ArrivalParameters,
     needed_by(
         *(
             f
@@ -42,6 +62,8 @@ MissionParameters = Annotated[
         )
     ),
 ]
+
+Legs = Annotated[Record, MISSION_PARAMETERS]
 
 _KINDS = {goal: kind for kind, leg in enumerate(LEGS) for goal in leg.goals}
 _KIND_FOR_GOAL = tuple(_KINDS[goal] for goal in range(len(_KINDS)))
@@ -55,19 +77,85 @@ _backing_off = one_of(LEGS, "backing_off")
 
 
 @inlined
-def load_mission(p: MissionParameters, mission: Mission) -> None:
-    mission.kinds[0], mission.count = _KIND_FOR_GOAL[p.goal], 1
+def must_stay(mission: Mission) -> bool:
+    return bool(mission.orders.held or mission.orders.gate_shut)
+
+
+@inlined
+def is_done(status: int) -> bool:
+    """Whether a leg has flown all that it had to. If it doubts its goal, the mission goes on."""
+    return (
+        status == Status.OK or status == Status.GOAL_MISSED or status == Status.ARRIVAL_UNCONFIRMED
+    )
 
 
 @compiled
-def next_leg(p: MissionParameters, mission: Mission, estimate: Estimate, turn: Turn) -> Trigger:
-    """Enter the next leg, from the present estimate. MISSION_DONE if there is none."""
-    if mission.entered == mission.count:
-        return Trigger.MISSION_DONE
-    mission.kind, mission.entered = mission.kinds[mission.entered], mission.entered + 1
+def _holds_point(p: MissionParameters) -> bool:
+    return is_at_rest(p) and p.tolerance_m > 0.0 and not traits_of(p.strategy).cross_track_only
+
+
+@compiled
+def _mark_start(p: MissionParameters, mission: Mission, estimate: Estimate) -> None:
+    """A leg starts where the last was meant to end, so that errors do not add up from leg to leg."""
+    pair, report, start = estimate.pair, mission.report, separation(estimate.pair)[0]
+    if report.has_end:
+        end = load(report.end_m), ZERO
+        start = inertial_from(p, report.end_frame, pair.t_s, target_of(pair), end)[0]
+    store(mission.start_m, start)
+
+
+@compiled
+def _take_up(p: MissionParameters, mission: Mission, kind: int, guarded: bool) -> None:
+    """Make ready to enter a leg of this kind."""
+    report, mission.kind = mission.report, kind
     clear(mission.leg)
-    clear(mission.report)
-    mission.report.status, mission.report.work_per_tick = Status.WORKING, work_per_tick(p)
+    clear(report)
+    report.status, report.work_per_tick = Status.WORKING, work_per_tick(p)
+    report.safety = CLOSE if guarded else PASSIVE
+    report.has_end, report.end_frame = p.has_point != 0, p.goal_frame
+    store(report.end_m, load(p.goal_state))
+
+
+@compiled
+def load_next(p: MissionParameters, upload: Legs, mission: Mission, estimate: Estimate) -> None:
+    """Put leg `mission.number` in place, or the goal if there are no legs."""
+    _mark_start(p, mission, estimate)
+    mission.count, kind, exists = upload.leg_count, _KIND_FOR_GOAL[p.goal], True
+    if mission.count:
+        exists, kind = load_leg(p, upload.legs[mission.number], estimate.pair), p.leg_kind
+    else:
+        p.duration_s = p.horizon_s
+        exists = p.goal_frame < ECI or aim_at_goal(p)
+    mission.lingers, mission.linger_s, mission.orders.gate_shut = False, 0.0, p.awaits_go != 0
+    if mission.count or _holds_point(p):  # Otherwise the transfer meets its goal again each orbit.
+        mission.linger_s, p.hold_orbits = p.hold_orbits * period(p), 0
+    _take_up(p, mission, kind, p.guarding & GUARD_THROUGHOUT != 0)
+    if not exists:
+        mission.report.status = Status.UNREACHABLE
+
+
+@inlined
+def must_linger(mission: Mission) -> bool:
+    """Whether a transfer that is done goes on. A goal alone is not held if it was missed."""
+    is_wanted = mission.linger_s > 0.0 and (
+        mission.count > 0 or mission.report.status != Status.GOAL_MISSED
+    )
+    return mission.kind == LEG_TRANSFER and (is_wanted or must_stay(mission))
+
+
+@compiled
+def load_lingering(p: MissionParameters, mission: Mission, estimate: Estimate) -> None:
+    """A point at rest is held and a relative orbit is kept. From any other goal the chaser coasts."""
+    kind, guarding = LEG_KEEP if p.goal == GOAL_RELATIVE_ORBIT else LEG_COAST, GUARD_THROUGHOUT
+    if _holds_point(p):
+        kind, guarding, p.has_point = LEG_HOLD, GUARD_THROUGHOUT | GUARD_HOLD, 1
+    p.duration_s = max(0.0, mission.report.arrival_s + mission.linger_s - estimate.pair.t_s)
+    mission.lingers, mission.arrival_s = True, mission.report.arrival_s
+    _take_up(p, mission, kind, p.guarding & guarding != 0)
+
+
+@inlined
+def enter_leg(p: MissionParameters, mission: Mission, estimate: Estimate, turn: Turn) -> Trigger:
     return _enter(mission.kind, p, mission.leg, estimate, turn, mission.report)
 
 

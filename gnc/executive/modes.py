@@ -74,6 +74,8 @@ class Trigger(IntEnum):
     """There is no plan from here. The leg will try again later."""
     # From the fault response again.
     BACK_OFF_DUE = 21
+    ESCAPE_DUE = 22
+    """The mission has been given up where safety rests on an escape burn."""
 
 
 class Transition(NamedTuple):
@@ -134,6 +136,7 @@ TRANSITIONS = (
             _M.ABORTED,
         )
     ),
+    Transition(_M.ABORTED, _T.ESCAPE_DUE, _M.AVOID_ARMED),
     Transition(_M.AVOID_SEARCH, _T.BURN_CLEARED, _M.AVOID_ARMED),
     Transition(_M.AVOID_ARMED, _T.BURN_STALE, _M.ABORTED, Event.BURN_STALE | Event.ABORTED),
     Transition(_M.AVOID_ARMED, _T.BURN_COMMANDED, _M.AVOID_BURNING, Event.BURN_COMMANDED),
@@ -146,8 +149,10 @@ TRANSITIONS = (
             _M.COASTING,
             _M.PLANNING,
             _M.TARGETING,
+            _M.VETTING,
             _M.ARMED,
             _M.BURNING,
+            _M.BACK_OFF_SEARCH,
             _M.AVOID_SEARCH,
             _M.AVOID_ARMED,
             _M.AVOID_BURNING,
@@ -215,3 +220,9 @@ def abort(machine: Machine, reason: int) -> None:
 def is_avoiding(machine: Machine) -> bool:
     mode = machine.mode
     return mode == Mode.AVOID_SEARCH or mode == Mode.AVOID_ARMED or mode == Mode.AVOID_BURNING
+
+
+@inlined
+def is_between_burns(machine: Machine) -> bool:
+    """Whether a leg is being flown, and no burn of it is under way."""
+    return accepts(machine, Trigger.BACK_OFF_DUE) or machine.mode == Mode.BACK_OFF_SEARCH

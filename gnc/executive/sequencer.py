@@ -14,12 +14,17 @@ from gnc.executive import burn_cycle, fault_response
 from gnc.executive.burn_cycle import BURN, BurnParameters, Command
 from gnc.executive.fault_response import FAULTS
 from gnc.executive.journal import note_missed, note_veto
-from gnc.executive.leg import Turn
+from gnc.executive.leg import CLOSE, IN_CORRIDOR, PASSIVE, Turn
 from gnc.executive.mission import (
     MISSION,
+    Legs,
     MissionParameters,
-    load_mission,
-    next_leg,
+    enter_leg,
+    is_done,
+    load_lingering,
+    load_next,
+    must_linger,
+    must_stay,
     step_leg,
     tell_backing_off,
     tell_commanded,
@@ -34,6 +39,7 @@ from gnc.executive.modes import (
     accepts,
     give_reason,
     is_avoiding,
+    is_between_burns,
     take,
 )
 from gnc.jit import compiled, inlined
@@ -42,9 +48,11 @@ from gnc.navigation.estimate import Estimate
 from gnc.planning.table import AVOID, TRIM, label
 from gnc.records import JOURNAL
 from gnc.safety.avoidance import begin_avoidance
+from gnc.safety.guard import settling_s
 from gnc.safety.monitor import Verdict
-from gnc.status import Phase, Status
-from gnc.vector import load, norm
+from gnc.status import LEG_SHIFT, ORDER_ACK_MASK, ORDER_ACK_SHIFT, Event, Phase, Standing, Status
+from gnc.thrust import smallest_burn
+from gnc.vector import load, norm, scale
 
 ExecutiveParameters = Annotated[MissionParameters, BurnParameters]
 
@@ -55,6 +63,7 @@ EXECUTIVE = np.dtype(
         ("before_flight", "?"),
         ("first_plan_ticks", "f8"),
         ("on_course", "?"),  # as the verdict has it
+        ("lacks_escape", "?"),  # the leg needs one, and by the verdict has had none yet
         ("backing_off", "?"),  # the burn that is sought or armed is for that
         ("burn", BURN),
         ("faults", FAULTS),
@@ -71,7 +80,22 @@ _MAX_PIECES_PER_TICK = 4000
 
 @inlined
 def _turn(ex: Executive) -> Turn:
-    return Turn(ex.machine.mode, ex.before_flight, ex.first_plan_ticks, ex.on_course)
+    mission = ex.mission
+    return Turn(
+        ex.machine.mode,
+        ex.before_flight,
+        ex.first_plan_ticks,
+        ex.on_course,
+        must_stay(mission),
+        mission.orders.held or ex.lacks_escape,
+        load(mission.start_m),
+    )
+
+
+@inlined
+def is_guarded(ex: Executive) -> bool:
+    """Whether safety rests on an escape burn."""
+    return bool(ex.mission.report.safety != PASSIVE)
 
 
 @compiled
@@ -81,13 +105,17 @@ def _follow_leg(
     """Act on what the leg has returned, and on its report."""
     machine, report = ex.machine, ex.mission.report
     take(machine, trigger)
-    if report.status == Status.OK:
-        take(machine, next_leg(p, ex.mission, estimate, _turn(ex)))
+    if is_done(report.status):
+        machine.wake_s = math.inf  # `move_on` follows, at the tick's end.
     elif report.status != Status.WORKING:
         abort(machine, report.status)
+    elif machine.mode == Mode.VETTING and report.safety == IN_CORRIDOR:
+        request, ex.backing_off = report.request, False
+        burn_cycle.load_at_once(p, ex.burn, estimate, request.label, load(request.dv_m_s), 0.0)
+        take(machine, Trigger.BURN_CLEARED)
     elif machine.mode == Mode.VETTING:
         ex.backing_off = False
-        burn_cycle.propose(p, ex.burn, estimate, report.request)
+        burn_cycle.propose(p, ex.burn, estimate, report.request, report.safety == CLOSE)
         if not p.keep_out_m > 0.0:  # Without a sphere there is nothing to prove.
             take(machine, Trigger.BURN_CLEARED)
     elif trigger == Trigger.WAIT and machine.mode == Mode.COASTING:
@@ -183,6 +211,10 @@ def _end_burn(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict
         note_missed(ex.journal, burn)
     fault_response.note_burn(ex.faults, outcome)
     take(ex.machine, outcome)
+    if burn.was_avoidance and (
+        outcome != Trigger.BURN_MISSED or fault_response.thrusters_failed(ex.faults)
+    ):
+        ex.mission.report.safety = PASSIVE  # An escape is over, and the monitor judges its coast.
     if not (burn.was_avoidance or fault_response.thrusters_failed(ex.faults)):
         tell_ended(p, ex.mission, estimate, burn)
         _follow_leg(p, ex, estimate, Trigger.CONTINUE)
@@ -197,6 +229,7 @@ def _work(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Ve
     """Work until this tick's share is spent, or there is nothing to do but wait."""
     machine, t, spent = ex.machine, estimate.pair.t_s, 0.0
     ex.on_course = verdict.on_course
+    ex.lacks_escape = is_guarded(ex) and t < settling_s(p) and not verdict.escape.was_proved
     if verdict.unsafe and accepts(machine, Trigger.COAST_UNSAFE) and not ex.before_flight:
         _answer_unsafe_coast(p, ex, estimate, verdict)
     if accepts(machine, Trigger.BURN_ENDED):
@@ -205,6 +238,8 @@ def _work(p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Ve
         elif burn_cycle.is_stuck(p, ex.burn, estimate):
             abort(machine, Status.VALVE_STUCK.value)
     for _ in range(_MAX_PIECES_PER_TICK):
+        if machine.reason != Status.OK and is_between_burns(machine):
+            take(machine, Trigger.FAILED)  # By the operator's word, or the guard's.
         mode = machine.mode
         if spent >= ex.work_per_tick or t < machine.wake_s:
             return
@@ -236,26 +271,90 @@ def _command_if_due(
             tell_commanded(p, ex.mission, estimate, ex.burn)
 
 
+@compiled
+def _escape(
+    p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict, command: Command
+) -> None:
+    """Command the burn that the guard has ready, once a search that is under way has ended."""
+    warning, dv = verdict.escape, load(verdict.escape.dv_m_s)
+    if warning.is_pending or not verdict.guarded or estimate.this_burn_m_s > 0.0:
+        return
+    if not 0.0 < norm(dv) < math.inf:  # There is none, so the monitor must see to the coast.
+        ex.mission.report.safety = PASSIVE
+        return
+    size = max(norm(dv), smallest_burn(p, estimate.pair.spent_m_s))
+    dv = dv if size == norm(dv) else scale(size / norm(dv), dv)
+    burn_cycle.load_at_once(p, ex.burn, estimate, label(AVOID, 0, 0), dv, warning.clearance_m)
+    take(ex.machine, Trigger.ESCAPE_DUE)
+    burn_cycle.issue(ex.burn, estimate, command)
+    take(ex.machine, Trigger.BURN_COMMANDED)
+
+
 @inlined
 def sequence(
     p: ExecutiveParameters, ex: Executive, estimate: Estimate, verdict: Verdict, command: Command
-) -> int:
-    """The executive's tick. It fills the command if one is due, and returns the new events."""
+) -> None:
+    """The executive's tick. It fills the command if one is due."""
     machine = ex.machine
+    if verdict.guarded and verdict.escape.alarm != Status.OK and machine.reason == Status.OK:
+        give_reason(machine, verdict.escape.alarm)
+        machine.wake_s = -math.inf
     if estimate.pair.t_s >= machine.wake_s or verdict.unsafe:
         _work(p, ex, estimate, verdict)
         if accepts(machine, Trigger.BURN_COMMANDED):
             _command_if_due(p, ex, estimate, command)
-    events, machine.events = machine.events, 0
-    return events
+    if machine.mode == Mode.ABORTED and is_guarded(ex):
+        _escape(p, ex, estimate, verdict, command)
+
+
+@inlined
+def take_events(ex: Executive) -> int:
+    events, ex.machine.events = ex.machine.events, 0
+    return int(events)
+
+
+@inlined
+def has_leg_ended(ex: Executive) -> bool:
+    return ex.machine.mode == Mode.COASTING and is_done(ex.mission.report.status)
 
 
 @compiled
-def start_mission(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> None:
+def _enter_leg(p: ExecutiveParameters, ex: Executive, estimate: Estimate) -> None:
+    ex.burn.planned_before, ex.faults.back_offs = ex.burn.planned, 0
+    _follow_leg(p, ex, estimate, enter_leg(p, ex.mission, estimate, _turn(ex)))
+
+
+@compiled
+def move_on(p: ExecutiveParameters, upload: Legs, ex: Executive, estimate: Estimate) -> bool:
+    """After a leg has ended: linger, enter the next, or finish. True if it was the next."""
+    mission, machine, status = ex.mission, ex.machine, ex.mission.report.status
+    is_last = mission.number + 1 >= mission.count
+    # A later leg that keeps its own tolerance confirms the arrival before it.
+    is_told = status != Status.ARRIVAL_UNCONFIRMED or (is_last and not must_linger(mission))
+    if mission.result == Status.OK and is_told:
+        mission.result = status
+    if mission.lingers:  # The arrival has been told already.
+        machine.events &= ~Event.ARRIVED.value
+    if must_linger(mission):
+        load_lingering(p, mission, estimate)
+    elif is_last:
+        mission.report.safety, mission.report.at_end = PASSIVE, True
+        give_reason(machine, mission.result)
+        take(machine, Trigger.MISSION_DONE if machine.reason == Status.OK else Trigger.FAILED)
+        return False
+    else:
+        mission.number += 1
+        load_next(p, upload, mission, estimate)
+    _enter_leg(p, ex, estimate)
+    return not mission.lingers
+
+
+@compiled
+def start_mission(p: ExecutiveParameters, upload: Legs, ex: Executive, estimate: Estimate) -> None:
     """Enter the first leg. `prepare` then works on it until `is_ready`, and `launch` follows."""
     ex.before_flight = True
-    load_mission(p, ex.mission)
-    _follow_leg(p, ex, estimate, next_leg(p, ex.mission, estimate, _turn(ex)))
+    load_next(p, upload, ex.mission, estimate)
+    _enter_leg(p, ex, estimate)
 
 
 @inlined
@@ -286,3 +385,24 @@ def phase_of(ex: Executive) -> int:
     if ex.machine.mode == Mode.ABORTED:
         return Phase.ABORTED.value
     return Phase.AVOID.value if is_avoiding(ex.machine) else ex.mission.report.phase
+
+
+@inlined
+def arrival_of(ex: Executive) -> float:
+    """As the telemetry gives it. A transfer's stands while it lingers."""
+    return float(ex.mission.arrival_s if ex.mission.lingers else ex.mission.report.arrival_s)
+
+
+@compiled
+def standing_of(ex: Executive, verdict: Verdict) -> int:
+    """What the telemetry has above the events. It is zero for a goal alone that needs no escape."""
+    mission, orders, word = ex.mission, ex.mission.orders, 0
+    at_end = (mission.lingers or mission.report.at_end) and (mission.count > 0 or orders.number > 0)
+    is_waiting = orders.held or (orders.gate_shut and mission.report.at_end)
+    word |= Standing.AT_END.value if at_end else 0
+    word |= Standing.WAITING.value if is_waiting and ex.machine.reason == Status.OK else 0
+    word |= Standing.GUARDED.value if verdict.guarded else 0
+    word |= Standing.ORDER_REFUSED.value if orders.refused else 0
+    return int(
+        word | mission.number << LEG_SHIFT | (orders.number & ORDER_ACK_MASK) << ORDER_ACK_SHIFT
+    )

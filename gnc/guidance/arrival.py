@@ -3,11 +3,12 @@
 import math
 from typing import Annotated
 
+from gnc.axes import inertial_from
 from gnc.guidance.goal import GoalParameters, goal_error
 from gnc.jit import compiled
 from gnc.model import Pair, copy_pair, step_to, stride, target_of
 from gnc.navigation.estimate import Estimate, own_sigma_m_s, speed_sigma_m_s
-from gnc.orbit.frames import TAN, eci_from_local, local_from_eci
+from gnc.orbit.frames import TAN, local_from_eci
 from gnc.records import GOAL_ORBIT, GOAL_STATE
 from gnc.status import Status
 from gnc.vector import ZERO, Six, add, dot6, join, load, load6, norm, scale, split
@@ -82,7 +83,7 @@ def arrival_error(
     (position, rate), (r, v) = split(goal_error(p, scratch, held_s)), target_of(scratch)
     if moved_s > 0.0:
         way = scale(moved_s, split(load6(p.goal_state))[1])
-        way = eci_from_local(p.goal_frame, p.mu_m3_s2, r, v, way, ZERO)[0]
+        way = inertial_from(p, p.goal_frame, scratch.t_s, (r, v), (way, ZERO))[0]
         position = add(position, local_from_eci(TAN, p.mu_m3_s2, r, v, way, ZERO)[0])
     return join(position, rate)
 

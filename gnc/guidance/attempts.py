@@ -120,10 +120,10 @@ def _go_to(attempts: Attempts, detour: int) -> None:
 
 @compiled
 def _last_detour(p: AttemptParameters, attempts: Attempts, problem: Problem) -> int:
-    """Before flight, a time that the scenario gives is put off only for safety or the thrust."""
+    """At first, a time that the scenario gives is put off only for safety or the thrust."""
     traits, failure = traits_of(p.strategy), attempts.failure
     is_blocked = failure == Status.NO_SAFE_PLAN or failure == Status.THRUST_TOO_LOW
-    may_be_late = not problem.before_flight or (is_blocked and attempts.best_m <= 0.0)
+    may_be_late = not problem.is_first or (is_blocked and attempts.best_m <= 0.0)
     return len(_DETOURS) if traits.linear and (traits.hands_over or may_be_late) else 0
 
 

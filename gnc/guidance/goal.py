@@ -3,6 +3,7 @@
 import math
 from typing import Annotated
 
+from gnc.axes import AxesParameters, inertial_from
 from gnc.jit import compiled
 from gnc.model import ModelParameters, Pair, body_of, chaser_of, orbit_of, separation, target_of
 from gnc.orbit.elements import eccentricity_vector
@@ -13,7 +14,7 @@ from gnc.relative.linear import coast, delta_a, tan_from_c
 from gnc.vector import Six, Vec, add, cross, join, load6, norm, onto, scale, split, sub, unit
 
 GoalParameters = Annotated[
-    ModelParameters, "goal", "goal_c_m", "goal_anomaly_rad", "goal_state", "goal_frame"
+    AxesParameters, "goal", "goal_c_m", "goal_anomaly_rad", "goal_state", "goal_frame"
 ]
 
 
@@ -70,8 +71,7 @@ def goal_error(p: GoalParameters, pair: Pair, held_s: float) -> Six:
         return orbit_error(body, load6(p.goal_state), pair.t_s, r, v)
     (r, v), (offset, closing) = target_of(pair), separation(pair)
     if p.goal == GOAL_STATE:
-        position, rate = split(load6(p.goal_state))
-        dr, dv = eci_from_local(p.goal_frame, body.mu, r, v, position, rate)
+        dr, dv = inertial_from(p, p.goal_frame, pair.t_s, (r, v), split(load6(p.goal_state)))
         position, rate = local_from_eci(TAN, body.mu, r, v, dr, dv)
     else:
         c = coast(orbit, load6(p.goal_c_m), held_s)

@@ -65,7 +65,7 @@ GuidanceParameters = Annotated[
     GoalParameters,
     SurveyParameters,
     AttemptParameters,
-    "refine",
+    ("refine", "guarding"),
     needed_by(*(f for s in STRATEGIES for f in (s.begin, s.advance, s.alternatives, s.report))),
 ]
 
@@ -180,7 +180,7 @@ def _fit_arrival(p: GuidanceParameters, plan: Plan) -> None:
 def has_choices(p: GuidanceParameters, planner: Planner, plan: Plan) -> bool:
     """Whether the planner may pick among plans. A scenario can fix its strategy's design."""
     count = alternatives_of(plan.strategy, p, planner.strategy)[0]
-    after_trouble = planner.thorough and not planner.problem.before_flight
+    after_trouble = planner.thorough and not planner.problem.is_first
     return p.keep_out_m > 0.0 and (count > 0 or after_trouble)
 
 
@@ -191,6 +191,7 @@ def _refined(p: GuidanceParameters, planner: Planner, plan: Plan) -> Status:
     if not (planner.thorough or choosing):
         return Status.OK
     planner.stage, with_errors = _SURVEY, choosing and planner.attempts.needs_margins
+    planner.survey.guarding = planner.problem.guarding
     begin_survey(p, planner.survey, plan, planner.targeting.origin, with_errors)
     return Status.WORKING
 

@@ -17,6 +17,7 @@ PROBLEM = np.dtype(
         ("start", PAIR),  # inertial states, for any other
         ("coasted", PAIR),  # for feedback with perturbations: `start` a revolution on, with no burn
         ("keep_out_m", "f8"),  # what a linear plan must clear for its proof to hold; zero for none
+        ("guarding", "i8"),  # GUARD_*: the coasts for which an escape burn answers
         ("arrival_rad", "f8"),  # the goal's anomaly, or the same on a later revolution
         # If an impulsive plan's burns would take too long: how long one may last. Otherwise zero.
         ("longest_burn_s", "f8"),
@@ -29,6 +30,7 @@ PROBLEM = np.dtype(
         # refined, or one cycle later for a feedback strategy.
         ("round", "i8"),
         ("before_flight", "?"),  # the start is the ground's word, not an estimate
+        ("is_first", "?"),  # of its leg, so no fault has yet made the leg late
         ("burns_done", "i8"),  # planned burns that have been flown, for numbering the rest
         ("cycles_done", "i8"),  # of a feedback strategy
     ],

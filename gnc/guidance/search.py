@@ -33,6 +33,7 @@ from gnc.model import (
     separation,
 )
 from gnc.navigation.estimate import Estimate, error_covariance
+from gnc.records import GUARD_START
 from gnc.safety.errors import set_scaled
 from gnc.status import Status
 from gnc.thrust import burn_duration
@@ -59,8 +60,10 @@ class Request(NamedTuple):
     cycles_done: int
     """Of feedback."""
     before_flight: bool
+    is_first: bool
+    """Of its leg."""
     after_trouble: bool
-    """The plan replaces one that could not be flown, and must be proved."""
+    """The plan replaces one that could not be flown. Like a first plan, it must be proved."""
     vetoes: int
     """In a row, with no burn between them."""
 
@@ -86,15 +89,17 @@ def begin_plan(
 ) -> None:
     problem = planner.problem
     problem.burns_done, problem.cycles_done = request.burns_done, request.cycles_done
-    problem.before_flight = request.before_flight
+    problem.before_flight, problem.is_first = request.before_flight, request.is_first
+    problem.guarding = p.guarding & ~(GUARD_START if request.burns_done else 0)
     if request.after_trouble:
         problem.longest_burn_s = problem.burn_s = 0.0
-    planner.thorough = request.before_flight or request.after_trouble
-    planner.notice_s, planner.hurried = request.notice_s, planner.hurried or request.after_trouble
+    planner.thorough, planner.notice_s = request.is_first or request.after_trouble, request.notice_s
+    in_flight = planner.thorough and not request.before_flight
+    planner.hurried |= in_flight
     # The errors of a first guess say little of those that the burns will meet.
     error_covariance(p, estimate, planner.survey.covariance)
-    set_scaled(planner.survey.covariance, 1.0 * request.after_trouble, planner.survey.covariance)
-    begin_attempts(p, planner.attempts, problem, request.vetoes, request.after_trouble)
+    set_scaled(planner.survey.covariance, 1.0 * in_flight, planner.survey.covariance)
+    begin_attempts(p, planner.attempts, problem, request.vetoes, in_flight)
     _begin_attempt(p, planner, plan, estimate.pair)
 
 

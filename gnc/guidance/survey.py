@@ -10,10 +10,10 @@ from gnc.jit import compiled
 from gnc.jit.aliases import Record
 from gnc.model import Pair, copy_pair
 from gnc.navigation.estimate import ERRORS
-from gnc.records import CUTS_IGNORED, CUTS_REQUIRED
+from gnc.records import CUTS_IGNORED, CUTS_REQUIRED, GUARD_ARRIVAL, GUARD_START, GUARD_THROUGHOUT
 from gnc.safety.cut import CUT, begin_cut, extend_cut
 from gnc.safety.errors import set_scaled
-from gnc.safety.proof import begin_proof, extend_proof, proof_done
+from gnc.safety.proof import begin_proof, extend_proof, proof_done, reaction_s
 from gnc.safety.vetting import (
     VETTING,
     VETTING_WORK,
@@ -38,11 +38,8 @@ SURVEY = np.dtype(
         ("stage", "i8"),
         ("next", "i8"),  # the burn that comes next
         ("with_errors", "?"),  # each burn is also proved as its veto will prove it
-        (
-            "covariance",
-            "f8",
-            (ERRORS, ERRORS),
-        ),  # navigation's, for that; zero if it is not to count
+        ("covariance", "f8", (ERRORS, ERRORS)),  # navigation's, for that; zero if not to count
+        ("guarding", "i8"),  # GUARD_*: the coasts for which an escape burn answers
         ("vetting", VETTING),  # its origin is just before that burn
         ("cut", CUT),
     ],
@@ -52,12 +49,22 @@ Survey = Annotated[Record, SURVEY]
 
 
 @compiled
+def _is_guarded(survey: Survey, plan: Plan, flown: int) -> bool:
+    """Whether the coast after so many burns need only leave the time to escape."""
+    at_start = GUARD_START if flown == 0 else 0
+    at_end = GUARD_ARRIVAL if flown == plan.table.count else 0
+    return survey.guarding & (GUARD_THROUGHOUT | at_start | at_end) != 0
+
+
+@compiled
 def _begin_arc(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
     proof, table = survey.vetting.proof, plan.table
     survey.stage = _ARC
     forget_errors(p, survey.vetting)
     last = survey.next == table.count
     duration = p.horizon_s if last else table.burns[survey.next].t_s - proof.pair.t_s
+    if last and _is_guarded(survey, plan, table.count):
+        duration = max(0.0, plan.arrival_s - proof.pair.t_s) + reaction_s(p)
     begin_proof(p, proof, duration, 0.0)
 
 
@@ -98,6 +105,8 @@ def _vet_burn(p: SurveyParameters, survey: Survey, plan: Plan) -> None:
     share = 1.0 if survey.next == 0 else _LATER_SIGMA_SHARE
     set_scaled(vetting.covariance, share * share, survey.covariance)
     prove_fractions(p, vetting, 1.0, 1.0, 0.0)
+    if _is_guarded(survey, plan, survey.next + 1):
+        vetting.proof.end_s -= p.horizon_s - reaction_s(p)
 
 
 @compiled
@@ -129,7 +138,8 @@ def extend_survey(p: SurveyParameters, survey: Survey, plan: Plan) -> tuple[bool
         forget_errors(p, vetting)
         plan.hits_body |= proof.hits_body
         copy_pair(vetting.origin, proof.pair)
-        begin_proof(p, proof, p.horizon_s, 0.0)
+        is_guarded = _is_guarded(survey, plan, survey.next)
+        begin_proof(p, proof, reaction_s(p) if is_guarded else p.horizon_s, 0.0)
         return False, 2.0
     burn.range_if_missed_m = proof.bound_m
     if p.cut_burns == CUTS_IGNORED:

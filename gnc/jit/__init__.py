@@ -103,6 +103,14 @@ class _Clear(digest.Node):
         return clearing_call()
 
 
+class _CopyFields(digest.Node):
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from gnc.jit.calls import copying_call
+
+        return copying_call()
+
+
 def compiled(function: _F) -> _F:
     """Compile `function` on first use, without the means to allocate."""
     return cast(_F, _Compiled(function, inline=False))
@@ -139,6 +147,9 @@ def unrolled(function: Callable[..., int], count: int) -> Callable[..., int]:
 
 clear = cast(Callable[[Any], None], _Clear())
 """Set every byte of a record to zero. For compiled callers only."""
+
+copy_fields = cast(Callable[[Any, Any], None], _CopyFields())
+"""Give the first record each field of the second that has the same name. Likewise."""
 
 
 def entry_point(function: _F) -> _F:

@@ -97,3 +97,20 @@ def clearing_call() -> Any:
         return context.get_dummy_value()
 
     return _function_type(lambda kinds: types.none, emit)
+
+
+def copying_call() -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds = signature.args
+        for name in (name for name in kinds[0].fields if name in kinds[1].fields):
+            if kinds[0].dtype[name] != kinds[1].dtype[name]:
+                raise CompileError(f"the field {name} is of two types, and cannot be copied")
+            to, source = (
+                cgutils.get_record_member(builder, value, kind.offset(name), cgutils.int8_t)
+                for kind, value in zip(kinds, values, strict=True)
+            )
+            size = context.get_constant(types.intp, kinds[0].dtype[name].itemsize)
+            cgutils.raw_memcpy(builder, to, source, size, 1)
+        return context.get_dummy_value()
+
+    return _function_type(lambda kinds: types.none, emit)

@@ -19,7 +19,7 @@ from gnc.vector import ZERO, Six, Vec, add_scaled, add_scaled6, dot, join, load6
 Estimate = Annotated[
     Record,
     ("pair", "kalman", "lag_s", "sigma_tan_m", "corrected"),
-    ("has_seen", "sighted_s", "lost", "doubt", "resets", "resumed_s"),
+    ("has_seen", "seen_s", "sighted_s", "lost", "doubt", "resets", "resumed_s"),
     ("fired_m_s", "this_burn_m_s"),
 ]
 """A view of `gnc.navigation.record.NAVIGATION`, to be read only."""

@@ -25,7 +25,7 @@ def frame_axes(frame: int, r: Vec, v: Vec) -> Axes:
 
 
 @inlined
-def _angular_velocity(frame: int, mu: float, r: Vec, v: Vec) -> Vec:
+def angular_velocity(frame: int, mu: float, r: Vec, v: Vec) -> Vec:
     """On inertial axes. LVLH and RTN turn with the position, and TAN with the velocity."""
     rate = mu / (norm(r) * dot(v, v)) if frame == TAN else 1.0
     return scale(rate / dot(r, r), cross(r, v))
@@ -35,7 +35,7 @@ def _angular_velocity(frame: int, mu: float, r: Vec, v: Vec) -> Vec:
 def local_from_eci(frame: int, mu: float, r: Vec, v: Vec, dr: Vec, dv: Vec) -> tuple[Vec, Vec]:
     """Position and rate in the frame of the spacecraft (r, v), from inertial differences."""
     axes = frame_axes(frame, r, v)
-    return onto(axes, dr), onto(axes, sub(dv, cross(_angular_velocity(frame, mu, r, v), dr)))
+    return onto(axes, dr), onto(axes, sub(dv, cross(angular_velocity(frame, mu, r, v), dr)))
 
 
 @compiled
@@ -45,4 +45,4 @@ def eci_from_local(
     """Inertial differences from the spacecraft (r, v), from position and rate in its frame."""
     axes = frame_axes(frame, r, v)
     dr = along(axes, position)
-    return dr, add(along(axes, rate), cross(_angular_velocity(frame, mu, r, v), dr))
+    return dr, add(along(axes, rate), cross(angular_velocity(frame, mu, r, v), dr))

@@ -125,7 +125,7 @@ def begin_optimal(
     work.start_s, work.end_s, work.free_row = t0, tf, C4_ROW if free_phase else NO_FREE_ROW
     work.cap = max_burn if max_burn > 0.0 else NO_CAP
     work.keep_out_m, work.horizon_s = keep_out, horizon_s
-    work.partial_burns = 0
+    work.partial_burns = work.frees_start = work.frees_goal = 0
     work.spacing_s = max(spacing_s, _MIN_SPACING_S)
     c = coast(orbit, c0, tf - t0)
     store6(work.c0, c)

@@ -53,6 +53,13 @@ def parting_s(plan: Table, k: int) -> float:
     return math.inf if k >= plan.count else -math.inf
 
 
+@inlined
+def _horizon_of(work: Workspace, k: int) -> float:
+    """For how long coast `k` must stay safe after the burn that should end it."""
+    is_free = (k == 0 and work.frees_start) or (k == work.plan.count and work.frees_goal)
+    return 0.0 if is_free else work.horizon_s
+
+
 @compiled
 def claim_cut(work: Workspace, distance: float) -> int:
     """The place among the cuts for an approach at this range, or −1. The nearest MAX_CUTS stay."""
@@ -82,7 +89,7 @@ def record_approach(
     # The first coast is flown if the first burn is missed, however early that is, and the last
     # coast is the goal's. No plan can change an approach on those, so the search ends.
     first = k == 0 and fraction == 0.0
-    too_soon = first and (work.span_count == 0 or t <= work.spans[0].start + work.horizon_s)
+    too_soon = first and (work.span_count == 0 or t <= work.spans[0].start + _horizon_of(work, 0))
     at_goal = k == plan.count and t >= work.end_s and work.free_row < 0
     if distance < work.keep_out_m and (too_soon or at_goal):
         work.hopeless = 1
@@ -171,7 +178,7 @@ def scan(work: Workspace) -> bool:
     """
     orbit, plan, k = target_orbit(work), work.plan, work.index
     since = plan.burns[k - 1].t_s if k > 0 else work.start_s
-    until = (plan.burns[k].t_s if k < plan.count else work.end_s) + work.horizon_s
+    until = (plan.burns[k].t_s if k < plan.count else work.end_s) + _horizon_of(work, k)
     anomaly, last = anomaly_at(orbit, max(since, work.cursor_s)), anomaly_at(orbit, until)
     before, rate_before, t = anomaly, 0.0, since
     drift = coast(orbit, load6(work.coast_c), TAU / orbit.n)[3] - work.coast_c[3]

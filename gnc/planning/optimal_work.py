@@ -101,6 +101,9 @@ OPTIMAL = np.dtype(
         ("spacing_s", "f8"),  # the least time between burns
         ("keep_out_m", "f8"),
         ("horizon_s", "f8"),
+        # The start's own coast, and the goal's, need be safe only while they are flown.
+        ("frees_start", "i8"),
+        ("frees_goal", "i8"),
         ("partial_burns", "i8"),  # 1 if a burn that stops part way must leave a safe coast too
         ("span_count", "i8"),
         ("spans", _SPAN, MAX_FORBIDDEN + 1),  # where burns are allowed

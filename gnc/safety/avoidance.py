@@ -20,7 +20,7 @@ from gnc.safety.proof import extend_proof, proof_done
 from gnc.safety.vetting import VETTING, VETTING_WORK, VettingParameters, begin_vetting
 from gnc.thrust import ThrustParameters, burn_duration
 from gnc.trig import TAU
-from gnc.vector import ZERO, Vec, add_scaled6, load, load6, norm, scale, store, store6, unit
+from gnc.vector import ZERO, Six, Vec, add_scaled6, load, load6, norm, scale, store, store6, unit
 
 AvoidanceParameters = Annotated[VettingParameters, ThrustParameters]
 
@@ -91,19 +91,25 @@ def _candidate(p: AvoidanceParameters, search: Avoidance) -> Vec:
 
 
 @compiled
+def has_departed(e: float, c: Six, radius: float) -> bool:
+    """Whether the whole relative ellipse is past the target by this radius, and drifting on."""
+    da = delta_a(e, c)
+    if not abs(da) > 0.5 * radius:  # A slower drift might be undone by errors.
+        return False
+    for k in range(_ELLIPSE_POINTS):
+        ahead = position_from_c(e, k * (TAU / _ELLIPSE_POINTS), c)[0]
+        if not (-ahead if da > 0.0 else ahead) > radius:
+            return False
+    return True
+
+
+@compiled
 def _departs(p: AvoidanceParameters, search: Avoidance, t: float, dv: Vec) -> bool:
-    """Whether the whole relative ellipse is past the target by the horizon, and drifting on."""
+    """Whether it has done so by the horizon, after this burn."""
     orbit = orbit_of(p)
     c = coast(orbit, load6(search.c_m), t - search.t_s)
     c = coast(orbit, add_scaled6(c, 1.0, c_from_burn(orbit, anomaly_at(orbit, t), dv)), p.horizon_s)
-    da = delta_a(p.e, c)
-    if not abs(da) > 0.5 * p.keep_out_m:  # A slower drift might be undone by errors.
-        return False
-    for k in range(_ELLIPSE_POINTS):
-        ahead = position_from_c(p.e, k * (TAU / _ELLIPSE_POINTS), c)[0]
-        if not (-ahead if da > 0.0 else ahead) > p.keep_out_m:
-            return False
-    return True
+    return has_departed(p.e, c, p.keep_out_m)
 
 
 @compiled

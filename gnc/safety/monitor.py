@@ -1,4 +1,7 @@
-"""The monitor: it keeps a proof of the present coast fresh, and gives its verdict on it."""
+"""The monitor: it keeps a proof of the present coast fresh, and gives its verdict on it.
+
+Where safety rests on an escape burn instead, it leaves the watch to `gnc.safety.guard`.
+"""
 
 import math
 from typing import Annotated
@@ -10,7 +13,9 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.model import copy_pair, period, separation
 from gnc.navigation.estimate import Estimate, error_covariance
+from gnc.safety.avoidance import AvoidanceParameters
 from gnc.safety.errors import set_scaled
+from gnc.safety.guard import GUARD, SETTLING_S, WARNING, reset_guard, settling_s, stand_guard
 from gnc.safety.proof import (
     PROOF,
     ProofParameters,
@@ -20,7 +25,7 @@ from gnc.safety.proof import (
     proof_time,
 )
 from gnc.status import Event
-from gnc.vector import add_scaled6, dot, load6, split, store6
+from gnc.vector import ZERO, add_scaled6, dot, load6, split, store, store6
 
 VERDICT = np.dtype(
     [
@@ -29,11 +34,13 @@ VERDICT = np.dtype(
         # From the latest proof, as far as it has come.
         ("on_course", "?"),  # the estimate itself enters the sphere within the horizon
         ("breach_s", "f8"),  # when the chaser may first be inside the sphere; infinite for never
+        ("guarded", "?"),  # the clearance is an escape's, and the coast is not judged
+        ("escape", WARNING),
     ],
     align=True,
 )
 Verdict = Annotated[Record, VERDICT]
-"""What the monitor concludes. Only this file writes it."""
+"""What the monitor concludes. Nothing outside `gnc.safety` writes it."""
 
 _CLAIM = np.dtype([("range_m", "f8"), ("until_s", "f8")], align=True)
 """A proved clearance, and the last time from which its proof covers a whole horizon."""
@@ -55,6 +62,7 @@ MONITOR = np.dtype(
         # The latest burn, as it was vetted.
         ("burn", _CLAIM),
         ("burn_is_due", "?"),  # it is commanded, and not yet over
+        ("guard", GUARD),
     ],
     align=True,
 )
@@ -68,9 +76,6 @@ BurnNews = Annotated[
 _RENEW_ORBITS = 0.125
 """How often the proof is renewed at least. Each reaches past the horizon by this, and by the time
 that the next will take, so the horizon is always covered."""
-_SETTLING_S, _SETTLING_STEPS = 120.0, 12.0
-"""At the start and after it was lost, the filter gets a dozen updates to shrink its uncertainty
-before that alone alarms."""
 _WAIT_ORBITS, _WAIT_ON_COURSE_ORBITS = 0.5, 0.125
 """A breach that is in doubt waits for better navigation until it is this near. Half an orbit is
 what a burn along the track takes to make its full change of height. While it settles, only an
@@ -109,13 +114,13 @@ def _judge(p: ProofParameters, monitor: Monitor, t: float) -> None:
     on_course, orbits_left = proof.nominal_m < p.keep_out_m, (proof.breach_s - t) / period(p)
     imminent = proof.nominal_breach_s - t < _WAIT_ON_COURSE_ORBITS * period(p)
     certain = p.sigma_multiple * math.sqrt(proof.covariance[0, 0]) < _CERTAIN_SHARE * p.keep_out_m
-    settled = t >= monitor.distrusted_s + max(_SETTLING_S, _SETTLING_STEPS * p.step_s)
+    settled = t >= monitor.distrusted_s + settling_s(p)
     verdict.on_course = breached and on_course
     verdict.unsafe = breached and (
         (settled and orbits_left < _WAIT_ORBITS) or (on_course and (certain or imminent))
     )
     if breached:
-        again = t + max(0.5 * _SETTLING_S, _RECHECK_ORBITS * period(p))
+        again = t + max(0.5 * SETTLING_S, _RECHECK_ORBITS * period(p))
         monitor.renew_s = min(monitor.renew_s, again)
 
 
@@ -178,9 +183,40 @@ def _state_clearance(monitor: Monitor, estimate: Estimate) -> None:
     monitor.verdict.clearance_m = clearance
 
 
+@compiled
+def change_sphere(monitor: Monitor, estimate: Estimate, longer_s: float) -> None:
+    """Judge anew, for a leg whose horizon is longer by this than the last one's."""
+    monitor.coast.until_s -= max(0.0, longer_s)
+    monitor.burn.until_s -= max(0.0, longer_s)
+    monitor.proving, monitor.renew_s = False, -math.inf
+    monitor.verdict.unsafe = monitor.verdict.on_course = False
+    if longer_s > 0.0:
+        monitor.verdict.clearance_m = 0.0
+    reset_guard(monitor.guard, monitor.verdict.escape, estimate)
+
+
+@compiled
+def _change_watch(monitor: Monitor, estimate: Estimate, guarded: bool) -> None:
+    """Under guard no coast is proved, so after it only the latest burn's own proof holds."""
+    change_sphere(monitor, estimate, 0.0)
+    monitor.verdict.guarded, monitor.verdict.clearance_m = guarded, 0.0
+    monitor.coast.range_m, monitor.coast.until_s = math.inf, -math.inf
+    monitor.resets = estimate.resets
+    store(monitor.guard.ready.velocity_m_s, ZERO)
+    store(monitor.verdict.escape.dv_m_s, ZERO)
+    if guarded:
+        monitor.burn.range_m = 0.0
+
+
 @inlined
-def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
+def watch(p: AvoidanceParameters, monitor: Monitor, estimate: Estimate, guarded: bool) -> None:
     """The monitor's tick: go on with the proof, or begin another after a burn or when stale."""
+    if guarded != monitor.verdict.guarded:
+        _change_watch(monitor, estimate, guarded)
+    if guarded:
+        stand_guard(p, monitor.guard, monitor.verdict.escape, estimate)
+        monitor.verdict.clearance_m = monitor.verdict.escape.clearance_m
+        return
     if estimate.lost or estimate.resets != monitor.resets:
         distrust(monitor, estimate)
         return
@@ -197,7 +233,7 @@ def watch(p: ProofParameters, monitor: Monitor, estimate: Estimate) -> None:
 @compiled
 def follow_burns(monitor: Monitor, estimate: Estimate, events: int, burn: BurnNews) -> None:
     """Take note of a burn that has just ended, of one that has just been commanded, or of both."""
-    vetted = monitor.burn
+    vetted, guarded = monitor.burn, monitor.verdict.guarded
     if events & (Event.BURN_ENDED.value | Event.BURN_MISSED.value):
         # The next burn may already be in hand, so only the news of the last one is read here.
         monitor.burn_is_due = False
@@ -206,10 +242,11 @@ def follow_burns(monitor: Monitor, estimate: Estimate, events: int, burn: BurnNe
             monitor.renew_s, monitor.verdict.unsafe = -math.inf, False
     if events & Event.BURN_COMMANDED.value:
         range_m, until_s = burn.clearance_m, burn.proved_until_s
-        if estimate.pair.spent_m_s != monitor.coast_spent_m_s:  # No proof covers the last burn yet.
+        # Outside a guard, there may be no proof yet that covers the burn before it.
+        if estimate.pair.spent_m_s != monitor.coast_spent_m_s and not guarded:
             range_m, until_s = min(range_m, vetted.range_m), min(until_s, vetted.until_s)
         is_void = estimate.lost or estimate.resets != burn.resets
         vetted.range_m, vetted.until_s = 0.0 if is_void else range_m, until_s
         monitor.burn_is_due = True
-    if events & _BURN_EVENTS:
+    if events & _BURN_EVENTS and not guarded:
         _state_clearance(monitor, estimate)

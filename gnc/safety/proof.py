@@ -31,6 +31,7 @@ from gnc.safety.errors import (
     set_scaled,
     weighted,
 )
+from gnc.trig import TAU
 from gnc.vector import (
     ZERO,
     Axes,
@@ -98,6 +99,8 @@ _ROUNDING_SHARE = 1e-12
 """Of the orbit's size, for each radian flown: thousands of times the rounding of one operation."""
 _J2_STEP_ERROR = 3e-4
 """The strides' error under J2, per radian flown, as a share of J2 times the greatest range."""
+_REACTION_ORBITS = 1.0 / 32.0
+"""Three minutes in a low orbit: time to see that a burn has failed, prove an escape and fire it."""
 _NO_SEGMENT = Cubic(ZERO, ZERO, ZERO, ZERO)
 
 
@@ -147,6 +150,12 @@ def proof_work(p: ProofParameters, duration: float) -> float:
 def proof_time(p: ProofParameters) -> float:
     """More than the flight time that a proof over the horizon takes at the usual pace."""
     return (2.0 * proof_work(p, p.horizon_s) / work_per_tick(p) + 2.0) * p.step_s
+
+
+@compiled
+def reaction_s(p: Annotated[Record, "mean_motion_rad_s", "horizon_s"]) -> float:
+    """What takes the horizon's place for a coast for which an escape burn is ready."""
+    return min(p.horizon_s, _REACTION_ORBITS * TAU / p.mean_motion_rad_s)
 
 
 @compiled

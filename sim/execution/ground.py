@@ -12,7 +12,6 @@ compiled code. One that has the flight code elsewhere goes like this:
 
 import contextlib
 import hashlib
-import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -22,11 +21,14 @@ from gnc.planning.table import FAMILY_BIT, HOLD
 from gnc.records import JOURNAL, OUTPUT, SENSORS
 from gnc.status import Status
 from sim.execution.claims import take_clearances
-from sim.execution.log import BURN, FLYING, LVLH_AXES, ROW, TAN_AXES, new_log
+from sim.execution.log import BURN, FLYING, ROW, new_log
+from sim.execution.orders import ORDERS, add_order
 from sim.execution.step import step_ground
+from sim.execution.watching import set_watch
 from sim.scenario import Scenario
+from sim.scenario.legs import leg_scenario
 from sim.setup.case import Case
-from sim.setup.start import initial_states, period_s, reference_of
+from sim.setup.start import initial_states
 from sim.setup.upload import MAX_STEPS, check_steps, flight_parameters
 from sim.setup.world import build_world
 from sim.truth.thrusters import OPEN
@@ -36,27 +38,6 @@ ROWS = 4096
 than a plot has pixels, in a file of under a megabyte."""
 MAX_LISTED_BURNS = 10_000
 """Later burns count toward the totals only, so that a summary stays a few megabytes at most."""
-
-
-def _set_spans(log: np.void, scenario: Scenario) -> None:
-    """As the upload has them, but from the true orbit: no belief may shorten what is judged."""
-    goal = scenario.flown_goal
-    log["horizon_s"] = scenario.safety.horizon_orbits * period_s(scenario)
-    log["hold_orbits"] = goal.hold_orbits if goal else 0
-    log["period_s"] = math.tau / reference_of(scenario).orbit.n
-
-
-def _set_held_point(log: np.void, scenario: Scenario) -> None:
-    goal = scenario.flown_goal
-    if goal is None or goal.position_m is None or not goal.hold_orbits:
-        return
-    # It is at rest if it would not move by its tolerance in a radian of the orbit.
-    if math.hypot(*goal.velocity_m_s) * log["period_s"] / math.tau >= goal.tolerance_m:
-        return
-    x, y, z = goal.position_m
-    log["point_axes"] = TAN_AXES if goal.frame == "tan" else LVLH_AXES
-    log["point_m"] = (y, -z, -x) if goal.frame == "rtn" else (x, y, z)
-    log["point_weights"] = (0, 1, 0) if scenario.strategy.traits.cross_track_only else (1, 1, 1)
 
 
 class Ground:
@@ -69,9 +50,8 @@ class Ground:
         self.world = build_world(case, *self.initial_states)
         self.log = new_log(self.world, MAX_STEPS)
         log = self.log[0]
-        _set_spans(log, case.scenario)
+        set_watch(log, case.scenario)
         log["claims"]["keeps_clearances"] = self.audited = audited
-        _set_held_point(log, case.scenario)
         self.sensors = np.zeros(1, SENSORS)
         self.output = np.zeros(1, OUTPUT)
         self.rows = np.empty(rows, ROW)
@@ -92,9 +72,30 @@ class Ground:
         self.wall_s = 0.0
         self.commands = hashlib.sha256()
         self.command_ticks: set[int] = set()
-        self.burns = np.zeros(0, BURN)
+        self.samples: list[bytes] = []
+        """Records of `sim.execution.leg_log.SAMPLE`."""
+        self._burns = bytearray()
         self.unlisted_burns = 0
         self.total_dv_m_s = self.hold_dv_m_s = 0.0
+
+    @property
+    def burns(self) -> np.ndarray:
+        """The records of `sim.execution.log.BURN` that are listed. Ask only once the run is over."""
+        return np.frombuffer(self._burns, BURN)
+
+    @property
+    def flown_last(self) -> Scenario:
+        """The scenario of the leg that is being flown, or in which the run ended."""
+        scenario, number = self.case.scenario, self.log[0]["legs"]["number"]
+        return leg_scenario(scenario, scenario.legs[number]) if scenario.legs else scenario
+
+    def expect_orders(self, is_expected: bool) -> None:
+        """Say whether `give_order` may be called. While it may, a flight waits for a go for ever."""
+        self.log[0]["operator"]["is_present"] = is_expected
+
+    def give_order(self, name: str) -> bool:
+        """Send one of `ORDERS` with the next packet that is sensed. False if there is no room."""
+        return add_order(self.log[0]["operator"], ORDERS[name], -1, float(self.world[0]["t_s"]))
 
     def note_plan(self, first_plan: np.ndarray) -> None:
         """Keep the flight code's first plan, a length-1 array of `gnc.guidance.plan.PLAN`.
@@ -102,7 +103,7 @@ class Ground:
         A loop that cannot see it may leave this out. Raises ScenarioError if it has too many steps.
         """
         self.first_plan = first_plan
-        if first_plan[0]["status"] == Status.OK:
+        if first_plan[0]["status"] == Status.OK and not self.case.scenario.legs:
             check_steps(self.case.scenario, first_plan[0]["arrival_s"])
 
     def note_journal(self, whole: bytes) -> None:
@@ -142,6 +143,9 @@ class Ground:
         self.command_ticks.update(log["commands"]["tick"][: log["command_count"]].tolist())
         self._keep(log["burns"][: log["burn_count"]])
         log["command_count"] = log["burn_count"] = 0
+        if count := log["legs"]["sample_count"]:
+            self.samples.append(log["legs"]["samples"][:count].tobytes())
+            log["legs"]["sample_count"] = 0
         self.clearances.append(take_clearances(log["claims"], self.over))
         if self.over and self.world[0]["thrusters"]["valve"] == OPEN:
             self._keep(self.log["burn"])
@@ -154,9 +158,9 @@ class Ground:
         for size, code in zip(sizes.tolist(), burns["firing"]["label"].tolist(), strict=True):
             self.total_dv_m_s += size
             self.hold_dv_m_s += size if code >> FAMILY_BIT == HOLD else 0.0
-        listed = burns[: MAX_LISTED_BURNS - len(self.burns)]
+        listed = burns[: MAX_LISTED_BURNS - len(self._burns) // BURN.itemsize]
         self.unlisted_burns += len(burns) - len(listed)
-        self.burns = np.frombuffer(self.burns.tobytes() + listed.tobytes(), BURN)
+        self._burns += listed.tobytes()
 
 
 Loop = Callable[[Ground], None]

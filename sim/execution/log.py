@@ -12,9 +12,10 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.records import COMMAND, TELEMETRY
 from gnc.status import Event, Phase
-from gnc.vector import Six, dot, load, load6, onto, split, store, store6, sub
+from gnc.vector import dot, load, load6, store, store6, sub
 from sim.execution.claims import CLAIMS
-from sim.truth.directions import local_axes
+from sim.execution.leg_log import LEG_LOG, MARK, place_in, set_mark
+from sim.execution.orders import OPERATOR
 from sim.truth.motion import apart, look_ahead, lowest_m2, radian_s
 from sim.truth.thrusters import FIRING, chaser_mass
 from sim.truth.world import World
@@ -25,7 +26,10 @@ MAX_PENDING = 64
 """Commands and burns that the log holds until Python takes them. Few runs fill that even once."""
 _MAX_MARKS = 1001
 """The arrival, and the most orbits that a scenario can hold."""
-_MAX_PHASES = 128
+_MAX_PHASES = 1024
+"""Room for 64 legs, of which each has up to a dozen."""
+MAX_STRETCHES = 256
+"""Changes between passive safety and an escape. A leg makes three at most."""
 MAX_SPELLS = 64
 """Of each kind of event. A real run has a few of these, and of phases; a chattering one is cut."""
 _EVENT_KINDS = max(Event).bit_length()
@@ -37,10 +41,8 @@ _SPELL_GAP_STEPS = 10
 _LATE_STEPS = 100
 """How long after the fact an arrival may be announced, as when a link has lost the answers."""
 
-FLYING, FINISHED, OUT_OF_STEPS, TARGET_DOWN, CHASER_DOWN = range(5)
+FLYING, FINISHED, OUT_OF_STEPS, TARGET_DOWN, CHASER_DOWN, NO_GO = range(6)
 """Whether and why the run is over."""
-
-NO_POINT, TAN_AXES, LVLH_AXES = range(3)
 
 ROW = np.dtype(
     [
@@ -53,6 +55,11 @@ ROW = np.dtype(
         ("error_m", "f8", 3),  # the estimated relative position less the true one
         ("sigma_tan_m", "f4", 3),
         ("phase", "i4"),
+        ("escape_clearance_m", "f8"),  # NaN while safety is passive
+        # A mission's.
+        ("leg", "i8"),
+        ("leg_error_m", "f8"),
+        ("leg_limit_m", "f8"),
     ],
     align=True,
 )
@@ -61,7 +68,6 @@ ROW = np.dtype(
 BURN = np.dtype([("firing", FIRING), ("before", ROW), ("after", ROW)], align=True)
 
 _RANGES = np.dtype([("least_m2", "f8"), ("least_s", "f8"), ("greatest_m2", "f8")], align=True)
-_MARK = np.dtype([("t_s", "f8"), ("r", "f8", 6), ("v", "f8", 6)], align=True)
 _PHASE = np.dtype([("t_s", "f8"), ("phase", "i8")], align=True)
 _SPELL = np.dtype([("first_s", "f8"), ("last_s", "f8"), ("count", "i8")], align=True)
 
@@ -82,6 +88,11 @@ LOG = np.dtype(
         ("clearance_m", "f8"),  # the latest for a coast with no burn in hand
         ("stated_m", "f8"),  # the clearance that applies now; zero if none does
         ("claims", CLAIMS),
+        ("standing", "i8"),  # the telemetry's word above the events
+        ("escape_m", "f8"),  # the clearance that is stated for an escape; NaN if none is needed
+        ("idle_s", "f8"),  # since when it has waited for a go that is not to come
+        ("stretch_count", "i8"),
+        ("stretches_s", "f8", MAX_STRETCHES),  # when it began and ceased to rest on an escape
         # Squared ranges: since the first mark if there is one, and before that.
         ("ranges", _RANGES),
         ("earlier_ranges", _RANGES),
@@ -90,13 +101,14 @@ LOG = np.dtype(
         ("hold_orbits", "i8"),
         ("mark_s", "f8"),  # the next one
         ("mark_count", "i8"),
-        ("settled", _MARK),  # the end of a burn of the transfer that came after the first mark
+        ("settled", MARK),  # the end of a burn of the transfer that came after the first mark
         ("settling_s", "f8"),  # that burn's start; infinite if there is none
-        # A point that is to be held at rest, on axes that follow the velocity or the vertical.
-        ("point_axes", "i8"),
+        # A goal's point that is to be held at rest.
+        ("holds_point", "?"),
+        ("point_frame", "i8"),
         ("point_m", "f8", 3),
         ("point_weights", "f8", 3),  # zero for an axis that does not count
-        ("farthest", _MARK),  # from it
+        ("farthest", MARK),  # from it
         ("farthest_m2", "f8"),
         # The trajectory's rows are an array of their own, since its length is the caller's choice.
         ("row_count", "i8"),
@@ -109,9 +121,11 @@ LOG = np.dtype(
         ("burn", BURN),  # the one that is under way
         ("commands", COMMAND, MAX_PENDING),
         ("burns", BURN, MAX_PENDING),
-        ("marks", _MARK, _MAX_MARKS),
+        ("marks", MARK, _MAX_MARKS),
         ("phases", _PHASE, _MAX_PHASES),
         ("spells", _SPELL, _EVENT_KINDS * MAX_SPELLS),
+        ("operator", OPERATOR),
+        ("legs", LEG_LOG),
     ],
     align=True,
 )
@@ -133,6 +147,7 @@ def new_log(world: np.ndarray, max_steps: int) -> np.ndarray:
     log["max_steps"], log["row_spacing_rad"] = max_steps, _FIRST_ROW_SPACING_RAD
     log["mark_s"], log["aborted_s"], log["phase"] = math.inf, -math.inf, -1
     log["avoided_s"], log["settling_s"], log["farthest_m2"] = math.inf, math.inf, -1.0
+    log["escape_m"] = log["legs"]["error_m"] = log["legs"]["limit_m"] = math.nan
     log["ranges"], log["earlier_ranges"] = (square, 0.0, square), (math.inf, 0.0, 0.0)
     return logs
 
@@ -144,6 +159,8 @@ def last_row(world: np.ndarray, log: np.ndarray, output: np.ndarray) -> np.ndarr
     row["mass_kg"] = w["thrusters"]["mass_kg"]
     row["error_m"], row["phase"] = log["error_m"], log["phase"]
     row["clearance_m"], row["sigma_tan_m"] = log["stated_m"], telemetry["sigma_tan_m"]
+    row["escape_clearance_m"], row["leg"] = log["escape_m"], log["legs"]["number"]
+    row["leg_error_m"], row["leg_limit_m"] = log["legs"]["error_m"], log["legs"]["limit_m"]
     return row
 
 
@@ -155,6 +172,8 @@ def fill_row(
     store6(row.r, load6(w.r))
     store6(row.v, load6(w.v))
     row.clearance_m, row.phase = log.stated_m, telemetry.phase
+    row.escape_clearance_m, row.leg = log.escape_m, log.legs.number
+    row.leg_error_m, row.leg_limit_m = log.legs.error_m, log.legs.limit_m
     store(row.error_m, load(log.error_m))
     store(row.sigma_tan_m, load(telemetry.sigma_tan_m))
 
@@ -221,22 +240,13 @@ def expect_arrival(log: Log, arrival: float, t: float, step_s: float) -> None:
 
 
 @compiled
-def set_mark(mark: Annotated[Record, _MARK], t: float, r: Six, v: Six) -> None:
-    mark.t_s = t
-    store6(mark.r, r)
-    store6(mark.v, v)
-
-
-@compiled
 def log_held_point(w: World, log: Log, t: float) -> None:
     """Keep the states at which the chaser is farthest from the point that it is to hold."""
-    r, v = load6(w.r), load6(w.v)
-    axes = local_axes(split(r)[0], split(v)[0], log.point_axes == TAN_AXES)
-    x, y, z = sub(onto(axes, apart(r)), load(log.point_m))
+    x, y, z = sub(place_in(w, log.legs, log.point_frame, t), load(log.point_m))
     square = dot(load(log.point_weights), (x * x, y * y, z * z))
     if square > log.farthest_m2:
         log.farthest_m2 = square
-        set_mark(log.farthest, t, r, v)
+        set_mark(log.farthest, t, load6(w.r), load6(w.v))
 
 
 @compiled

@@ -12,8 +12,7 @@ from gnc.jit.aliases import Array
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
 from sim.execution.log import LOG, ROW
-from sim.execution.step import fly_step, may_step
-from sim.truth.sensing import measure
+from sim.execution.step import fill_packet, fly_step, may_step
 from sim.truth.world import WORLD
 
 TAPE = np.dtype([("sensors", SENSORS), ("output", OUTPUT)], align=True)
@@ -42,7 +41,7 @@ def fly(
         start(p, s)
     flown = 0
     while flown < steps and may_step(log):
-        measure(w, packet)
+        fill_packet(w, log, packet)
         tick(p, s, packet, answer)
         if flown < len(tape):
             tape[flown].sensors = packet

@@ -13,7 +13,7 @@ import numpy as np
 
 from gnc import flight
 from gnc.state import STATE
-from gnc.status import Event
+from gnc.status import EVENT_MASK, Event
 from hil.computer.core import Computer, flight_code
 from hil.errors import LinkError
 from hil.ground.link import FRAME_SHARE, Link
@@ -30,6 +30,8 @@ _PROGRESS_S = 0.2
 """A live display is renewed this often: quick to the eye, and rare beside the steps."""
 _LONGEST_WAIT_S = 1.0
 """However long a frame is, a request to stop is seen within this."""
+_STANDING = np.uint32(0xFFFFFFFF & ~EVENT_MASK)
+"""The part of the events' word that holds until another answer changes it."""
 _VETTING_EVENTS = [event.bit_length() - 1 for event in (Event.BURN_HELD, Event.BURN_VETOED)]
 
 
@@ -153,7 +155,7 @@ class SteppedLoop:
         self._output[:] = last
         telemetry = ground.output["telemetry"]
         if telemetry["phase"][0] == ground.log[0]["phase"]:  # If not, that answer came late.
-            telemetry["events"] = 0
+            telemetry["events"] &= _STANDING
         ground.output["command"], telemetry["relative_position_m"] = 0, math.nan
         if self._factor is not None:  # The steps that it left unanswered since were not its to fly.
             self._missed -= max(0, int(ground.world[0]["tick"]) - tick - 1)
@@ -163,7 +165,7 @@ class SteppedLoop:
         )
         while self._goes_on():
             ground.step()
-            telemetry["events"] = 0
+            telemetry["events"] &= _STANDING
 
     def _lock_step(self, link: Link) -> None:
         ground, recorder = self._ground, self._recorder
@@ -245,11 +247,11 @@ class SteppedLoop:
             happened = 0
             for news in heard:
                 self._output[:] = news
-                happened |= int(events[0])
+                happened |= int(events[0]) & EVENT_MASK
                 if command["label"][0] and news != answer:
                     self._ground.late_commands.append(command.tobytes())
             heard.clear()
-            events[0] = happened
+            events[0] = events[0] & _STANDING | happened
             if answer is None:
                 self._missed += 1
                 command[0], estimate[0] = 0, math.nan

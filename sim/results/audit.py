@@ -5,7 +5,7 @@ That one coast checks every clearance that was stated before the next burn.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from sim.execution.claims import CLEARANCE
 from sim.execution.coast import least_ranges
 from sim.execution.ground import Ground
 from sim.results.scoring import states_of
+from sim.scenario.legs import leg_scenario
+from sim.scenario.mission import Safety
+from sim.setup.start import period_s
 from sim.truth.thrusters import FIRED
 
 _ROUNDING_M = 1e-6
@@ -32,6 +35,8 @@ class Audit(NamedTuple):
     nav_within_3_sigma: float | None
     failures: tuple[str, ...]
     notes: tuple[str, ...]
+    if_lost_by_leg_m: Mapping[int, float]
+    """For each leg in which a burn was fired."""
 
 
 class _Arc(NamedTuple):
@@ -54,11 +59,24 @@ def _arcs(ground: Ground) -> list[_Arc]:
     return [_Arc(None, 0.0, target, chaser, ground.case.scenario.chaser.mass_kg), *later]
 
 
-def _coast(ground: Ground, arc: _Arc, stated: np.ndarray) -> tuple[float, np.ndarray]:
+def _legs_at(ground: Ground, t_s: np.ndarray) -> np.ndarray:
+    """The leg in which a burn that ends at each time was fired, or a clearance stated just before."""
+    starts = ground.log[0]["legs"]["entries"]["start_s"][1 : len(ground.case.scenario.legs)]
+    return starts.searchsorted(t_s)
+
+
+def _safeties(ground: Ground) -> list[Safety]:
+    scenario = ground.case.scenario
+    return [leg_scenario(scenario, leg).safety for leg in scenario.legs] or [scenario.safety]
+
+
+def _coast(
+    ground: Ground, arc: _Arc, stated: np.ndarray, horizons: np.ndarray
+) -> tuple[float, np.ndarray]:
     """The least range over the horizon from the arc's start, and over that of each clearance."""
-    horizon = float(ground.log[0]["horizon_s"])
     starts = np.append(arc.t_s, np.maximum(stated["first_s"], arc.t_s))
-    ends = np.append(arc.t_s, stated["last_s"]) + horizon
+    ends = np.append(arc.t_s, stated["last_s"])
+    ends += horizons[_legs_at(ground, np.append(arc.t_s, np.nextafter(ends[1:], math.inf)))]
     times = np.union1d(starts, ends)
     least = least_ranges(ground.case.scenario, arc.target, arc.chaser, arc.mass_kg, times.tolist())
     spans = np.column_stack([times.searchsorted(starts), times.searchsorted(ends)])
@@ -70,46 +88,57 @@ def coast_checks(ground: Ground) -> Iterator[tuple[_Arc, np.ndarray, float, np.n
     """For each coast: the clearances stated of it, and what `_coast` finds."""
     clearances, arcs = np.frombuffer(b"".join(ground.clearances), CLEARANCE), _arcs(ground)
     edges = clearances["burns_fired"].searchsorted(range(len(arcs) + 1))
+    horizons = period_s(ground.case.scenario) * np.array(
+        [x.horizon_orbits for x in _safeties(ground)]
+    )
     for k, arc in enumerate(arcs):
         stated = clearances[edges[k] : edges[k + 1]]
-        yield arc, stated, *_coast(ground, arc, stated)
+        yield arc, stated, *_coast(ground, arc, stated, horizons)
 
 
-def _audit_coasts(ground: Ground) -> tuple[float, float, list[str], list[str]]:
-    log, keep_out = ground.log[0], ground.case.scenario.safety.keep_out_m
-    if_lost, lost_after, excess, worst, notes = math.inf, None, 0.0, "", []
+def _audit_coasts(ground: Ground, inside: float | None) -> Audit:
+    """Where safety rests on an escape, no coast was said to be safe, and none fails the audit."""
+    log, safeties = ground.log[0], _safeties(ground)
+    guards = log["stretches_s"][: log["stretch_count"]]
+    by_leg, lost, excess, worst, orbits = dict[int, float](), (0.0, ""), 0.0, "", 0.0
     for count, (arc, stated, least, true) in enumerate(coast_checks(ground)):
-        if count <= 1 or least < if_lost:  # The start counts only if nothing was fired.
-            if_lost, lost_after = least, arc.after
+        if count == 1:  # The start counts only if nothing was fired.
+            by_leg, lost = {}, (0.0, "")
+        leg = int(_legs_at(ground, np.array(arc.t_s)))
+        by_leg[leg], keep_out = min(by_leg.get(leg, math.inf), least), safeties[leg].keep_out_m
+        is_passive = guards.searchsorted(arc.t_s, "right" if count == 0 else "left") % 2 == 0
+        if keep_out - least > lost[0] and (is_passive or (arc.after or "").startswith("A")):
+            when = f"after {arc.after}" if arc.after else "at the start"
+            lost = (
+                keep_out - least,
+                (
+                    f"had the thrusters been lost {when}, the range would have fallen to {least:.2f} m, "
+                    f"inside the keep-out sphere of {keep_out:g} m"
+                ),
+            )
         if len(stated) and (most := (stated["range_m"] - true).max()) > excess + _ROUNDING_M:
             j, excess = (stated["range_m"] - true).argmax(), float(most)
             worst = (
                 f"the clearance of {stated['range_m'][j]:.2f} m stated from t = "
                 f"{stated['first_s'][j]:.0f} s was too high: that coast comes to {true[j]:.2f} m"
             )
-        if count * log["horizon_s"] > _MAX_ORBITS * log["period_s"]:
+        if orbits > _MAX_ORBITS:
             break
-    if count < log["claims"]["burns_fired"]:
-        notes.append(f"the audit of clearances and lost thrusters covers the first {count:,} burns")
-    failures = [worst] if worst else []
-    if if_lost < keep_out:
-        when = f"after {lost_after}" if lost_after else "at the start"
-        failures.append(
-            f"had the thrusters been lost {when}, the range would have fallen to {if_lost:.2f} m, "
-            f"inside the keep-out sphere of {keep_out:g} m"
-        )
-    return if_lost, excess, failures, notes
+        orbits += safeties[leg].horizon_orbits
+    note = f"the audit of clearances and lost thrusters covers the first {count:,} burns"
+    notes = (note,) if count < log["claims"]["burns_fired"] else ()
+    failures = tuple(filter(None, (worst, lost[1])))
+    return Audit(min(by_leg.values()), excess, inside, failures, notes, by_leg)
 
 
 def audit(ground: Ground) -> Audit:
     """Of a run that is over. Unless the ground was `audited`, only the sigmas are checked."""
     claims = ground.log[0]["claims"]
     inside = int(claims["errors_inside"]) / int(claims["errors"]) if claims["errors"] else None
-    if_lost, excess, failures, notes = (
-        _audit_coasts(ground) if ground.audited else (None, None, [], [])
+    found = (
+        _audit_coasts(ground, inside) if ground.audited else Audit(None, None, inside, (), (), {})
     )
-    if inside is not None and inside < _LEAST_INSIDE:
-        failures.append(
-            f"only {inside:.1%} of the navigation errors were inside the stated 3 sigma"
-        )
-    return Audit(if_lost, excess, inside, tuple(failures), tuple(notes))
+    if inside is None or inside >= _LEAST_INSIDE:
+        return found
+    failure = f"only {inside:.1%} of the navigation errors were inside the stated 3 sigma"
+    return found._replace(failures=(*found.failures, failure))

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from sim.scenario import Scenario
+from sim.truth.frames import SKY_FRAMES, sky_frame
+
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
@@ -29,14 +32,25 @@ def local_axes(frame: str, states: np.ndarray) -> np.ndarray:
     return unit(np.stack([level, -normal, -out] if frame == "lvlh" else [out, level, normal], -2))
 
 
-def local_state(
-    frame: str, mu: float, target: np.ndarray, chaser: np.ndarray
+def frame_at(
+    scenario: Scenario, frame: str, t_s: np.ndarray, target: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The chaser's position in the target's frame, and its rate as seen in that turning frame."""
-    r, v, apart = target[..., :3], target[..., 3:], chaser - target
+    """Any frame's axes (n, 3, 3) and angular velocity (n, 3), for the target's states at `t_s`."""
+    if frame in SKY_FRAMES:
+        axes, spins = zip(*(sky_frame(scenario, frame, t) for t in t_s.tolist()), strict=True)
+        return np.array(axes), np.array(spins)
+    r, v = target[..., :3], target[..., 3:]
     radius = np.linalg.norm(r, axis=-1, keepdims=True)
     spin = cross(r, v) / radius**2
     if frame == "tan":  # It turns with the velocity.
-        spin *= mu / (radius * np.sum(v * v, axis=-1, keepdims=True))
-    axes, rate = local_axes(frame, target), apart[..., 3:] - cross(spin, apart[..., :3])
+        spin *= scenario.body.mu_m3_s2 / (radius * np.sum(v * v, axis=-1, keepdims=True))
+    return local_axes(frame, target), spin
+
+
+def state_on(
+    axes: np.ndarray, spin: np.ndarray, target: np.ndarray, chaser: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chaser's position in such a frame, and its rate as seen in that turning frame."""
+    apart = chaser - target
+    rate = apart[..., 3:] - cross(spin, apart[..., :3])
     return np.einsum("nij,nj->ni", axes, apart[..., :3]), np.einsum("nij,nj->ni", axes, rate)

@@ -1,7 +1,9 @@
 """From the ground's records of a finished run to its result."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +14,25 @@ from sim.execution.log import MAX_SPELLS, ROW, last_row, phase_name
 from sim.results.audit import audit
 from sim.results.health import forces_of, sensors_of
 from sim.results.journal import journal_notes, lost_commands, vetoes_of
+from sim.results.leg_scoring import judge_mission
+from sim.results.mission import FlownLeg
+from sim.results.mission_debrief import (
+    add_kept_errors,
+    command_notes,
+    commands_of,
+    goal_as_leg,
+    lateness_notes,
+    score_legs,
+    stretches_of,
+)
 from sim.results.notes import belief_notes, scenario_notes
 from sim.results.plan import read_plan, why_infeasible
 from sim.results.punctuality import arrival_notes
 from sim.results.reasons import why_aborted
 from sim.results.run import Burn, EventSpell, HeldOrbit, PhaseChange, Run, UnfiredBurn
-from sim.results.scoring import judge, score, states_of
+from sim.results.scoring import Score, Verdict, judge, score, states_of
 from sim.results.trajectory import Trajectory
+from sim.scenario.legs import leg_scenario
 from sim.truth import thrusters
 
 _CAUSES = {
@@ -37,8 +51,9 @@ def _trajectory(ground: Ground) -> Trajectory:
     """The regular rows, those at the edges of burns, and the last, each state only once."""
     log = ground.log[0]
     last = last_row(ground.world, log, ground.output)
+    has_legs = bool(ground.case.scenario.legs)
     if len(ground.rows) == 0:
-        return Trajectory.from_rows(last)
+        return Trajectory.from_rows(last, has_legs)
     fired = ground.burns["firing"]["fate"] == thrusters.FIRED
     edges = np.stack([ground.burns[edge].view(_RAW_ROW)[fired] for edge in ("before", "after")], 1)
     edges = edges.ravel()
@@ -48,7 +63,9 @@ def _trajectory(ground: Ground) -> Trajectory:
     raw = raw[np.argsort(raw.view(ROW)["t_s"], kind="stable")]
     t, v = raw.view(ROW)["t_s"], raw.view(ROW)["v"]
     differs = (t[1:] != t[:-1]) | (v[1:] != v[:-1]).any(axis=1)
-    return Trajectory.from_rows(raw[np.append(True, differs)].view(ROW))
+    rows = raw[np.append(True, differs)].view(ROW)
+    add_kept_errors(ground, rows)
+    return Trajectory.from_rows(rows, has_legs)
 
 
 def _burns(log: np.ndarray) -> tuple[tuple[Burn, ...], tuple[UnfiredBurn, ...]]:
@@ -136,13 +153,55 @@ def _notes(
     return notes
 
 
+class _Ending(NamedTuple):
+    """What a goal alone and a mission each make of the log."""
+
+    verdict: Verdict
+    legs: list[FlownLeg]
+    arrival_s: float | None
+    miss_m: float | None
+    miss_vector_m: Sequence[float] | None
+    miss_m_s: float | None
+    max_hold_error_m: float | None
+    notes: Sequence[str] = ()
+
+
+def _goal_ending(ground: Ground, found: Score, aborted: Verdict | None) -> _Ending:
+    verdict = judge(ground.case.scenario, found, aborted, ground.link_lost)
+    if verdict.outcome == "missed" and ground.log[0]["abort_status"] == Status.ARRIVAL_UNCONFIRMED:
+        reason = f"{verdict.reason}; navigation was by then too uncertain to tell"
+        verdict = verdict._replace(reason=reason)
+    legs = [goal_as_leg(ground, found, verdict)]
+    if not found.marks_s:
+        return _Ending(verdict, legs, None, None, None, None, None)
+    miss = found.offsets_m[0]
+    if verdict.kind == "not_held" and found.worst_held:  # A good arrival must not hide that.
+        miss = max(miss, found.worst_held[1], key=lambda offset: math.hypot(*offset))
+    held = found.max_hold_error_m
+    return _Ending(verdict, legs, found.marks_s[0], math.hypot(*miss), miss, found.miss_m_s, held)
+
+
+def _mission_ending(ground: Ground, aborted: Verdict | None) -> _Ending:
+    """Its miss is that of the last leg that has one."""
+    scenario, scores = ground.case.scenario, score_legs(ground, aborted)
+    verdict, legs = judge_mission(scenario, scores), [score.leg for score in scores]
+    holds = [leg.max_error_m for leg in legs if leg.kind == "hold" and leg.max_error_m is not None]
+    held, notes = max(holds, default=None), [*lateness_notes(scenario, scores)]
+    if legs[-1].waited_s is None or aborted or ground.link_lost:
+        return _Ending(verdict, legs, None, None, None, None, held, notes)
+    last = next((score for score in scores[::-1] if score.leg.miss_m is not None), scores[-1])
+    arrival_s, miss = scores[-1].arrival_s or legs[-1].end_s, last.leg.miss_m or 0.0
+    return _Ending(verdict, legs, arrival_s, miss, last.offset_m, last.miss_m_s, held, notes)
+
+
 def debrief(ground: Ground, with_plan: bool = True) -> Run:
     """The result of a run that is over. `with_plan` adds the first plan and its notes."""
     case, w, log = ground.case, ground.world[0], ground.log[0]
     scenario, plan, infeasible = case.scenario, None, None
     if ground.first_plan is not None:
-        infeasible = why_infeasible(scenario, ground.first_plan)
-        if with_plan and not infeasible:
+        first = leg_scenario(scenario, scenario.legs[0]) if scenario.legs else scenario
+        infeasible = why_infeasible(first, ground.first_plan)
+        if with_plan and not (infeasible or scenario.legs):
             plan = read_plan(scenario, ground.parameters, ground.first_plan)
         if ground.first_plan[0]["status"] == Status.START_UNSAFE:  # That ends no run.
             infeasible = None
@@ -150,13 +209,11 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
     unfired = tuple(sorted((*unfired, *lost_commands(ground)), key=lambda burn: burn.t_s))
     vetoes, audited = vetoes_of(ground, events), audit(ground)
     aborted = why_aborted(ground, infeasible, vetoes, burns, unfired)
-    outcome, kind, reason = judge(scenario, found, aborted, ground.link_lost)
-    if outcome == "missed" and log["abort_status"] == Status.ARRIVAL_UNCONFIRMED:
-        reason = f"{reason}; navigation was by then too uncertain to tell"
-    arrived, held = bool(found.marks_s), int(log["mark_count"]) - 1
-    miss = found.offsets_m[0] if arrived else None
-    if kind == "not_held" and found.worst_held:  # A good arrival must not hide that.
-        miss = max(found.offsets_m[0], found.worst_held[1], key=lambda offset: math.hypot(*offset))
+    end = (
+        _mission_ending(ground, aborted) if scenario.legs else _goal_ending(ground, found, aborted)
+    )
+    (outcome, kind, reason), commands = end.verdict, commands_of(ground)
+    held = len(found.marks_s) - 1
     target, chaser = (tuple(map(float, state)) for state in ground.initial_states)
     return Run(
         scenario=case.nominal,
@@ -169,20 +226,22 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         notes=(
             *(plan.notes if plan else ()),
             *_notes(ground, outcome, found.marks_s, events),
+            *end.notes,
+            *command_notes(commands),
             *audited.notes,
             *scenario_notes(scenario),
             *belief_notes(scenario, case.told),
         ),
-        arrival_s=found.marks_s[0] if arrived else None,
-        miss_m=math.hypot(*miss) if miss else None,
-        miss_vector_m=tuple(miss) if miss else None,
+        arrival_s=end.arrival_s,
+        miss_m=end.miss_m,
+        miss_vector_m=tuple(end.miss_vector_m) if end.miss_vector_m else None,
         min_range_m=found.least_range_m,
         min_range_t_s=found.least_range_s,
         min_range_after_arrival_m=found.ranges_after_arrival_m[0],
         max_range_after_arrival_m=found.ranges_after_arrival_m[1],
         total_dv_m_s=ground.total_dv_m_s,
         propellant_kg=scenario.chaser.mass_kg - float(w["thrusters"]["mass_kg"]),
-        hold_dv_per_orbit_m_s=ground.hold_dv_m_s / held if arrived and held else None,
+        hold_dv_per_orbit_m_s=ground.hold_dv_m_s / held if held > 0 else None,
         held_orbits=tuple(map(HeldOrbit, found.marks_s[1:], found.misses_m[1:])),
         duration_s=float(w["t_s"]),
         steps=int(w["tick"]),
@@ -200,8 +259,8 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         trajectory=_trajectory(ground),
         plan=plan,
         reason_kind=kind,
-        miss_m_s=found.miss_m_s,
-        max_hold_error_m=found.max_hold_error_m,
+        miss_m_s=end.miss_m_s,
+        max_hold_error_m=end.max_hold_error_m,
         vetoes=vetoes,
         min_range_if_lost_m=audited.min_range_if_lost_m,
         clearance_excess_m=audited.clearance_excess_m,
@@ -209,4 +268,10 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
         failed_audits=audited.failures,
         sensors=sensors_of(ground),
         estimated_forces=forces_of(ground),
+        legs=tuple(
+            dataclasses.replace(leg, min_range_if_lost_m=audited.if_lost_by_leg_m.get(k))
+            for k, leg in enumerate(end.legs)
+        ),
+        safety_stretches=stretches_of(ground),
+        commands=commands,
     )

@@ -22,6 +22,8 @@ class MeanOrbit(NamedTuple):
     """The vector, toward periapsis."""
     normal: np.ndarray
     latus_m: np.ndarray
+    outward: np.ndarray
+    """The direction of the mean position."""
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -59,7 +61,7 @@ def mean_orbit(scenario: Scenario, states: np.ndarray) -> MeanOrbit:
             mu, bulge, radius, climb, momentum, out, normal
         )
     e_cos, e_sin = momentum**2 / (mu * radius) - 1.0, momentum * climb / mu
-    return MeanOrbit(a, e_cos * out - e_sin * cross(normal, out), normal, momentum**2 / mu)
+    return MeanOrbit(a, e_cos * out - e_sin * cross(normal, out), normal, momentum**2 / mu, out)
 
 
 def _without_short_periods(
@@ -104,11 +106,32 @@ def _without_short_periods(
     )
 
 
-def precessed(scenario: Scenario, state: np.ndarray, t_s: np.ndarray) -> MeanOrbit:
-    """The mean orbit of one state, as J2 has turned its periapsis and its node by each time."""
-    body, (a, eccentricity, normal, latus) = scenario.body, mean_orbit(scenario, state)
+def precessed(
+    scenario: Scenario, state: np.ndarray, t_s: np.ndarray, with_apse: bool = True
+) -> MeanOrbit:
+    """The mean orbit of one state, as J2 has turned its periapsis and its node by each time.
+
+    Its `outward` direction is turned with them.
+    """
+    body, (a, eccentricity, normal, latus, out) = scenario.body, mean_orbit(scenario, state)
     mean_motion = np.sqrt(body.mu_m3_s2 * ((1.0 - _dot(eccentricity, eccentricity)) / latus) ** 3)
     angle = 0.75 * scenario.acting_j2 * (body.radius_m / latus) ** 2 * mean_motion * t_s
-    apse, node = (5.0 * normal[2] ** 2 - 1.0) * angle, -2.0 * normal[2] * angle
-    eccentricity = _turned(_turned(eccentricity, normal, apse), _POLE, node)
-    return MeanOrbit(a, eccentricity, _turned(normal, _POLE, node), latus)
+    apse, node = with_apse * (5.0 * normal[2] ** 2 - 1.0) * angle, -2.0 * normal[2] * angle
+    eccentricity, out = (
+        _turned(_turned(x, normal, apse), _POLE, node) for x in (eccentricity, out)
+    )
+    return MeanOrbit(a, eccentricity, _turned(normal, _POLE, node), latus, out)
+
+
+def angle_in_plane(orbit: MeanOrbit, origin: np.ndarray) -> np.ndarray:
+    """From a direction near the orbit's plane to its mean position."""
+    sine = _dot(cross(origin, orbit.outward), orbit.normal)
+    return np.arctan2(sine, _dot(origin, orbit.outward))
+
+
+def mean_longitude(orbit: MeanOrbit, origin: np.ndarray) -> np.ndarray:
+    """The same, less the equation of the centre."""
+    e_cos = _dot(orbit.eccentricity, orbit.outward)
+    e_sin = _dot(cross(orbit.eccentricity, orbit.outward), orbit.normal)
+    eta, rho = np.sqrt(1.0 - e_cos**2 - e_sin**2), 1.0 + e_cos
+    return angle_in_plane(orbit, origin) - 2.0 * np.arctan2(e_sin, eta + rho) - eta * e_sin / rho

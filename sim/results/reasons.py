@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gnc.status import Status
 from sim.execution.ground import Ground
-from sim.execution.log import CHASER_DOWN, OUT_OF_STEPS, TARGET_DOWN
+from sim.execution.log import CHASER_DOWN, NO_GO, OUT_OF_STEPS, TARGET_DOWN
 from sim.results.run import Burn, UnfiredBurn, Veto
 from sim.results.scoring import Verdict
 from sim.results.statuses import explain
@@ -42,13 +42,13 @@ def veto_words(veto: Veto, keep_out_m: float) -> str:
     )
 
 
-def _avoidance_words(burns: Sequence[Burn], unfired: Sequence[UnfiredBurn]) -> str:
+def _avoidance_words(burns: Sequence[Burn], unfired: Sequence[UnfiredBurn], kind: str) -> str:
     fired = [burn for burn in burns if burn.name[0] == "A"]
     duds = sum(burn.name[0] == "A" for burn in unfired)
     words = [f"{duds} command{'s' * (duds > 1)} to avoid the sphere did not fire"] if duds else []
     if fired:
         more = f", and {len(fired) - 1} more later" if len(fired) > 1 else ""
-        words.append(f"avoidance burn {fired[0].name} was fired at t = {fired[0].t_s:.0f} s{more}")
+        words.append(f"{kind} burn {fired[0].name} was fired at t = {fired[0].t_s:.0f} s{more}")
     return "; ".join(words) or "a way to avoid the sphere was sought, but nothing was fired for it"
 
 
@@ -60,7 +60,13 @@ def why_aborted(
     unfired: Sequence[UnfiredBurn],
 ) -> Verdict | None:
     """None if the run was not aborted. `infeasible` is why there was no first plan."""
-    log, keep_out = ground.log[0], ground.case.scenario.safety.keep_out_m
+    log, keep_out = ground.log[0], ground.flown_last.safety.keep_out_m
+    if log["ending"] == NO_GO:
+        reason = (
+            f'it had waited an orbit for a "go" by t = {ground.world[0]["t_s"]:.0f} s, and none '
+            "was to come; add one to [[commands]], or give it from the keyboard with --realtime"
+        )
+        return Verdict("aborted", "no_go", reason)
     if log["ending"] in (TARGET_DOWN, CHASER_DOWN):
         craft, t = "target" if log["ending"] == TARGET_DOWN else "chaser", ground.world[0]["t_s"]
         reason = f"the {craft} hit the central body's surface at t = {t:.0f} s"
@@ -78,6 +84,7 @@ def why_aborted(
     if planned and (status == Status.BURN_VETOED or waited):
         words.append(veto_words(planned[-1], keep_out))
     if log["avoided_s"] < math.inf or status == Status.UNSAFE_COAST:
-        words.append(_avoidance_words(burns, unfired))
+        was_guarded = log["stretches_s"][: log["stretch_count"]].searchsorted(t, "right") % 2
+        words.append(_avoidance_words(burns, unfired, "escape" if was_guarded else "avoidance"))
     kind = Status(status).name.lower() if status in set(Status) else "unknown_status"
     return Verdict("aborted", kind, "; ".join(words))

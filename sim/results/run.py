@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sim.results.jsonable import jsonable
+from sim.results.mission import FlownLeg, SafetyStretch, SentCommand
 from sim.results.plan import Plan
 from sim.results.scoring import Outcome
 from sim.results.trajectory import Trajectory
@@ -129,7 +130,7 @@ class ForceEstimate:
 LATER_FIELDS = (
     *("reason_kind", "miss_m_s", "max_hold_error_m", "vetoes"),
     *("min_range_if_lost_m", "clearance_excess_m", "nav_within_3_sigma", "failed_audits", "plan"),
-    *("sensors", "estimated_forces"),
+    *("sensors", "estimated_forces", "legs", "safety_stretches", "commands"),
 )
 """The summary's keys that the first release did not write. Each new one joins them."""
 
@@ -142,6 +143,9 @@ _LISTS = (
     "vetoes",
     "sensors",
     "estimated_forces",
+    "legs",
+    "safety_stretches",
+    "commands",
 )
 _BURN_KEYS = ("name", "t_s", "duration_s", "dv_eci_m_s", "commanded_eci_m_s", "propellant_kg")
 
@@ -200,6 +204,10 @@ class Run:
     sensors: tuple[SensorUse, ...] = field(default=(), repr=False)
     """Those that gave the filter any sample. A computer without a journal tells of none."""
     estimated_forces: tuple[ForceEstimate, ...] = field(default=(), repr=False)
+    legs: tuple[FlownLeg, ...] = field(default=(), repr=False)
+    """A goal alone is one transfer."""
+    safety_stretches: tuple[SafetyStretch, ...] = field(default=(), repr=False)
+    commands: tuple[SentCommand, ...] = field(default=(), repr=False)
     not_recorded: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The fields that are None or empty only because an earlier release saved the run."""
     _saved: dict[str, Any] | None = field(default=None, compare=False, repr=False)

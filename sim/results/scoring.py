@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sim.results.axes import cross, local_axes, local_state, tan_axes, unit
+from sim.results.axes import cross, frame_at, state_on, tan_axes, unit
 from sim.results.mean_orbit import mean_orbit, precessed, state_from_elements
 from sim.results.relative_orbits import place_on
 from sim.scenario import Scenario
@@ -61,7 +61,7 @@ def states_of(record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return target, np.concatenate([r[..., 3:], v[..., 3:]], axis=-1)
 
 
-def _first_state(scenario: Scenario, **changed: float | None) -> np.ndarray:
+def first_state(scenario: Scenario, **changed: float | None) -> np.ndarray:
     """The target's state at t = 0, with those of its elements changed that are not None."""
     elements = {name: getattr(scenario.target, name) for name in ELEMENTS}
     elements |= {name: value for name, value in changed.items() if value is not None}
@@ -72,7 +72,7 @@ def orbit_errors(scenario: Scenario, t_s: np.ndarray, chaser: np.ndarray) -> np.
     """The chaser's mean orbit less an "orbit" goal, at each time. In metres: δa, a |δe| in the
     goal's plane, and a times the angle between the planes, taken as its chord."""
     shape = {name: getattr(scenario.goal, name) for name in ELEMENTS if name != "true_anomaly_rad"}
-    goal = precessed(scenario, _first_state(scenario, **shape), t_s[:, None])
+    goal = precessed(scenario, first_state(scenario, **shape), t_s[:, None])
     found = mean_orbit(scenario, chaser)
     in_plane = cross(goal.normal, found.eccentricity - goal.eccentricity)
     angles = np.linalg.norm([in_plane, found.normal - goal.normal], axis=-1).T
@@ -81,10 +81,10 @@ def orbit_errors(scenario: Scenario, t_s: np.ndarray, chaser: np.ndarray) -> np.
 
 def _target_orbit(scenario: Scenario) -> tuple[float, float]:
     """The eccentricity and the mean motion with which relative orbits are defined."""
-    orbit = mean_orbit(scenario, _first_state(scenario))
+    orbit = mean_orbit(scenario, first_state(scenario))
     e = float(np.linalg.norm(orbit.eccentricity))
     if not scenario.has_definite_periapsis:
-        stated = _first_state(scenario, true_anomaly_rad=0.0)[:3]
+        stated = first_state(scenario, true_anomaly_rad=0.0)[:3]
         toward = cross(unit(cross(orbit.normal, stated)), orbit.normal)
         e = max(0.0, float(orbit.eccentricity @ toward))
     return e, math.sqrt(scenario.body.mu_m3_s2 / orbit.a_m[0] ** 3)
@@ -110,7 +110,7 @@ def errors_from_goal(
     The states are `late_s` after the times `t_s`, which are the arrival and whole orbits after it.
     For an "orbit" goal the first is `orbit_errors`. What does not apply is zero.
     """
-    goal, mu, none = scenario.flown_goal, scenario.body.mu_m3_s2, np.zeros((len(t_s), 3))
+    goal, none = scenario.flown_goal, np.zeros((len(t_s), 3))
     if goal is None or len(t_s) == 0:
         return none, none
     if goal.kind == "orbit":
@@ -120,31 +120,42 @@ def errors_from_goal(
         place = np.array(goal.position_m) + late_s[:, None] * rate
     else:
         frame, (place, rate) = "tan", _carried(scenario, goal, t_s - t_s[0], late_s)
-    found_place, found_rate = local_state(frame, mu, target, chaser)
-    to_tan = np.einsum("nij,nkj->nik", tan_axes(target), local_axes(frame, target))
+    axes, spin = frame_at(scenario, frame, t_s + late_s, target)
+    found_place, found_rate = state_on(axes, spin, target, chaser)
+    to_tan = np.einsum("nij,nkj->nik", tan_axes(target), axes)
     if scenario.strategy.traits.cross_track_only:
         to_tan[:, ::2] = 0.0
     offsets = np.einsum("nik,nk->ni", to_tan, found_place - place)
     return offsets, np.einsum("nik,nk->ni", to_tan, found_rate - rate)
 
 
-def score(scenario: Scenario, log: np.void) -> Score:
-    """From a record of `sim.execution.log.LOG`."""
-    # The planned time may have come and gone while a burn was still owed: that is no arrival.
-    marks = log["marks"][: log["mark_count"] if log["declared"] else 0].copy()
-    least2, least_s, _ = min(log["earlier_ranges"].item(), log["ranges"].item())
-    if len(marks) == 0:
-        return Score([], [], None, None, math.sqrt(least2), least_s, (None, None))
-    due_s = marks["t_s"].copy()
+def errors_at_marks(
+    scenario: Scenario, marks: np.ndarray, settled: np.void, settling_s: float
+) -> tuple[list[float], np.ndarray, np.ndarray]:
+    """The times, offsets and rates of an arrival and of the orbits held after it.
+
+    `settled` is the end of a burn that began at `settling_s`, and ended after the arrival was due.
+    """
+    marks, due_s = marks.copy(), marks["t_s"].copy()
     times = due_s.tolist()
-    if log["settling_s"] < math.inf:  # The arrival is judged when the last burn is over.
-        marks[0] = log["settled"]
-        if log["settling_s"] > times[0]:
+    if settling_s < math.inf:  # The arrival is judged when the last burn is over.
+        marks[0] = settled
+        if settling_s > times[0]:
             times[0] = float(marks[0]["t_s"])
             # A relative orbit goes on meanwhile, but a state's place is where it was stated.
             if scenario.goal is not None and scenario.goal.kind == "state":
                 due_s[0] = times[0]
-    offsets, rates = errors_from_goal(scenario, due_s, marks["t_s"] - due_s, *states_of(marks))
+    return times, *errors_from_goal(scenario, due_s, marks["t_s"] - due_s, *states_of(marks))
+
+
+def score(scenario: Scenario, log: np.void) -> Score:
+    """From a record of `sim.execution.log.LOG`. A mission's has only its least range."""
+    # The planned time may have come and gone while a burn was still owed: that is no arrival.
+    marks = log["marks"][: log["mark_count"] if log["declared"] and not scenario.legs else 0]
+    least2, least_s, _ = min(log["earlier_ranges"].item(), log["ranges"].item())
+    if len(marks) == 0:
+        return Score([], [], None, None, math.sqrt(least2), least_s, (None, None))
+    times, offsets, rates = errors_at_marks(scenario, marks, log["settled"], log["settling_s"])
     held = [*zip(times[1:], offsets[1:].tolist(), strict=True)]
     if log["farthest_m2"] >= 0.0:
         mark = np.atleast_1d(log["farthest"])
@@ -165,7 +176,10 @@ def score(scenario: Scenario, log: np.void) -> Score:
     )
 
 
-def _judge_goal(scenario: Scenario, goal: Goal, found: Score) -> Verdict:
+def judge_goal(scenario: Scenario, found: Score) -> Verdict:
+    """For a flight that came to its arrival."""
+    if (goal := scenario.flown_goal) is None:
+        return Verdict("arrived")
     limit, speed_limit = f"goal.tolerance_m, {goal.tolerance_m:g} m", scenario.tolerance_m_s
     miss, held = found.misses_m[0], found.max_hold_error_m or 0.0
     if found.worst_held and not held <= goal.tolerance_m:
@@ -188,15 +202,23 @@ def _judge_goal(scenario: Scenario, goal: Goal, found: Score) -> Verdict:
     return Verdict("arrived")
 
 
+def entered_sphere(least_m: float, least_s: float, keep_out_m: float) -> str | None:
+    """The reason, if this least range is inside it."""
+    if not least_m < keep_out_m:
+        return None
+    return (
+        f"the range fell to {least_m:.2f} m at t = {least_s:.0f} s, "
+        f"inside the keep-out sphere of {keep_out_m:g} m"
+    )
+
+
 def judge(
     scenario: Scenario, found: Score, aborted: Verdict | None, link_lost: str | None
 ) -> Verdict:
     """The outcome and its reason, given why the run was aborted or lost its link, if it was."""
-    if found.least_range_m < scenario.safety.keep_out_m:
-        reason = (
-            f"the range fell to {found.least_range_m:.2f} m at t = {found.least_range_s:.0f} s, "
-            f"inside the keep-out sphere of {scenario.safety.keep_out_m:g} m"
-        )
+    if reason := entered_sphere(
+        found.least_range_m, found.least_range_s, scenario.safety.keep_out_m
+    ):
         reason = "; ".join(filter(None, [reason, aborted and aborted.reason, link_lost]))
         return Verdict("keep_out_violated", "keep_out_violated", reason)
     if link_lost is not None:
@@ -206,5 +228,4 @@ def judge(
     if not found.marks_s:
         reason = "the flight code reported arrival, but gave no time for it"
         return Verdict("missed", "no_arrival_time", reason)
-    goal = scenario.flown_goal
-    return Verdict("arrived") if goal is None else _judge_goal(scenario, goal, found)
+    return judge_goal(scenario, found)

@@ -38,6 +38,12 @@ _REASONS: dict[int, str] = {
     "pieces; raise thrusters.thrust_n, arrive later, or fly the change in stages",
     Status.START_UNSAFE: "the start's own coast enters the keep-out sphere within the horizon, "
     "so no plan is passively safe; a run backs off first, and plans from there",
+    Status.ABORT_COMMANDED: "the operator commanded it",
+    Status.LEFT_CORRIDOR: "the chaser left its corridor",
+    Status.TOO_FAST: "the chaser was closing too fast",
+    Status.NAVIGATION_LOST: "navigation was lost, or too uncertain for the corridor",
+    Status.NO_ESCAPE: "no escape burn could be proved to clear the keep-out sphere with the stated "
+    "errors; stay farther from the sphere, or use better sensors or more thrust",
     Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
     "defect in it",
 }

@@ -11,6 +11,8 @@ from sim.results.axes import tan_axes
 from sim.results.scoring import states_of
 
 _ERRORS = "nav_error_{}_tan_m"
+_MISSION_COLUMNS = ("leg", "leg_error_m", "leg_limit_m", "escape_clearance_m")
+"""Only a run with legs, or one that needed an escape, has these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,13 @@ class Trajectory:
     """The flight code's relative position less the true one, (rows, 3)."""
     sigma_tan_m: np.ndarray
     """The standard deviations that it claims for that error, on the target's TAN axes."""
+    leg: np.ndarray | None = None
+    """The place in the run's `legs` of the one that was being flown."""
+    leg_error_m: np.ndarray | None = None
+    """From that leg's path or relative orbit, with its limit there. NaN where there is none."""
+    leg_limit_m: np.ndarray | None = None
+    escape_clearance_m: np.ndarray | None = None
+    """The least range that is guaranteed of the escape. NaN while safety is passive."""
     _saved: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
     """The columns that it was read from. Turning the errors back and forth would round them."""
 
@@ -55,13 +64,15 @@ class Trajectory:
             clearance_m=columns["clearance_m"],
             error_eci_m=np.einsum("nji,nj->ni", tan_axes(target), errors),
             sigma_tan_m=vectors("nav_sigma_{}_tan_m"),
+            **{name: columns.get(name) for name in _MISSION_COLUMNS},
             _saved=columns,
         )
 
     @classmethod
-    def from_rows(cls, rows: np.ndarray) -> "Trajectory":
+    def from_rows(cls, rows: np.ndarray, has_legs: bool = False) -> "Trajectory":
         """From an array of `sim.execution.log.ROW`."""
         target, chaser = states_of(rows)
+        more = _MISSION_COLUMNS if has_legs or (rows["escape_clearance_m"] >= 0.0).any() else ()
         return cls(
             t_s=rows["t_s"],
             target_eci=target,
@@ -71,6 +82,7 @@ class Trajectory:
             clearance_m=rows["clearance_m"],
             error_eci_m=rows["error_m"],
             sigma_tan_m=rows["sigma_tan_m"].astype(float),
+            **{name: rows[name].astype(float) for name in more},
         )
 
     def __len__(self) -> int:
@@ -115,4 +127,5 @@ class Trajectory:
             **named("target_v{}_eci_m_s", self.target_eci[:, 3:]),
             **named("chaser_{}_eci_m", self.chaser_eci[:, :3]),
             **named("chaser_v{}_eci_m_s", self.chaser_eci[:, 3:]),
+            **{name: x for name in _MISSION_COLUMNS if (x := getattr(self, name)) is not None},
         }

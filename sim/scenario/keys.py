@@ -97,7 +97,8 @@ def _tables_with_key(key: str, model: type[Table], path: str, is_inside: bool = 
 
 
 def _likely_tables(key: str, parent: KeyPath) -> list[str]:
-    model = {"onboard": Onboard, "legs": Leg}.get(str(parent[0])) if parent else None
+    repeating: dict[object, type[Table]] = {"onboard": Onboard, "legs": Leg}
+    model = repeating.get(parent[0]) if parent else None
     near = _tables_with_key(key, model, str(parent[0]), True) if model else []
     found = near or _tables_with_key(key, Scenario, "")
     return [table for table in found if model or table not in ("[legs]", "[commands]")] or found

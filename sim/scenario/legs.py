@@ -65,3 +65,16 @@ def own_point(leg: Leg) -> Point | None:
 def awaits_go(scenario: Scenario, k: int) -> bool:
     """Whether leg `k` goes on until the operator's go."""
     return any(leg.wait_for_go for leg in scenario.legs[k + 1 : k + 2])
+
+
+def kept_delta_a_m(scenario: Scenario, k: int, at_start_m: float) -> float:
+    """The δa by which the relative orbit that leg `k` keeps is meant to drift.
+
+    It is its goal's, or that of the chaser's start unless that is within the tolerance of none.
+    """
+    leg, before = scenario.legs[k], scenario.legs[max(k - 1, 0)]
+    if goal := leg.goal or before.goal:
+        return goal.delta_a_m
+    if k > 0:
+        return kept_delta_a_m(scenario, k - 1, at_start_m) if before.kind == "keep" else 0.0
+    return at_start_m if abs(at_start_m) > leg.tolerance_m else 0.0

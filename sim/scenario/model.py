@@ -18,6 +18,8 @@ FORMAT_VERSION = 1
 _EARTH_MU_M3_S2 = 398600.4418e9
 _DEFINITE_PERIAPSIS = 10.0
 """J2's short-period terms change the eccentricity by about J2, so it must be many times that."""
+_LEAST_NODE_SINE = 0.05
+"""Under 3° of inclination, the node is too ill defined to keep a relative orbit by."""
 _STATE_TOLERANCE_S = 100.0
 """By default a state's velocity is met if it would take this long to move by `tolerance_m`."""
 _ORBIT_TOLERANCES, _ORBIT_SIZE_SHARE = 5.0, 0.02
@@ -249,6 +251,11 @@ class Scenario(f.Table):
     def has_definite_periapsis(self) -> bool:
         """If not, the target's mean periapsis is taken to be where the scenario puts it."""
         return self.target.e > _DEFINITE_PERIAPSIS * abs(self.acting_j2)
+
+    @property
+    def keeps_by_node(self) -> bool:
+        """Whether a relative orbit is kept fixed to the target's node, and not its periapsis."""
+        return not self.has_definite_periapsis and math.sin(self.target.i_rad) > _LEAST_NODE_SINE
 
     @property
     def has_perfect_sensors(self) -> bool:

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from gnc import records
+from gnc.guidance.strategy import Arrival
 from gnc.records import Upload
 from gnc.relative.linear import delta_a
 from sim.scenario import Scenario
-from sim.scenario.legs import awaits_go, leg_scenario, tolerance_of
+from sim.scenario.legs import awaits_go, kept_delta_a_m, leg_scenario, tolerance_of
 from sim.scenario.mission import LEG_KINDS, Leg
 from sim.setup.goal import is_at_rest
 from sim.setup.start import FRAMES, Reference, c_of, chaser_start, period_s
@@ -17,8 +18,6 @@ _ORBIT_GOAL_ORBITS = 2.0
 """The time for an "orbit" goal that is given none. It passes every place on the orbit twice."""
 _DEAD_BAND_SHARE = 0.1
 """Of the tolerance of a path that follows a transfer, which must hand over well inside it."""
-_LEAST_NODE_SINE = 0.05
-"""Under 3° of inclination, the node is too ill defined to keep a relative orbit by."""
 
 
 def holds_point(scenario: Scenario) -> bool:
@@ -52,26 +51,10 @@ def _guarding(scenario: Scenario, k: int) -> int:
     return guarding | (records.GUARD_START if k and _ends_guarded(scenario, k - 1) else 0)
 
 
-def kept_delta_a_m(scenario: Scenario, k: int, reference: Reference) -> float:
-    """The δa by which the relative orbit that leg `k` keeps is meant to drift."""
-    leg, before = scenario.legs[k], scenario.legs[max(k - 1, 0)]
-    if goal := leg.goal or before.goal:
-        return goal.delta_a_m
-    if k > 0:
-        return kept_delta_a_m(scenario, k - 1, reference) if before.kind == "keep" else 0.0
-    start = delta_a(reference.orbit.e, c_of(reference, chaser_start(scenario, reference)))
-    return start if abs(start) > leg.tolerance_m else 0.0
-
-
-def kept_turn_rad_s(scenario: Scenario, reference: Reference) -> float:
-    """On a circular orbit, a relative orbit is kept by the node, and not by the periapsis."""
-    has_node = math.hypot(*reference.normal[:2]) > _LEAST_NODE_SINE
-    return reference.apse_rate if has_node and not scenario.has_definite_periapsis else 0.0
-
-
 def _fill_timing(p: Upload, scenario: Scenario, leg: Leg) -> None:
     anomaly = leg.goal.true_anomaly_rad if leg.goal else leg.true_anomaly_rad
-    revolution = leg.goal.revolution if leg.goal else None
+    is_phased = leg_scenario(scenario, leg).strategy.arrival is Arrival.PHASED
+    revolution = leg.goal.revolution if leg.goal and not is_phased else None
     p["duration_s"], p["first_burn_s"] = leg.duration_s or 0.0, scenario.guidance.first_burn_s
     if leg.guidance and leg.guidance.first_burn_s is not None:
         p["delay_s"], p["first_burn_s"] = leg.guidance.first_burn_s, 0.0
@@ -111,5 +94,6 @@ def fill_leg(p: Upload, scenario: Scenario, k: int, reference: Reference) -> Non
         if leg.goal.kind != "orbit":
             p["dead_band_m"] = min(p["dead_band_m"], _DEAD_BAND_SHARE * tightest)
     if leg.kind in ("transfer", "keep"):
-        p["kept_delta_a_m"] = kept_delta_a_m(scenario, k, reference)
-        p["kept_turn_rad_s"] = kept_turn_rad_s(scenario, reference)
+        c = c_of(reference, chaser_start(scenario, reference))
+        p["kept_delta_a_m"] = kept_delta_a_m(scenario, k, delta_a(reference.orbit.e, c))
+        p["kept_turn_rad_s"] = reference.apse_rate if scenario.keeps_by_node else 0.0

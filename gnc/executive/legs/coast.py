@@ -1,4 +1,7 @@
-"""A coast for the length of the safety horizon. Its plan has no burns, only the proved range."""
+"""A coast. As a mission's first leg, it has a plan with no burns, only the proved range."""
+
+import math
+from typing import Annotated
 
 from gnc.executive.leg import LegSpec, Report, Turn
 from gnc.executive.modes import Mode, Trigger
@@ -8,25 +11,31 @@ from gnc.navigation.estimate import Estimate
 from gnc.records import GOAL_NONE
 from gnc.status import Phase, Status
 
+_Parameters = Annotated[SurveyParameters, "duration_s"]
+
 
 @compiled
 def _enter(
-    p: SurveyParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
+    p: _Parameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
-    report.phase, report.plan.arrival_s = Phase.COAST, estimate.pair.t_s + p.horizon_s
+    report.phase, report.has_end = Phase.COAST, False
+    report.arrival_s = report.plan.arrival_s = estimate.pair.t_s + p.duration_s
+    if not turn.before_flight:
+        return Trigger.CONTINUE
     begin_survey(p, survey, report.plan, estimate.pair, False)
     return Trigger.PLAN_DUE
 
 
 @compiled
 def _step(
-    p: SurveyParameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
+    p: _Parameters, survey: Survey, estimate: Estimate, turn: Turn, report: Report
 ) -> tuple[Trigger, float]:
     if turn.mode == Mode.PLANNING:
         finished, spent = extend_survey(p, survey, report.plan)
-        report.arrival_s = report.wake_s = report.plan.arrival_s
         return Trigger.PLANNED if finished else Trigger.CONTINUE, spent
-    if estimate.pair.t_s < report.arrival_s or turn.before_flight:
+    report.at_end = estimate.pair.t_s >= report.arrival_s and not turn.before_flight
+    report.wake_s = math.inf if report.at_end else report.arrival_s
+    if turn.must_stay or not report.at_end:
         return Trigger.WAIT, 1.0
     report.status = Status.OK
     return Trigger.GOAL_MET, 1.0

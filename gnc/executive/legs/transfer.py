@@ -7,7 +7,7 @@ for them in turn. docs/algorithms/sequencer.md tells the same story in words.
 import math
 
 from gnc.budget import MAX_WORK_PER_TICK, work_per_tick
-from gnc.executive.leg import LegSpec, Report, Turn
+from gnc.executive.leg import CLOSE, ESCAPE_READY, PASSIVE, LegSpec, Report, Turn
 from gnc.executive.legs.transfer_burns import (
     aim_burn,
     begin_targeting,
@@ -51,7 +51,14 @@ from gnc.planning.table import (
     number_of,
     remove_burn,
 )
-from gnc.records import GOAL_ORBIT, GOAL_RELATIVE_ORBIT, GOAL_STATE
+from gnc.records import (
+    GOAL_ORBIT,
+    GOAL_RELATIVE_ORBIT,
+    GOAL_STATE,
+    GUARD_ARRIVAL,
+    GUARD_START,
+    GUARD_THROUGHOUT,
+)
 from gnc.status import Phase, Status
 from gnc.vector import dot6, load6
 
@@ -59,6 +66,8 @@ _DECIDING_WORK = 15.0
 """Choosing the next task, which may look at the covariance."""
 _REPLAN_SHARE, _REPLAN_SPARE_TICKS = 1.2, 2.0
 """A new plan is taken to need a little more time than the first one did."""
+_FIRST_PLAN_TICKS = 20.0
+"""What a later leg's first plan is given, in a hurry. If it takes much longer, it is made again."""
 _RETRY_ORBITS = 0.3
 """After a search that found no plan. It is no simple fraction, so each try sees another place."""
 _WATCH_ORBITS = 1.0 / 64.0
@@ -80,8 +89,24 @@ def _planning_time(
         return 0.0  # Its first burn comes a whole interval after its cycle begins.
     # Of a search through many attempts, only the one that was chosen is made again.
     ticks = leg.planner.work / MAX_WORK_PER_TICK if leg.planner.hurried else first_plan_ticks
-    ticks = _REPLAN_SHARE * ticks + _REPLAN_SPARE_TICKS
+    ticks = _REPLAN_SHARE * ticks + _REPLAN_SPARE_TICKS if leg.has_planned else _FIRST_PLAN_TICKS
     return ticks * p.step_s + lead_time(p, leg, t)
+
+
+@compiled
+def _safety(p: TransferParameters, leg: Transfer) -> int:
+    if p.guarding & GUARD_THROUGHOUT or (p.guarding & GUARD_ARRIVAL and leg.is_closing):
+        return CLOSE
+    return ESCAPE_READY if p.guarding & GUARD_START and not leg.has_burned else PASSIVE
+
+
+@compiled
+def _is_last_burn_next(leg: Transfer) -> bool:
+    """Or whether the planned ones are all flown."""
+    for k in range(1, leg.table.count):
+        if family_of(leg.table.burns[k].label) == MAIN:
+            return False
+    return not leg.probing
 
 
 @compiled
@@ -89,11 +114,26 @@ def _begin_plan(
     p: TransferParameters, leg: Transfer, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
     report.may_back_off = traits(p).linear and not traits(p).cross_track_only
-    first, troubled = turn.before_flight, leg.new_plans > 0
-    notice = 0.0 if first else _planning_time(p, leg, estimate.pair.t_s, turn.first_plan_ticks)
-    request = Request(notice, leg.burns_done, leg.cycles_done, first, troubled, leg.vetoes)
+    before, is_first, troubled = turn.before_flight, not leg.has_planned, leg.new_plans > 0
+    notice = 0.0 if before else _planning_time(p, leg, estimate.pair.t_s, turn.first_plan_ticks)
+    request = Request(
+        notice, leg.burns_done, leg.cycles_done, before, is_first, troubled, leg.vetoes
+    )
+    leg.has_planned = True
     begin_plan(p, leg.planner, report.plan, estimate, request)
     return Trigger.PLAN_DUE
+
+
+@compiled
+def _enter(
+    p: TransferParameters, leg: Transfer, estimate: Estimate, turn: Turn, report: Report
+) -> Trigger:
+    leg.aim_s, report.phase = (
+        estimate.pair.t_s,
+        Phase.COAST if turn.before_flight else Phase.TRANSFER,
+    )
+    report.safety = _safety(p, leg)
+    return _begin_plan(p, leg, estimate, turn, report)
 
 
 @compiled
@@ -134,7 +174,7 @@ def _plan(
         return Trigger.CONTINUE, spent
     if status == Status.OK and not (leg.vetoes and report.plan.least_range_m < p.keep_out_m):
         _take_plan(p, leg, t, turn, report)
-        return Trigger.PLANNED if turn.before_flight else Trigger.REPLANNED, spent
+        return Trigger.PLANNED if leg.planner.problem.is_first else Trigger.REPLANNED, spent
     is_late = leg.cause == Status.BURN_TOO_LATE and leg.has_burned
     is_sound = leg.cause == Status.OK and leg.table.count > 0 and not traits(p).linear
     if (is_late or is_sound) and t < leg.aim_s and not traits(p).feedback:
@@ -233,6 +273,7 @@ def _decide(
         work_per_tick(p),
         _phase(leg, report),
     )
+    report.safety = _safety(p, leg)
     if turn.before_flight and not p.refine:  # The ground is to see such a plan as it was solved.
         report.wake_s = t + 0.5 * p.step_s
         return Trigger.WAIT
@@ -256,6 +297,8 @@ def _decide(
     elif table.count > 0:
         report.wake_s = table.burns[0].t_s - half_duration(p, leg, estimate) - lead_time(p, leg, t)
         if t >= report.wake_s:
+            leg.is_closing |= _is_last_burn_next(leg) and next_cycle_s == math.inf
+            report.safety = _safety(p, leg)
             return begin_targeting(p, leg, estimate, turn, report)
     else:
         report.wake_s = leg.aim_s
@@ -281,7 +324,7 @@ TRANSFER = LegSpec(
     name="transfer",
     goals=(GOAL_STATE, GOAL_RELATIVE_ORBIT, GOAL_ORBIT),
     state=TRANSFER_STATE,
-    enter=_begin_plan,
+    enter=_enter,
     step=_step,
     vetoed=on_vetoed,
     commanded=on_commanded,

@@ -48,7 +48,9 @@ TRANSFER_STATE = np.dtype(
         ("holding", "?"),
         ("orbits_held", "i8"),
         ("extensions", "i8"),  # arrivals put off, because the goal was not yet met
+        ("has_planned", "?"),  # a plan has been sought
         ("has_burned", "?"),
+        ("is_closing", "?"),  # its last planned burn is in hand, or flown
         ("plan_begun", "?"),  # a burn of the present plan has been flown
         ("burns_done", "i8"),  # planned ones, without retries
         ("cycles_done", "i8"),  # of a feedback strategy

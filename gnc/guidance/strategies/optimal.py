@@ -13,8 +13,9 @@ from gnc.orbit.kepler import time_at
 from gnc.planning import optimal
 from gnc.planning.optimal import advance_optimal, begin_optimal, bound_for, guard_cut_burns
 from gnc.planning.table import number_burns, total_dv
-from gnc.records import CUTS_REQUIRED, GOAL_ORBIT
+from gnc.records import CUTS_REQUIRED, GOAL_ORBIT, GUARD_ARRIVAL, GUARD_START, GUARD_THROUGHOUT
 from gnc.relative.linear import coast
+from gnc.safety.proof import reaction_s
 from gnc.status import Status
 from gnc.vector import load6
 
@@ -50,11 +51,13 @@ def _begin(p: _Parameters, work: _Work, problem: Problem, plan: Plan) -> tuple[S
         p.goal == GOAL_ORBIT,
         _BURN_LIMIT_SHARE * problem.largest_burn_m_s,
         problem.keep_out_m,
-        p.horizon_s,
+        reaction_s(p) if problem.guarding & GUARD_THROUGHOUT else p.horizon_s,
         spacing,
         problem.forbidden_s,
         p.forbidden_count,
     )
+    work.frees_start = problem.guarding & GUARD_START
+    work.frees_goal = problem.guarding & GUARD_ARRIVAL
     if p.cut_burns == CUTS_REQUIRED:
         guard_cut_burns(work)
     return Status.WORKING, SOLVE_WORK
