@@ -13,9 +13,10 @@ from gnc import __version__, records
 from hil.computer.core import Computer
 from hil.transports.transport import Transport
 from hil.wire import messages, packet
-from hil.wire.layout import FIRST, LAYOUTS, WHOLE, lengthen
+from hil.wire.layout import FIRST, LAYOUTS, WHOLE
 from hil.wire.messages import HISTORY_TICKS, PROTOCOL_VERSION, Refusal
 from hil.wire.packet import Codec
+from hil.wire.upload import Assembly, start_size
 
 _POLL_S = 0.1
 """The longest wait for a packet, and so the most by which a stop or the watchdog is noticed
@@ -37,6 +38,9 @@ class _Run:
     peer: Any
     watchdog_s: float
     fed_at: float  # when the watchdog was last reset
+    upload: Assembly
+    is_flying: bool  # whether the flight code has taken the upload
+    fault: str | None = None  # why it has not, kept in case the refusal is lost
     tick: int = -1  # the newest that has run
     history: int = 0  # bit k says that tick `tick` - k ran
     answer: bytes = b""  # to that tick, kept so that a repeat does not run it again
@@ -46,6 +50,9 @@ class _Run:
 
 def _refusal(reason: Refusal, text: str = "") -> _Reply:
     return packet.REFUSAL, bytes([reason]) + text.encode()[: messages.MAX_TEXT_BYTES]
+
+
+_NO_SUCH_RUN = _refusal(Refusal.UNKNOWN_RUN)
 
 
 class Server:
@@ -103,16 +110,19 @@ class Server:
         if run is not None and (run.id != run_id or run.peer != peer):
             run = None
         if kind == packet.SENSORS:
-            reply = self._step(run, body) if run else _refusal(Refusal.UNKNOWN_RUN)
+            # Until the last leg is in, the flight code still holds the run before.
+            reply = self._step(run, body) if run and run.is_flying else _NO_SUCH_RUN
         elif kind == packet.PING:
-            reply = self._ping(run, body) if run else _refusal(Refusal.UNKNOWN_RUN)
+            reply = self._ping(run, body) if run else _NO_SUCH_RUN
         elif kind == packet.READ_JOURNAL:
-            reply = self._journal_page(body) if run else _refusal(Refusal.UNKNOWN_RUN)
+            reply = self._journal_page(body) if run and run.is_flying else _NO_SUCH_RUN
         elif kind == packet.HELLO:
             welcome = messages.WELCOME.pack(PROTOCOL_VERSION, FIRST.hash, self._ticket)
             reply = packet.WELCOME, welcome + self._description
         elif kind == packet.START:
             reply = (packet.STARTED, b"") if run else self._start(run_id, peer, body)
+        elif kind == packet.LEG:
+            reply = self._take_leg(run, body) if run else _NO_SUCH_RUN
         elif kind == packet.STOP:
             if run:
                 self._end(run, "ended")
@@ -138,20 +148,41 @@ class Server:
             return _refusal(Refusal.VERSION)
         if ticket != self._ticket:
             return _refusal(Refusal.STALE_TICKET)
-        parameters, size = body[messages.START.size :], LAYOUTS[layout].parameters_size
+        parameters, size = body[messages.START.size :], start_size(LAYOUTS[layout])
         if len(parameters) != size:
             return _refusal(
                 Refusal.BAD_PARAMETERS, f"they take {len(parameters)} bytes, not {size}"
             )
-        fault = self._computer.start(lengthen(parameters))
-        if fault is not None:
+        upload = Assembly(parameters)
+        if not 0 <= upload.leg_count <= records.MAX_LEGS:
+            return _refusal(
+                Refusal.BAD_PARAMETERS,
+                f"leg_count must be from 0 to {records.MAX_LEGS}, not {upload.leg_count}",
+            )
+        if upload.is_whole and (fault := self._computer.start(bytes(upload.record))):
             return _refusal(Refusal.BAD_PARAMETERS, fault)
         # A ticket opens one run, so that a recording of this one can never open another.
         self._ticket = secrets.token_bytes(messages.TICKET_SIZE)
         shortest, longest = _WATCHDOG_RANGE_S
-        self._run = _Run(run_id, peer, min(max(watchdog_ms / 1000, shortest), longest), monotonic())
+        watchdog_s = min(max(watchdog_ms / 1000, shortest), longest)
+        # The run opens before its legs come, so that no other ground's can get among them.
+        self._run = _Run(run_id, peer, watchdog_s, monotonic(), upload, upload.is_whole)
         self._log(f"run {run_id.hex()} started" + (f" from {peer[0]}" if peer else ""))
         return packet.STARTED, b""
+
+    def _take_leg(self, run: _Run, body: bytes) -> _Reply | None:
+        if len(body) != messages.LEG.size + records.LEG.itemsize:
+            return None
+        upload, (number,) = run.upload, messages.LEG.unpack_from(body)
+        if number == upload.legs_held and not upload.is_whole:
+            upload.add(body[messages.LEG.size :])
+            if upload.is_whole:
+                run.fault = self._computer.start(bytes(upload.record))
+                run.is_flying = run.fault is None
+            run.fed_at = monotonic()
+        if run.fault is not None:
+            return _refusal(Refusal.BAD_PARAMETERS, run.fault)
+        return (packet.LEG_TAKEN, messages.LEG.pack(number)) if number < upload.legs_held else None
 
     def _step(self, run: _Run, sensors: bytes) -> _Reply | None:
         if len(sensors) != _SENSORS.size:

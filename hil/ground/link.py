@@ -1,13 +1,14 @@
 """The ground's end of the link."""
 
 import contextlib
+import functools
 import math
 import secrets
 import struct
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter, sleep
+from time import perf_counter
 
 import numpy as np
 
@@ -15,14 +16,16 @@ from gnc import __version__, records
 from gnc.status import Phase
 from hil.errors import LinkError, SettingError
 from hil.ground.timing import Durations, DurationStatistics, RetransmissionTimer
+from hil.ground.upload import PASSING_REFUSALS, Upload, later_needs
 from hil.transports.faults import Faults, FaultyTransport
 from hil.transports.transport import Transport
 from hil.transports.url import SerialUrl
 from hil.wire import messages, packet
 from hil.wire.key import KEY_VARIABLE
-from hil.wire.layout import FIRST, LAYOUTS, WHOLE, layout_for
+from hil.wire.layout import FIRST, LAYOUTS, WHOLE
 from hil.wire.messages import PROTOCOL_VERSION, Refusal, text_of
 from hil.wire.packet import SEQUENCE_COUNTS, Codec
+from hil.wire.upload import start_size
 
 LINK_TIMEOUT_S = 3.0
 """The silence after which a link is lost. A longer one would ride out longer stalls, but report a
@@ -36,6 +39,9 @@ _LINK_TIMEOUT_STEPS = 10
 _WATCHDOG_EXTRA_S = 2.0
 """The flight computer's watchdog outlasts the link timeout by this, so that it does not drop a run
 that the ground is still retrying."""
+_WATCHDOG_STARTS = 7
+"""On a slow line it also outlasts so many STARTs, about as many as the ground tries. While STARTED
+is being lost the run is open, and a repeat does not feed the watchdog."""
 _FIRST_TIMEOUT_S = 0.05
 """The retransmission timeout until a round trip has been measured. If it is too short for a link,
 that costs only repeated packets. It is also the least time between pings."""
@@ -53,8 +59,9 @@ _BACKOFF_RETRIES = 30
 _PING_AFTER_S = 0.25
 """An idle ground pings after this much silence, so that many pings can be lost before the watchdog
 runs out."""
-_START_RETRY_S = 0.2
-"""The pause before asking a busy flight computer again: brief beside the watchdog that frees it."""
+_UPLOAD_TIMEOUTS = 3
+"""An upload's packets get so many link timeouts, because they are long, and because the first plan
+is made before the last is answered."""
 _KEY_REFUSAL_RETRIES = 5
 """After an unsigned refusal of the key, a genuine WELCOME has this many timeouts to come."""
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 2000000, 3000000)
@@ -158,31 +165,27 @@ class Link:
     def start(self, parameters: bytes, faults: Faults | None = None) -> None:
         """Upload the parameters. The watchdog runs from here on, so compile beforehand."""
         ticket = self.greet()
-        layout = layout_for(parameters, self._offered)
-        parameters = parameters[: layout.parameters_size]
+        if self._offered != WHOLE and (needs := later_needs(parameters)):
+            raise LinkError(
+                f"the flight computer at {self._transport.url} does not know this scenario's "
+                f"{needs}. Install the same coelliptic on both ends"
+            )
         if faults is not None:
             self._transport = self._faulty = FaultyTransport(self._transport, faults)
             # The injected delay applies each way. The link timeout gains four such round trips, to
             # leave room for retries.
             self._delay_s = 2 * (faults.delay_s + faults.jitter_s)
             self._link_timeout_s += 4 * self._delay_s
-        watchdog_s = self._link_timeout_s + _WATCHDOG_EXTRA_S
-        watchdog_ms = min(round(watchdog_s * 1000), 0xFFFFFFFF)
-        # STARTED gets longer than other answers, because the first plan is made before it.
-        wait_s = 3 * self._link_timeout_s
-        # A ground that was killed holds the flight computer until the watchdog frees it, so keep
-        # trying for a second longer than that.
-        give_up = perf_counter() + watchdog_s + 1
-        while True:
-            head = messages.START.pack(PROTOCOL_VERSION, layout.hash, ticket, watchdog_ms)
-            kind, body = self._request(packet.START, head + parameters, packet.STARTED, wait_s)
-            if kind == packet.STARTED:
-                break
-            if body[0] not in (Refusal.BUSY, Refusal.STALE_TICKET) or perf_counter() > give_up:
-                raise LinkError(self._refusal_message(body))
-            sleep(_START_RETRY_S)
-            ticket = self.greet()
-        self._running, self._heard_at = True, perf_counter()
+        request = functools.partial(self._request, wait_s=_UPLOAD_TIMEOUTS * self._link_timeout_s)
+        upload = Upload(parameters, self._offered, request)
+        starts_s = _WATCHDOG_STARTS * self._transport.line_time_s(start_size(self._offered))
+        watchdog_s = max(self._link_timeout_s + _WATCHDOG_EXTRA_S, starts_s)
+        refusal = upload.open_run(ticket, self.greet, watchdog_s)
+        # From here on `close` must free the flight computer, even if the legs fail.
+        self._running = refusal is None
+        if refusal := refusal or upload.send_legs():
+            raise LinkError(self._refusal_message(refusal))
+        self._heard_at = perf_counter()
         self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S + self._delay_s + self._line_time_s())
 
     def exchange(self, sensors: bytes, deadline: float = math.inf) -> bytes | None:
@@ -226,7 +229,7 @@ class Link:
             if now >= ping_at:
                 self._check_alive(now)
                 self._pinged_at, ping_at = now, now + interval_s
-                self._send(packet.PING, self._sent[packet.PING].to_bytes(4, "little"), now)
+                self._ping(now)
             received = self._transport.receive(max(0.0, min(until, ping_at) - now))
             now = perf_counter()
             if received is not None:
@@ -271,9 +274,7 @@ class Link:
                     found += body[len(asked) :]
                 if len(found) >= size:
                     return found[:size]
-                self._send(
-                    packet.PING, self._sent[packet.PING].to_bytes(4, "little"), perf_counter()
-                )
+                self._ping(perf_counter())
         return None
 
     def black_out(self, duration_s: float) -> None:
@@ -314,6 +315,9 @@ class Link:
             self._unanswered_since = now
         self._transport.send(self._codec.encode(kind, count, self._run_id, body))
         return count
+
+    def _ping(self, now: float) -> None:
+        self._send(packet.PING, self._sent[packet.PING].to_bytes(4, "little"), now)
 
     def _handle_packet(self, data: bytes, now: float) -> bytes | None:
         """Account for a packet that came during the run. Gives its output record, if new."""
@@ -356,9 +360,15 @@ class Link:
             raise self._timeout_error(self._link_timeout_s)
 
     def _request(
-        self, kind: int, body: bytes, wanted: int, wait_s: float, reply_size: int = 0
+        self,
+        kind: int,
+        body: bytes,
+        wanted: int,
+        wait_s: float,
+        reply_size: int = 0,
+        echo: bytes = b"",
     ) -> tuple[int, bytes]:
-        """Repeat a packet until it gets the reply of kind `wanted`, or a refusal."""
+        """Repeat a packet until it is refused, or gets a `wanted` reply that begins with `echo`."""
         line_s = self._transport.line_time_s
         size = len(body) + reply_size + 4 * self._codec.overhead
         # Four overheads stand for both packets' envelopes and a short reply. However slow the line,
@@ -368,19 +378,26 @@ class Link:
         hint = None
         while (now := perf_counter()) < give_up:
             self._send(kind, body, now)
-            until = now + timeout_s
+            sent_at, until = now, now + timeout_s
             while (now := perf_counter()) < until:
                 received = self._transport.receive(until - now)
                 if received is None:
                     continue
                 reply = self._codec.decode(received[0])
                 if reply is not None and reply[2] == self._run_id:
-                    if reply[0] == wanted or (reply[0] == packet.REFUSAL and reply[3]):
+                    is_wanted = reply[0] == wanted and reply[3].startswith(echo)
+                    if is_wanted or (reply[0] == packet.REFUSAL and _can_refuse(reply[3], kind)):
                         self._unanswered_since = math.inf
                         return reply[0], reply[3]
+                    if reply[0] == wanted:
+                        # This packet waited behind a repeat of the one before. Repeating it too
+                        # would make the next one wait, and so on, at half a slow line's speed.
+                        until = sent_at + 2 * timeout_s
                 # A computer with another key cannot sign its refusal, so that is only a hint.
                 elif kind == packet.HELLO and (unsigned := self._key_refusal(received[0])):
                     hint, give_up = unsigned, min(give_up, now + _KEY_REFUSAL_RETRIES * timeout_s)
+            if kind == packet.LEG:  # Its retries can outlast the watchdog.
+                self._ping(now)
         if hint is not None:
             return packet.REFUSAL, hint
         raise self._timeout_error(wait_s)
@@ -410,6 +427,11 @@ class Link:
             reason = "has a different key. Copy the same key file to both ends"
         detail = f": {text_of(refusal[1:])}" if refusal[1:] else ""
         return f"the flight computer at {self._transport.url} {reason}{detail}"
+
+
+def _can_refuse(refusal: bytes, kind: int) -> bool:
+    """Whether this may answer a packet of that kind, and is not a late answer to START."""
+    return bool(refusal) and (kind == packet.START or refusal[0] not in PASSING_REFUSALS)
 
 
 _RUN_ENDING_REFUSALS = (Refusal.UNKNOWN_RUN, Refusal.STOPPING)

@@ -12,12 +12,12 @@ import numpy as np
 
 from gnc.guidance.strategies import STRATEGIES
 from gnc.parameters import UPLOAD
-from gnc.records import LATER_PARAMETERS, NEEDED_PARAMETERS, OUTPUT, PARAMETERS, SENSORS
+from gnc.records import OUTPUT, PARAMETERS, SENSORS
 from gnc.status import Strategy
 
 
 class Field(NamedTuple):
-    """One number, or array of numbers, in a record."""
+    """One number in a record, or an array of numbers or of records."""
 
     name: str
     offset: int
@@ -26,13 +26,17 @@ class Field(NamedTuple):
 
 
 def fields(dtype: np.dtype[Any], prefix: str = "", offset: int = 0) -> Iterator[Field]:
-    """A record's fields in order, with nested records flattened into dotted names."""
+    """A record's fields in order, with nested records flattened into dotted names.
+
+    An array of records is one field, followed by those of its first record, as in `legs[0].goal`.
+    """
     for name, (member, start, *_) in (dtype.fields or {}).items():
         if member.names:
             yield from fields(member, f"{prefix}{name}.", offset + start)
         else:
             length = member.itemsize // member.base.itemsize
             yield Field(prefix + name, offset + start, member.base.str, length)
+            yield from fields(member.base, f"{prefix}{name}[0].", offset + start)
 
 
 class Layout(NamedTuple):
@@ -61,15 +65,6 @@ WHOLE = _layout(
 
 LAYOUTS = {layout.hash: layout for layout in (FIRST, WHOLE)}
 """Those that this code can read, by their hashes."""
-
-
-def layout_for(upload: bytes, offered: Layout) -> Layout:
-    """The layout in which to send an UPLOAD record: the one offered, if that can carry it."""
-    needed = np.frombuffer(upload, UPLOAD).copy()
-    for name in set(LATER_PARAMETERS.names or ()) - set(NEEDED_PARAMETERS):
-        needed[name] = 0
-    added_strategy = needed["strategy"][0] >= len(Strategy)
-    return WHOLE if added_strategy or any(needed.tobytes()[offered.parameters_size :]) else offered
 
 
 def lengthen(parameters: bytes) -> bytes:

@@ -9,6 +9,8 @@ WELCOME = struct.Struct("<H8s8s")
 """Protocol version, layout hash and ticket. Text that describes the computer follows."""
 START = struct.Struct("<H8s8sI")
 """Protocol version, layout hash, ticket and watchdog time in ms. The parameters follow."""
+LEG = struct.Struct("<I")
+"""A leg's number, from zero. Its record follows, and the answer repeats the number."""
 OUTPUT_TAIL = struct.Struct("<QI")
 """After the output record: a bit for each of the last 64 ticks that ran, and the step's ns."""
 READ_JOURNAL = struct.Struct("<I")

@@ -13,8 +13,8 @@ from binascii import crc32, crc_hqx
 SEQUENCE_COUNTS = 1 << 14
 """The primary header's sequence count has 14 bits."""
 MAX_PACKET = 2048
-"""The protocol's limit, in bytes. It bounds the buffers, and must hold START with the
-parameters."""
+"""The protocol's limit, in bytes. It bounds the buffers, and must hold START with all
+the parameters but the legs."""
 RUN_ID_SIZE = 8
 
 # A packet's kind is its first 16 bits: version 0, the type, no secondary header, and the APID.
@@ -22,6 +22,7 @@ UPLINK = 0x1000
 HELLO, START, SENSORS, PING, STOP = (UPLINK | apid for apid in range(0x101, 0x106))
 WELCOME, STARTED, OUTPUT, PONG, STOPPED, REFUSAL = range(0x201, 0x207)
 READ_JOURNAL, JOURNAL = UPLINK | 0x107, 0x207
+LEG, LEG_TAKEN = UPLINK | 0x108, 0x208
 
 _HEADER = struct.Struct(">HHH8s")
 _UNSEGMENTED = 0xC000

@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from gnc.parameters import UPLOAD
-from gnc.records import SENSORS
+from gnc.records import LEG, SENSORS
 from hil.cli import main
 from hil.computer.core import Computer, FlightCode
 
@@ -28,6 +28,8 @@ def _step(parameters, state, sensors, output):
 
 
 def _fault(parameters):
+    for k in np.flatnonzero(parameters["legs"]["duration_s"] < 0):
+        return f"legs[{k}].duration_s must not be negative"
     return None if parameters["step_s"][0] > 0 else "step_s must be positive"
 
 
@@ -41,14 +43,22 @@ def parameters(step_s=1.0, nap_s=0.0):
     return record.tobytes()
 
 
+def mission(count, seed=0):
+    """Parameters with so many legs, each of random numbers."""
+    record = np.frombuffer(parameters(), UPLOAD).copy()
+    numbers = np.random.default_rng(seed).random(count * LEG.itemsize // 8)
+    record["leg_count"], record["legs"][0, :count] = count, numbers.view(LEG)
+    return record.tobytes()
+
+
 def sensors(tick):
     return tick.to_bytes(4, "little") + bytes([tick % 251]) * (SENSORS.itemsize - 4)
 
 
-def expected(ticks):
+def expected(ticks, upload=None):
     """The outputs of these ticks, with no link in between."""
     local = computer()
-    local.start(parameters())
+    local.start(upload or parameters())
     return [local.step(sensors(tick))[0] for tick in ticks]
 
 

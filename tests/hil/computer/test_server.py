@@ -1,10 +1,13 @@
 """The flight computer's rules, packet by packet."""
 
 import random
+import struct
 
+import numpy as np
 import pytest
 
-from gnc.records import OUTPUT
+from gnc.parameters import UPLOAD
+from gnc.records import LEG, MAX_LEGS, OUTPUT
 from hil.computer.server import Server
 from hil.wire import messages, packet
 from hil.wire.layout import WHOLE
@@ -13,6 +16,15 @@ from hil.wire.packet import Codec
 from tests.hil import standin
 
 KEY = b"0123456789abcdef"
+LEGS_AT, LEG_SIZE = UPLOAD.fields["legs"][1], LEG.itemsize
+
+
+def without_legs(parameters):
+    return parameters[:LEGS_AT] + parameters[LEGS_AT + MAX_LEGS * LEG_SIZE :]
+
+
+def with_leg_count(count):
+    return without_legs(standin.parameters())[: LEGS_AT - 8] + struct.pack("<q", count)
 
 
 class Ground:
@@ -33,7 +45,14 @@ class Ground:
     def start(self, parameters=None, version=PROTOCOL_VERSION, layout=WHOLE.hash):
         ticket = messages.WELCOME.unpack_from(self.ask(packet.HELLO, b"\1\0"))[2]
         head = messages.START.pack(version, layout, ticket, 5000)
-        return self.ask(packet.START, head + (parameters or standin.parameters()))
+        return self.ask(packet.START, head + (parameters or without_legs(standin.parameters())))
+
+    def leg(self, mission, k):
+        record = mission[LEGS_AT + k * LEG_SIZE :][:LEG_SIZE]
+        return self.ask(packet.LEG, struct.pack("<I", k) + record)
+
+    def flies(self, mission):
+        return self.step(0).startswith(standin.expected([0], mission)[0])
 
     def step(self, tick):
         return self.ask(packet.SENSORS, standin.sensors(tick))
@@ -99,9 +118,11 @@ def test_repeats_do_not_feed_the_watchdog(ground):
     [
         ({"version": PROTOCOL_VERSION + 1}, Refusal.VERSION),
         ({"layout": bytes(8)}, Refusal.VERSION),
-        ({"parameters": standin.parameters(step_s=-1)}, Refusal.BAD_PARAMETERS),
-        ({"parameters": standin.parameters()[:-1]}, Refusal.BAD_PARAMETERS),
-        ({"parameters": standin.parameters() * 2}, Refusal.BAD_PARAMETERS),
+        ({"parameters": without_legs(standin.parameters(step_s=-1))}, Refusal.BAD_PARAMETERS),
+        ({"parameters": without_legs(standin.parameters())[:-1]}, Refusal.BAD_PARAMETERS),
+        ({"parameters": without_legs(standin.parameters()) + bytes(8)}, Refusal.BAD_PARAMETERS),
+        ({"parameters": with_leg_count(-1)}, Refusal.BAD_PARAMETERS),
+        ({"parameters": with_leg_count(MAX_LEGS + 1)}, Refusal.BAD_PARAMETERS),
     ],
 )
 def test_a_bad_upload_starts_nothing(ground, upload, refusal):
@@ -112,8 +133,80 @@ def test_a_bad_upload_starts_nothing(ground, upload, refusal):
 def test_well_signed_nonsense_does_not_disturb_a_run(ground):
     ground.start()
     generator = random.Random(2)
-    kinds = [packet.HELLO, packet.START, packet.SENSORS, packet.PING, packet.OUTPUT, 0xFFFF]
+    kinds = [
+        packet.HELLO,
+        packet.START,
+        packet.SENSORS,
+        packet.PING,
+        packet.LEG,
+        packet.OUTPUT,
+        0xFFFF,
+    ]
     for _ in range(3000):
         ground.ask(generator.choice(kinds), generator.randbytes(generator.randrange(100)))
         assert ground.server.answer(generator.randbytes(generator.randrange(200)), None) is None
     assert ground.step(0).startswith(standin.expected([0])[0])
+
+
+def test_legs_are_taken_once_and_in_order(ground):
+    mission, other = standin.mission(3), standin.mission(4, seed=1)
+    assert ground.start(without_legs(mission)) == b""
+    assert ground.leg(mission, 1) is None
+    assert ground.ask(packet.LEG, bytes(4 + LEG_SIZE - 1)) is None
+    for k in range(3):
+        assert ground.step(0) is ground.ask(packet.READ_JOURNAL, bytes(4)) is Refusal.UNKNOWN_RUN
+        assert ground.leg(mission, k) == ground.leg(other, k) == struct.pack("<I", k)
+    assert ground.leg(other, 3) is None
+    ground.step(0)
+    for data in list(ground.sent):  # none of them may start the flight code again
+        ground.server.answer(data, ground.peer)
+    assert ground.step(1).startswith(standin.expected([0, 1], mission)[1])
+
+
+def test_another_ground_cannot_get_into_an_upload(ground):
+    mine, theirs = standin.mission(2), standin.mission(2, seed=1)
+    other = Ground(ground.server, b"run-0002")
+    elsewhere = Ground(ground.server, peer=("127.0.0.1", 2))
+    ground.start(without_legs(mine))
+    for k in range(2):
+        for stranger in (other, elsewhere):
+            assert stranger.start(without_legs(theirs)) is Refusal.BUSY
+            assert stranger.leg(theirs, k) is Refusal.UNKNOWN_RUN
+            stranger.ask(packet.STOP)
+        ground.leg(mine, k)
+    assert ground.flies(mine)
+
+
+def test_nothing_of_an_abandoned_upload_reaches_the_next(ground):
+    old, new = standin.mission(4), standin.mission(2, seed=1)
+    ground.start(without_legs(old))
+    for k in range(3):
+        ground.leg(old, k)
+    ground.ask(packet.STOP)
+    later = Ground(ground.server, b"run-0002")
+    later.start(without_legs(new))
+    for k in range(2):
+        for data in ground.sent:
+            ground.server.answer(data, ground.peer)
+        later.leg(new, k)
+    assert later.flies(new)
+
+
+def test_only_a_new_leg_feeds_the_watchdog(ground):
+    mission = standin.mission(3)
+    ground.start(without_legs(mission))
+    run = ground.server._run
+    for k, is_new in [(0, True), (0, False), (2, False), (1, True)]:
+        run.fed_at = -1.0
+        ground.leg(mission, k)
+        assert (run.fed_at != -1.0) == is_new
+
+
+def test_the_refusal_of_a_mission_can_be_asked_for_again(ground):
+    record = np.frombuffer(standin.mission(2), UPLOAD).copy()
+    record["legs"]["duration_s"][0, 0] = -1
+    mission = record.tobytes()
+    ground.start(without_legs(mission))
+    ground.leg(mission, 0)
+    assert ground.leg(mission, 1) is ground.leg(mission, 1) is Refusal.BAD_PARAMETERS
+    assert ground.step(0) is Refusal.UNKNOWN_RUN

@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gnc.records import OUTPUT, SENSORS
+from gnc.parameters import UPLOAD
+from gnc.records import MAX_LEGS, OUTPUT, SENSORS
 from hil.errors import SettingError
 from hil.wire.recording import Mark, Recorder, Recording
 from tests.hil import standin
@@ -30,6 +31,25 @@ def test_a_recording_reads_back(path):
     assert recording.parameters == standin.parameters()
     outputs = standin.expected(range(3))
     assert list(recording) == [(standin.sensors(k), outputs[k], Mark.ANSWERED) for k in range(3)]
+
+
+def test_it_holds_every_leg_and_describes_one(tmp_path):
+    """The judge is the layout that the file itself spells out."""
+    path, mission = tmp_path / "packets.bin", standin.mission(MAX_LEGS)
+    recorder = Recorder(path, mission)
+    recorder.ran(np.zeros(1, [("sensors", SENSORS), ("output", OUTPUT)]))
+    recorder.close()
+    assert Recording(path).parameters == mission
+    content = path.read_bytes()
+    start = 64 + int.from_bytes(content[12:16], "little")
+    lines = [line.split()[1:] for line in content[64:start].decode().strip().splitlines()]
+    array, *members = (line for line in lines if line[0].startswith("legs"))
+    stride, last = np.dtype(array[2]).itemsize, int(array[3]) - 1
+    leg = np.frombuffer(mission, UPLOAD)["legs"][0, -1]
+    assert [name for name, *_ in members] == [f"legs[0].{name}" for name in leg.dtype.names]
+    for (_, offset, kind, length), value in zip(members, leg, strict=True):
+        saved = np.frombuffer(content, kind, int(length), start + int(offset) + last * stride)
+        assert saved.tolist() == np.ravel(value).tolist()
 
 
 def test_only_steps_that_may_have_run_are_kept(tmp_path):

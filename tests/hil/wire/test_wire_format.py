@@ -17,26 +17,33 @@ PAGE = Path(__file__).resolve().parents[3] / "docs" / "wire-format.md"
 
 
 def section(text, title):
-    return re.search(rf"^### {title}\n\n((?:\|.*\n)+)", text, re.MULTILINE)[1]
+    return re.search(rf"^### {title}\n(?:[^|#\n].*\n|\n)+((?:\|.*\n)+)", text, re.MULTILINE)[1]
 
 
 def rows(table):
-    return [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+    lines = re.sub(r"\| `([\w.]+)` (?=\|)", r"| \1 ", table).splitlines()[2:]
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
 
-def record_table(dtype, old):
+def record_table(fields, size, old):
     meanings = {row[1]: row[3] for row in rows(old)}
     lines = ["| offset | field | type | meaning |", "|---|---|---|---|"]
-    for name, offset, code, length in layout.fields(dtype):
-        kind = f"{code[1]}{8 * int(code[2:])}" + (f"[{length}]" if length > 1 else "")
+    for name, offset, code, length in fields:
+        kind = "leg" if name == "legs" else f"{code[1]}{8 * int(code[2:])}"
+        kind += f"[{length}]" if length > 1 else ""
         lines.append(f"| {offset} | `{name}` | {kind} | {meanings.get(name, '')} |")
-    return "\n".join([*lines, f"| {dtype.itemsize} | | | the record's size |", ""])
+    return "\n".join([*lines, f"| {size} | | | the record's size |", ""])
 
 
 def up_to_date(text):
-    for title in ("Parameters", "Sensors", "Output"):
+    dtypes = {"Parameters": records.PARAMETERS, "Legs": records.LEG}
+    dtypes |= {"Sensors": records.SENSORS, "Output": records.OUTPUT}
+    tables = {title: (layout.fields(dtype), dtype.itemsize) for title, dtype in dtypes.items()}
+    later = [f for f in layout.fields(UPLOAD) if f.offset >= records.PARAMETERS.itemsize]
+    tables["Later parameters"] = [f for f in later if f.name in UPLOAD.names], UPLOAD.itemsize
+    for title, (fields, size) in tables.items():
         old = section(text, title)
-        text = text.replace(old, record_table(getattr(records, title.upper()), old))
+        text = text.replace(old, record_table(fields, size, old))
     codes = "| kind | values |\n|---|---|\n" + "".join(
         f"| {kind.__name__.lower()} | {', '.join(f'{m.value} {m.name}' for m in kind)} |\n"
         for kind in (status.Strategy, status.Phase, status.Status, status.Event)
@@ -65,16 +72,48 @@ def test_the_layout_hash_follows_from_the_page_alone():
     assert hashlib.sha256("".join(lines).encode()).digest()[:8] == layout.FIRST.hash
 
 
-def test_the_later_parameters_and_the_journal():
+def test_so_does_the_hash_of_the_longer_layout():
     text = PAGE.read_text()
-    *later, size = rows(section(text, "Later parameters"))
-    added = [
-        field for field in layout.fields(UPLOAD) if field.name in records.LATER_PARAMETERS.names
-    ]
-    assert [(int(offset), name) for offset, name, *_ in later] == [
-        (f.offset, f.name) for f in added
-    ]
-    assert int(size[0]) == records.PARAMETERS.itemsize + records.LATER_PARAMETERS.itemsize
+
+    def lines(title, record, prefix="", begin=0):
+        for offset, name, kind, meaning in rows(section(text, title))[:-1]:
+            assert meaning, f"the page does not say what {name} is"
+            letter, bits, length = re.fullmatch(
+                r"(\w)(\d*)(?:\[(\d+)\])?", kind.replace("leg", "V")
+            ).groups("1")
+            if name == "legs":
+                yield f"{record} legs {offset} |V{rows(section(text, 'Legs'))[-1][0]} {length}\n"
+                yield from lines("Legs", record, "legs[0].", int(offset))
+            else:
+                place = begin + int(offset)
+                yield f"{record} {prefix}{name} {place} <{letter}{int(bits) // 8} {length}\n"
+
+    found = [*lines("Parameters", "PARAMETERS"), *lines("Later parameters", "PARAMETERS")]
+    found += [*lines("Sensors", "SENSORS"), *lines("Output", "OUTPUT")]
+    assert hashlib.sha256("".join(found).encode()).digest()[:8] == layout.WHOLE.hash
+
+
+def test_the_bits_of_orders_and_of_the_standing():
+    text = PAGE.read_text()
+    flags, word = (
+        {row[1]: row[0] for row in rows(section(text, t))} for t in ("Orders", "The events word")
+    )
+    assert flags["order"] == f"{records.ORDER_SHIFT}–{records.ORDER_NUMBER_SHIFT - 1}"
+    assert flags["number"] == f"{records.ORDER_NUMBER_SHIFT}–31"
+    assert f"{records.ORDER_GO} go, {records.ORDER_HOLD} hold, {records.ORDER_ABORT} abort" in text
+    spans = {
+        "events": (0, status.EVENT_MASK),
+        "leg": (status.LEG_SHIFT, status.LEG_MASK),
+        "acknowledgement": (status.ORDER_ACK_SHIFT, status.ORDER_ACK_MASK),
+    }
+    assert word == {
+        **{name: f"{low}–{low + mask.bit_length() - 1}" for name, (low, mask) in spans.items()},
+        **{bit.name: str(bit.bit_length() - 1) for bit in status.Standing},
+    }
+
+
+def test_the_journal():
+    text = PAGE.read_text()
     for name, entry in (("vetoes", records.VETO), ("missed", records.COMMAND)):
         offset = records.JOURNAL.fields[name][1]
         assert f"| {offset} | {records.JOURNAL_ENTRIES} × {entry.itemsize} |" in text
@@ -91,7 +130,7 @@ def test_the_tick_leads_the_records_that_are_matched_by_it():
 def test_the_numbers_and_the_example():
     text = PAGE.read_text()
     named = re.findall(r"\| ([A-Z_]+) \| (0x[12]0\d) ", text)
-    assert len(named) == 13
+    assert len(named) == 15
     assert all(getattr(packet, name) & 0x7FF == int(apid, 16) for name, apid in named)
     assert all(f"| {reason.value} | {reason.name} |" in text for reason in messages.Refusal)
     assert f"Protocol version {messages.PROTOCOL_VERSION}." in text

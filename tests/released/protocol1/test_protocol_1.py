@@ -154,6 +154,11 @@ def test_the_released_flight_computer_flies(name, released_computer):
         assert run.link["retransmissions"] > 0
 
 
+def test_it_is_not_sent_a_mission(released_computer):
+    with pytest.raises(sim.LinkError, match=r"does not know this scenario's .*commands or legs"):
+        sim.run("atv", link=released_computer)
+
+
 def test_its_telemetry_means_the_same(released_computer):
     run = sim.run(sim.load(*SCENARIOS["sensor_faults"]), link=released_computer)
     phases = ["M1", "M2", "M3", "M4", "M5", "APPROACH", "ARRIVED"]
