@@ -1,6 +1,5 @@
 """The flight code as LLVM IR for any 64-bit target, with the entry points that C calls."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, cast
@@ -10,17 +9,16 @@ import numpy as np
 from llvmlite import ir
 
 from gnc.flight import start, tick
-from gnc.guidance.strategies import STRATEGIES
 from gnc.jit import compiled, linked_ir
 from gnc.jit.aliases import Record
 from gnc.jit.digest import Node, digest_of
-from gnc.parameters import GOALS, MAX_HORIZON_ORBITS, UPLOAD, field_range
+from gnc.parameters import UPLOAD
 from gnc.records import OUTPUT, SENSORS
 from gnc.state import STATE
+from hil.export.acceptance import refuse_bad_parameters
 from hil.export.header import INTERFACE_ID, Result
-from hil.wire.layout import fields
 
-_POINTER, _INT, _DOUBLE = ir.PointerType(), ir.IntType(32), ir.DoubleType()
+_POINTER, _INT = ir.PointerType(), ir.IntType(32)
 _NUMBA_RETURNED_NONE = -2
 
 _REWRITES = (
@@ -80,38 +78,6 @@ def forward(builder: ir.IRBuilder, callee: str) -> None:
     builder.ret(builder.select(returned, _INT(Result.OK.value), _INT(Result.FAULT.value)))
 
 
-def _refuse_bad_parameters(builder: ir.IRBuilder) -> None:
-    """The checks of `gnc.parameters.parameter_fault`, on the first argument."""
-    good, values = ir.IntType(1)(1), dict[str, ir.Value]()
-
-    def within(name: str, low: float, high: float) -> ir.Value:
-        return builder.and_(
-            builder.fcmp_ordered(">=", values[name], _DOUBLE(float(low))),
-            builder.fcmp_ordered("<=", values[name], _DOUBLE(float(high))),
-        )
-
-    for field in fields(UPLOAD):
-        kind = np.dtype(field.type)
-        for index in range(field.length):
-            offset = _INT(field.offset + index * kind.itemsize)
-            address = builder.gep(builder.function.args[0], [offset], source_etype=ir.IntType(8))
-            value = builder.load(address, typ={"<f8": _DOUBLE, "<i8": ir.IntType(64)}[field.type])
-            values[field.name] = builder.sitofp(value, _DOUBLE)
-            good = builder.and_(good, within(field.name, *field_range(field.name)))
-
-    suited = ir.IntType(1)(0)
-    for number, strategy in enumerate(STRATEGIES):
-        chosen = within("strategy", number, number)
-        for own in strategy.parameters:
-            chosen = builder.and_(chosen, within(own.name, own.low, own.high))
-        for goal in sorted(GOALS[number]):
-            suited = builder.or_(suited, builder.and_(chosen, within("goal", goal, goal)))
-    angle = builder.fmul(values["horizon_s"], values["mean_motion_rad_s"])
-    near = builder.fcmp_ordered("<=", angle, _DOUBLE(math.tau * (MAX_HORIZON_ORBITS + 1)))
-    with builder.if_then(builder.not_(builder.and_(good, builder.and_(suited, near)))):
-        builder.ret(_INT(Result.BAD_PARAMETERS.value))
-
-
 def joined(module: llvm.ModuleRef, entries: ir.Module) -> tuple[bytes, Sequence[str]]:
     """Bitcode in which only the functions of `entries` are global, and their names."""
     public = [function.name for function in entries.functions if not function.is_declaration]
@@ -132,7 +98,7 @@ def flight_bitcode() -> tuple[bytes, Sequence[str]]:
     """The whole flight code, and the names of its entry points."""
     entries = ir.Module()
     init = entry(entries, "gnc_init", 2)
-    _refuse_bad_parameters(init)
+    refuse_bad_parameters(init)
     forward(init, "gnc.flight.start")
     forward(entry(entries, "gnc_step", 4), "gnc.flight.tick")
     word = ir.IntType(64)

@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import re
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
 from pathlib import Path
@@ -11,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from gnc import __version__, records
+from gnc import __version__, records, status
 from gnc.guidance.strategies import STRATEGIES
 from gnc.orbit import frames
 from gnc.parameters import UPLOAD
 from gnc.planning import table
 from gnc.state import STATE
-from gnc.status import Event, Phase, Status
+from gnc.status import Event, Phase, Standing, Status
 from hil.wire.layout import FIRST, WHOLE, Layout, fields
 
 
@@ -32,23 +33,26 @@ class Result(IntEnum):
 INTERFACE_ID = int.from_bytes(hashlib.sha256(WHOLE.hash + str(STATE).encode()).digest()[:7])
 """Changes with the layout of any record, the state's included."""
 
-_RECORDS: dict[str, Any] = {"PARAMETERS": UPLOAD} | {
+_RECORDS: dict[str, Any] = {"LEG": records.LEG, "PARAMETERS": UPLOAD} | {
     name: getattr(records, name) for name in ("SENSORS", "COMMAND", "TELEMETRY", "OUTPUT")
 }
+_PARAMETER_GROUPS = ("PARAMETERS", "LATER_PARAMETERS", "LEG_PARAMETERS", "MISSION_PARAMETERS")
+"""Where gnc/records.py declares the fields of the first two."""
 _TYPES = {"f8": "double", "f4": "float", "i8": "int64_t", "u4": "uint32_t", "u2": "uint16_t"}
 _FIELD = re.compile(r' *\("(\w+)", .*?\),(?:  # (.*))?')
 _C_WORDS = {
     r"gnc\.status\.(\w+)": r"GNC_\1_*",
     r"gnc\.orbit\.frames": "GNC_FRAME_*",
     r"gnc\.planning\.table": "GNC_BURN_FAMILY",
-    r"\b(GOAL_|START_|CUTS_|HAS_|FIRING)": r"GNC_\1",
+    r"\b(GOAL_|START_|CUTS_|LEG_|GUARD_|HAS_|FIRING)": r"GNC_\1",
     "×": "*",
     r"[^ -~]": "?",
 }
 
 
 def _constants(module: Any, pattern: str) -> dict[str, int]:
-    return {name: value for name, value in vars(module).items() if re.fullmatch(pattern, name)}
+    numbers = {name: value for name, value in vars(module).items() if isinstance(value, int)}
+    return {name: value for name, value in numbers.items() if re.fullmatch(pattern, name)}
 
 
 def _enums() -> Iterator[str]:
@@ -58,12 +62,16 @@ def _enums() -> Iterator[str]:
         ("goal", "", _constants(records, r"GOAL_\w+")),
         ("start_rule", "", _constants(records, r"START_\w+")),
         ("cut_burns", "", _constants(records, r"CUTS_\w+")),
-        ("frame", "FRAME_", _constants(frames, "TAN|LVLH|RTN")),
+        ("frame", "FRAME_", _constants(frames, "TAN|LVLH|RTN|ECI|SUN")),
+        ("leg_kind", "", _constants(records, r"LEG_\w+")),
+        ("guard", "", _constants(records, r"GUARD_\w+")),
         ("sensor_flag", "", _constants(records, r"HAS_\w+|FIRING")),
+        ("order", "", _constants(records, r"ORDER_\w+(?<!_SHIFT)")),
         ("burn_family", "BURN_", _constants(table, "MAIN|TRIM|HOLD|AVOID")),
         ("phase", "PHASE_", Phase.__members__),
         ("status", "STATUS_", Status.__members__),
         ("event", "EVENT_", Event.__members__),
+        ("standing", "STANDING_", Standing.__members__),
     ]
     for tag, prefix, members in groups:
         lines = "".join(f"    GNC_{prefix}{name} = {int(n)},\n" for name, n in members.items())
@@ -95,7 +103,8 @@ def _type_name(dtype: np.dtype[Any]) -> str:
 
 
 def _struct(record: str) -> str:
-    dtype, comments = _RECORDS[record], _comments(record) | _comments(f"LATER_{record}")
+    groups = _PARAMETER_GROUPS if record in ("LEG", "PARAMETERS") else (record,)
+    dtype, comments = _RECORDS[record], ChainMap(*map(_comments, groups))
     name = _type_name(dtype)
     lines = [f"typedef struct {name} {{"]
     for field in dtype.names:
@@ -138,11 +147,48 @@ def header(target: str, stack_bytes: Mapping[str, int]) -> str:
         init_stack=stack_bytes["gnc_init"],
         step_stack=stack_bytes["gnc_step"],
         state_bytes=STATE.itemsize,
+        max_legs=records.MAX_LEGS,
+        event_mask=f"{status.EVENT_MASK:#x}",
+        leg_shift=status.LEG_SHIFT,
+        leg_mask=f"{status.LEG_MASK:#x}",
+        ack_shift=status.ORDER_ACK_SHIFT,
+        ack_mask=f"{status.ORDER_ACK_MASK:#x}",
+        sensor_mask=f"{(1 << records.ORDER_SHIFT) - 1:#x}",
+        order_shift=records.ORDER_SHIFT,
+        number_shift=records.ORDER_NUMBER_SHIFT,
         enums="\n".join(_enums()),
         structs="\n".join(map(_struct, _RECORDS)),
         output_fields=" \\\n".join(_output_fields()),
         checks="\n".join(_layout_checks()),
     )
+
+
+def _initialisers(record: np.void, indent: str) -> Iterator[str]:
+    """In order, since C++11 has no designators, and all of them, or compilers warn."""
+    for field in record.dtype.names or ():
+        if field == "legs":
+            yield from _leg_initialisers(record["legs"][: record["leg_count"]], indent)
+        else:
+            yield f"{indent}/* {field} */ {_in_braces(record[field])},"
+
+
+def _leg_initialisers(legs: np.ndarray, indent: str) -> Iterator[str]:
+    """Those that are used. The compiler fills the rest of the array with zeros."""
+    if len(legs) == 0:
+        # C11 has no empty braces, and C++ compilers warn of {0}.
+        zeros = ", ".join(_in_braces(field) for field in np.zeros(1, records.LEG)[0])
+        yield f"{indent}/* legs */ {{{{{zeros}}}}},"
+        return
+    yield f"{indent}/* legs */ {{"
+    for k, leg in enumerate(legs):
+        yield f"{indent}    {{ // legs[{k}]"
+        yield from _initialisers(leg, indent + 8 * " ")
+        yield f"{indent}    }},"
+    yield f"{indent}}},"
+
+
+def _in_braces(numbers: Any) -> str:
+    return str(numbers.tolist()).replace("[", "{").replace("]", "}")
 
 
 def parameters_header(parameters: np.ndarray, scenario_name: str) -> str:
@@ -160,8 +206,6 @@ def parameters_header(parameters: np.ndarray, scenario_name: str) -> str:
         "#endif",
         "",
         "static const gnc_parameters gnc_scenario = {",
+        *_initialisers(parameters[0], 4 * " "),
     ]
-    for field in UPLOAD.names or ():
-        value = str(parameters[0][field].tolist()).replace("[", "{").replace("]", "}")
-        lines.append(f"    /* {field} */ {value},")
     return "\n".join([*lines, "};", "", "#endif", ""])

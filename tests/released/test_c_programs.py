@@ -43,8 +43,11 @@ def test_a_program_that_uses_the_whole_header_flies(report):
 
 
 @pytest.mark.usefixtures("report")
-def test_the_released_replay_program_replays_todays_recording(coelliptic):
-    coelliptic("run", "dispersed", "--record", "--out", "flown", "--set", "guidance.step_s=20")
+@pytest.mark.parametrize("name", ["dispersed", "atv"])
+def test_the_released_replay_program_replays_todays_recording(coelliptic, name):
+    options = ("--record", "--out", "flown", "--set", "guidance.step_s=20")
+    # Steps so long need not keep a mission within its tolerances.
+    coelliptic("run", name, *options, status=(0, 1) if name == "atv" else 0)
     build("replay")
     assert "Identical" in call("./replay", "../flown/packets.bin")
 

@@ -1,6 +1,7 @@
 """The export of the real flight code for this computer. tests/arm has the other target."""
 
 import ctypes
+import itertools
 import json
 import re
 import shutil
@@ -8,14 +9,18 @@ import subprocess
 
 import numpy as np
 import pytest
+from llvmlite import ir
 
 from gnc.parameters import UPLOAD, parameter_fault
-from gnc.records import OUTPUT, SENSORS
+from gnc.records import LEG, MAX_LEGS, OUTPUT, SENSORS
 from gnc.state import STATE
-from gnc.status import Event, Phase, Status
+from gnc.status import Event, Phase, Standing, Status
 from hil.export import FILE_NAMES
+from hil.export.acceptance import refuse_bad_parameters
+from hil.export.entries import entry
 from hil.export.header import parameters_header
 from hil.wire.recording import Mark
+from sim.replay import replay as replay_in_python
 from sim.scenario import DEFAULT, builtin_names, load
 from sim.setup.upload import flight_parameters
 from tests.hil.export.exported import HOST, STRICT, check_stack, export, link, record, split
@@ -68,6 +73,14 @@ def test_a_dispersed_run_replays_bit_for_bit(replay, flown):
 @pytest.mark.parametrize("name", ["optimal", "n_impulse_1", "oop_gto_1", "galileo", "formation"])
 def test_so_does_every_strategy(replay, name, tmp_path):
     assert replay(record(tmp_path / "run.bin", name, "guidance.step_s=10")).returncode == 0
+
+
+def test_and_a_mission_in_c_in_python_and_over_a_link(replay, tmp_path):
+    path = record(tmp_path / "run.bin", "atv", "guidance.step_s=10")
+    assert split(path)[1]["leg_count"] == len(load("atv").legs)
+    assert replay(path).returncode == 0
+    assert replay_in_python(path).identical
+    assert replay_in_python(path, link="emulator").identical
 
 
 def test_a_changed_packet_is_found(replay, flown, tmp_path):
@@ -168,31 +181,106 @@ def test_the_state_is_all_there_is(library, flown):
     assert parameters.tobytes() == before
 
 
+def odd_values(dtype):
+    """Each field's name, with values at and beyond the edges of the ranges."""
+    for name in dtype.names:
+        if dtype[name].base.kind == "i":
+            yield from itertools.product([name], (-1, 0, 2, 3, 9, 65, 361, 1 << 40))
+        elif name != "legs":
+            yield from itertools.product([name], (np.nan, np.inf, -1e31, -1, 1e9))
+
+
 def test_c_refuses_the_parameters_that_python_does(library):
     random, verdicts = np.random.default_rng(0), []
     good = [flight_parameters(load(name)) for name in ("pn_e03", "galileo", "oop_gto_1")]
     state = np.zeros(1, STATE)
-    for name in UPLOAD.names:
-        integer = UPLOAD[name].base.kind == "i"
-        for value in (
-            (-1, 0, 2, 3, 9, 361, 1 << 40) if integer else (np.nan, np.inf, -1e31, -1, 1e9)
-        ):
-            parameters = good[random.integers(len(good))].copy()
-            field = parameters[name].reshape(-1)
-            field[random.integers(field.size)] = value
-            verdicts.append(parameter_fault(parameters) is not None)
-            assert call(library.gnc_init, parameters, state) == verdicts[-1], (name, value)
+    for name, value in odd_values(UPLOAD):
+        parameters = good[random.integers(len(good))].copy()
+        field = parameters[name].reshape(-1)
+        field[random.integers(field.size)] = value
+        verdicts.append(parameter_fault(parameters) is not None)
+        assert call(library.gnc_init, parameters, state) == verdicts[-1], (name, value)
     assert 0.1 < np.mean(verdicts) < 0.9
 
 
-@pytest.mark.parametrize("compiler", ["gcc -xc -std=c11", "g++ -xc++ -std=c++11"])
+def longest_mission():
+    parameters = flight_parameters(load("atv"))
+    legs = parameters["legs"][0]
+    legs[:], parameters["leg_count"] = (
+        np.resize(legs[: parameters["leg_count"][0]], MAX_LEGS),
+        MAX_LEGS,
+    )
+    return parameters
+
+
+def test_and_the_legs_that_python_does(library):
+    random, verdicts = np.random.default_rng(0), []
+    good, state = longest_mission(), np.zeros(1, STATE)
+    good["legs"][0, 0] = good["legs"][0, 1]  # a hold, so that there is little to plan
+    for name, value in odd_values(LEG):
+        parameters, count = good.copy(), random.choice([2, 3, 7, MAX_LEGS])
+        parameters["leg_count"] = count
+        # The last leg that is used, any other, or the first that is not, which must not count.
+        k = random.choice([count - 1, random.integers(count), count % MAX_LEGS])
+        field = parameters["legs"][name][0, k : k + 1].reshape(-1)
+        field[random.integers(field.size)] = value
+        verdicts.append(parameter_fault(parameters) is not None)
+        assert call(library.gnc_init, parameters, state) == verdicts[-1], (k, count, name, value)
+    assert 0.1 < np.mean(verdicts) < 0.9
+
+
+def test_one_copy_of_the_checks_serves_every_leg():
+    builder = entry(ir.Module(), "check", 1)
+    refuse_bad_parameters(builder)
+    numbers = (UPLOAD.itemsize - (MAX_LEGS - 1) * LEG.itemsize) // 8
+    assert str(builder.function).count(" = load ") == numbers
+
+
+COMPILERS = pytest.mark.parametrize("compiler", ["gcc -xc -std=c11", "g++ -xc++ -std=c++11"])
+
+
+@COMPILERS
+@pytest.mark.parametrize("count", [1, 6, MAX_LEGS])
+def test_a_missions_header_gives_its_legs_back(folder, tmp_path, compiler, count):
+    parameters = longest_mission()
+    parameters["leg_count"] = count
+    text = parameters_header(parameters, "mission")
+    assert text.count("// legs[") == count
+    (tmp_path / "mission.h").write_text(text)
+    (tmp_path / "main.c").write_text(
+        '#include <stdio.h>\n#include "mission.h"\n'
+        "int main(void) { return fwrite(&gnc_scenario, sizeof gnc_scenario, 1, stdout) != 1; }\n"
+    )
+    subprocess.run([*compiler.split(), *STRICT, f"-I{folder}", "main.c"], cwd=tmp_path, check=True)
+    parameters["legs"][0, count:] = 0
+    assert subprocess.check_output(tmp_path / "a.out") == parameters.tobytes()
+
+
+# By the bits that docs/wire-format.md gives.
+MISSION_FACTS = [
+    "GNC_MAX_LEGS == 64 && sizeof gnc_scenario.legs == 64 * sizeof(gnc_leg)",
+    "GNC_LEG_TRANSFER == 0 && GNC_LEG_KEEP == 5",
+    "GNC_GUARD_THROUGHOUT == 1 && GNC_GUARD_HOLD == 8",
+    "GNC_FRAME_ECI == 3 && GNC_FRAME_SUN == 4",
+    "GNC_EVENTS(0xFFFABCDEu) == 0xABCDEu",
+    "GNC_FLOWN_LEG(0xEAFFFFFFu) == 42 && GNC_ORDER_ACK(0xBFFFFFFFu) == 2",
+    "GNC_ACKNOWLEDGES(0x80000000u, 6) && !GNC_ACKNOWLEDGES(0x80000000u, 7)",
+    "GNC_WITH_ORDER(GNC_HAS_GNSS | GNC_HAS_RANGE, GNC_ORDER_GO, 1) == 0x14005u",
+    "GNC_WITH_ORDER(0xFFFFC021u, GNC_ORDER_HOLD, 0x8002) == 0x80028021u",
+    "GNC_WITH_ORDER(0u, GNC_ORDER_ABORT, 3) == 0x3C000u",
+]
+
+
+@COMPILERS
 def test_the_headers_give_the_same_numbers_in_c_and_cxx(folder, tmp_path, compiler):
-    enums = [(f"GNC_{e.__name__.upper()}_{m.name}", m) for e in (Phase, Status, Event) for m in e]
+    kinds = (Phase, Status, Event, Standing)
+    enums = [(f"GNC_{e.__name__.upper()}_{m.name}", m) for e in kinds for m in e]
     (tmp_path / "main.c").write_text(
         '#include <stdio.h>\n#include "gnc_parameters.h"\n#include "gnc.h"\n'
         "static gnc_state state;\nint main(void) {\n"
         "fwrite(&gnc_scenario, sizeof gnc_scenario, 1, stdout);\n"
         + "".join(f"if ({name} != {int(value)}) return 9;\n" for name, value in enums)
+        + "".join(f"if (!({fact})) return {10 + k};\n" for k, fact in enumerate(MISSION_FACTS))
         + "return gnc_init(&gnc_scenario, &state); }\n"
     )
     files = ["main.c", "-xnone", folder / "gnc.o", "-lm"]
