@@ -96,7 +96,7 @@ def _holds_point(p: MissionParameters) -> bool:
 
 @compiled
 def _mark_start(p: MissionParameters, mission: Mission, estimate: Estimate) -> None:
-    """A leg starts where the last was meant to end, so that errors do not add up from leg to leg."""
+    """A leg starts where the last was meant to end, so that errors do not add up."""
     pair, report, start = estimate.pair, mission.report, separation(estimate.pair)[0]
     if report.has_end:
         end = load(report.end_m), ZERO
@@ -145,7 +145,7 @@ def must_linger(mission: Mission) -> bool:
 
 @compiled
 def load_lingering(p: MissionParameters, mission: Mission, estimate: Estimate) -> None:
-    """A point at rest is held and a relative orbit is kept. From any other goal the chaser coasts."""
+    """A point at rest is held and a relative orbit is kept. From other goals the chaser coasts."""
     kind, guarding = LEG_KEEP if p.goal == GOAL_RELATIVE_ORBIT else LEG_COAST, GUARD_THROUGHOUT
     if _holds_point(p):
         kind, guarding, p.has_point = LEG_HOLD, GUARD_THROUGHOUT | GUARD_HOLD, 1

@@ -1,8 +1,9 @@
 """The next burn that keeps a relative orbit, by its mean elements.
 
-The error is predicted two orbits ahead, and the burns of least fuel are found that would take it out
-by then. Only the first of them is flown. On a circular orbit under J2, that comes to a small burn
-every half orbit, where it turns the relative eccentricity and inclination vectors back best.
+The error is predicted two orbits ahead. The burns are found that make least the sum of their fuel
+and of the squared error along the way, and only the first of them is flown. On a circular orbit
+under J2 that comes to a small burn every half orbit, where it best turns back the relative
+eccentricity and inclination vectors.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from gnc.budget import stride_work, strides
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
-from gnc.matrix import add_outer, basis, fill, solve
+from gnc.matrix import add_outer, basis, fill, times
 from gnc.model import (
     PAIR,
     ModelParameters,
@@ -25,7 +26,7 @@ from gnc.model import (
     step_toward,
 )
 from gnc.orbit.kepler import anomaly_at, time_at
-from gnc.relative.linear import c_from_burn, coast, delta_a
+from gnc.relative.linear import c_from_burn, delta_a
 from gnc.trig import TAU, sincos
 from gnc.vector import (
     ZERO,
@@ -34,6 +35,7 @@ from gnc.vector import (
     add,
     add_scaled6,
     dot6,
+    join,
     load,
     load6,
     norm,
@@ -43,10 +45,23 @@ from gnc.vector import (
     store6,
 )
 
-KeepingParameters = Annotated[ModelParameters, "kept_delta_a_m", "kept_turn_rad_s"]
+KeepingParameters = Annotated[ModelParameters, "kept_delta_a_m", "kept_turn_rad_s", "tolerance_m"]
 
 _SLOTS = 32
 """Places for a burn in the two orbits. One that is off by half their spacing loses 2%."""
+
+_SLOT = np.dtype(
+    [
+        ("t_s", "f8"),
+        ("error_m", "f8", 6),  # with no burn before it
+        ("effects", "f8", (3, 6)),  # on that, of each axis of a burn here, per Δv / n
+        ("burn_m", "f8", 3),  # Δv / n
+        # The best burn on each axis is −(gain · what earlier burns have changed + offset).
+        ("gains", "f8", (3, 6)),
+        ("offsets_m", "f8", 3),
+    ],
+    align=True,
+)
 
 KEEPING = np.dtype(
     [
@@ -54,12 +69,10 @@ KEEPING = np.dtype(
         ("kept_m", "f8", 6),
         ("kept_s", "f8"),
         ("pair", PAIR),
-        ("times_s", "f8", _SLOTS),
-        ("effects", "f8", (_SLOTS, 3, 6)),  # on the last error, for each axis, per Δv / n
-        ("burns_m", "f8", (_SLOTS, 3)),  # Δv / n
-        ("normal", "f8", (6, 6)),
-        ("multipliers", "f8", 6),
+        ("slots", _SLOT, _SLOTS + 1),  # the last is the end, and has no burn
+        ("cost", "f8", (6, 6)),  # of a change that is carried into a slot, to second order
         # The answer.
+        ("orbits", "f8"),  # that it spans
         ("burn_s", "f8"),
         ("dv_m_s", "f8", 3),  # on TAN axes
     ],
@@ -71,16 +84,23 @@ ALONG_TRACK_ALLOWANCE = 0.75 * math.pi
 """Two burns half an orbit apart that move the eccentricity vector across the whole tolerance swing
 the chaser along the track by this many tolerances. So that error counts by so much less."""
 
-_MAX_STRIDES = 512
-"""Bounds an orbit's prediction, which takes 32 strides on a circle and under 200 at e = 0.99."""
-_PASSES = 10
-"""Weighting each slot by its last burn gathers the burns where they do most. With more passes,
-slight differences between the two orbits would gather them all in one, and the error would swing."""
-_DAMPING = 0.02
-"""An error is left alone if burns have less than this leverage on it."""
-_SMALL_SHARE = 0.25
+_LONGEST_ORBITS, _SHORTEST_ORBITS, _SPAN_TOLERANCES = 2.0, 0.5, 4.0
+"""The span of a plan. It is shorter if the error would grow by so many tolerances in it, so that
+the slots are close enough together, though burns then cost more."""
+_MAX_STRIDES = 64
+"""Bounds the prediction between two slots, which takes two strides on a circle."""
+_PASSES = 12
+"""Fuel is not quadratic, so each pass weights every slot by the burn that the last one gave it.
+That gathers the burns where they do most."""
+_WORTH_SHARE = 0.1
+"""An error of this share of the tolerance, borne for both orbits, is worth the fuel to end it."""
+_WEIGHTS = (1.0, 1.0 / ALONG_TRACK_ALLOWANCE**2, 1.0, 1.0, 1.0, 1.0)
+_SMALL_SHARE = 0.1
 """A slot with less than this share of the largest burn is no place for one."""
-_SOLVE_WORK = 2.5 * _SLOTS * _PASSES
+_GROUP_SLOTS = 2
+"""A burn between two slots shows in both. One in more is steady thrust, to be flown in pieces."""
+_SLOT_WORK, _PASS_WORK = 14.0, 3.0
+"""For each slot: its mean elements and effects, and its part in a pass."""
 
 
 @compiled
@@ -118,63 +138,86 @@ def error_size(error: Six) -> float:
 
 
 @compiled
-def predict_orbit(p: KeepingParameters, work: Keeping) -> Six:
-    """Fly the pair on for an orbit. Returns its error then."""
-    end = work.pair.t_s + period(p)
-    for _ in range(_MAX_STRIDES):
-        if not work.pair.t_s < end:
-            break
-        step_toward(p, work.pair, end)
-    return kept_error(p, work, work.pair)
-
-
-@compiled
-def _note_effects(p: KeepingParameters, work: Keeping, now: Pair, earliest: float) -> None:
-    orbit = orbit_in_step(p, now)
-    first, last = anomaly_at(orbit, earliest), anomaly_at(orbit, work.pair.t_s)
-    for k in range(_SLOTS):
-        anomaly = first + (last - first) * k / _SLOTS
-        t = work.times_s[k] = time_at(orbit, anomaly)
+def _predict(p: KeepingParameters, work: Keeping, now: Pair, earliest: float) -> float:
+    """Fill the slots' errors and effects. Returns the greatest error in the first half of them."""
+    orbit, greatest = orbit_in_step(p, now), 0.0
+    first = anomaly_at(orbit, earliest)
+    copy_pair(work.pair, now)
+    for k in range(_SLOTS + 1):
+        slot, anomaly = work.slots[k], first + work.orbits * TAU * k / _SLOTS
+        slot.t_s = time_at(orbit, anomaly)
+        for _ in range(_MAX_STRIDES):
+            if not work.pair.t_s < slot.t_s:
+                break
+            step_toward(p, work.pair, slot.t_s)
+        store6(slot.error_m, kept_error(p, work, work.pair))
+        if 2 * k <= _SLOTS:
+            greatest = max(greatest, error_size(load6(slot.error_m)))
         for i in range(3):
             c = c_from_burn(orbit, anomaly, scale(orbit.n, split(basis(i))[0]))
-            store6(work.effects[k, i], _differences(p.e, coast(orbit, c, work.pair.t_s - t)))
-        store(work.burns_m[k], (1.0, 0.0, 0.0))
+            store6(slot.effects[i], _differences(p.e, c))
+    return greatest
 
 
 @compiled
-def _reweight(work: Keeping, error: Six) -> float:
-    """Solve for the least squares, weighted by the last burns. Returns the largest new one."""
-    largest = found = 1e-300
-    for k in range(_SLOTS):
-        largest = max(largest, norm(load(work.burns_m[k])))
-    fill(work.normal, 0.0)
-    for i in range(6):
-        work.normal[i, i], work.multipliers[i] = _DAMPING**2, -error[i]
-    for k in range(_SLOTS):
+def _find_gains(p: KeepingParameters, work: Keeping) -> None:
+    """Riccati's recursion, from the last slot back. `slope` is the cost's first-order part."""
+    cost, slope = work.cost, join(ZERO, ZERO)
+    fill(cost, 0.0)
+    for k in range(_SLOTS - 1, -1, -1):
+        slot, later = work.slots[k], work.slots[k + 1]
+        angle = p.mean_motion_rad_s * (later.t_s - slot.t_s)
+        price = angle / (_LONGEST_ORBITS * TAU * _WORTH_SHARE * p.tolerance_m)
+        for i in range(6):
+            cost[i, i] += price * _WEIGHTS[i]
+            slope = add_scaled6(slope, price * _WEIGHTS[i] * later.error_m[i], basis(i))
+        # Between the slots, δa adds up along the track.
+        for i in range(6):
+            cost[0, i] -= 1.5 * angle * cost[1, i]
+        for i in range(6):
+            cost[i, 0] -= 1.5 * angle * cost[i, 1]
+        slope, weight = (
+            add_scaled6(slope, -1.5 * angle * slope[1], basis(0)),
+            norm(load(slot.burn_m)),
+        )
         for i in range(3):
-            add_outer(work.normal, norm(load(work.burns_m[k])) / largest, load6(work.effects[k, i]))
-    solve(work.normal, work.multipliers)
+            effect = load6(slot.effects[i])
+            pull = times(cost, effect)
+            share = weight / (1.0 + weight * dot6(effect, pull))
+            store6(slot.gains[i], add_scaled6(join(ZERO, ZERO), share, pull))
+            slot.offsets_m[i] = share * dot6(effect, slope)
+            slope = add_scaled6(slope, -slot.offsets_m[i], pull)
+            add_outer(cost, -share, pull)
+
+
+@compiled
+def _find_burns(p: KeepingParameters, work: Keeping) -> float:
+    """From the gains. Returns the largest."""
+    change, largest = join(ZERO, ZERO), 0.0
     for k in range(_SLOTS):
-        weight = norm(load(work.burns_m[k])) / largest
-        for i in range(3):
-            work.burns_m[k, i] = weight * dot6(load6(work.effects[k, i]), load6(work.multipliers))
-        found = max(found, norm(load(work.burns_m[k])))
-    return found
+        slot = work.slots[k]
+        for i in range(2, -1, -1):
+            slot.burn_m[i] = -dot6(load6(slot.gains[i]), change) - slot.offsets_m[i]
+            change = add_scaled6(change, slot.burn_m[i], load6(slot.effects[i]))
+        angle = p.mean_motion_rad_s * (work.slots[k + 1].t_s - slot.t_s)
+        change = add_scaled6(change, -1.5 * angle * change[0], basis(1))
+        largest = max(largest, norm(load(slot.burn_m)))
+    return largest
 
 
 @compiled
 def _first_burn(work: Keeping, largest: float) -> tuple[float, Vec]:
     """Neighbouring slots share one burn. Returns the time of the first such group, and its sum."""
-    total, weight, moment, last, is_falling = ZERO, 0.0, 0.0, 0.0, False
+    total, weight, moment, taken = ZERO, 0.0, 0.0, 0
     for k in range(_SLOTS):
-        burn = load(work.burns_m[k])
-        size = norm(burn)
-        if is_falling and size > last:  # The next group begins.
-            if weight > _SMALL_SHARE * largest:
-                break
-            total, weight, moment = ZERO, 0.0, 0.0
-        total, weight, moment = add(total, burn), weight + size, moment + size * work.times_s[k]
-        is_falling, last = size < last, size
+        burn, t = load(work.slots[k].burn_m), work.slots[k].t_s
+        if norm(burn) >= _SMALL_SHARE * largest:
+            total, weight, moment = add(total, burn), weight + norm(burn), moment + norm(burn) * t
+            taken += 1
+        elif taken:
+            break
+        if taken == _GROUP_SLOTS:
+            break
     return moment / weight, total
 
 
@@ -186,18 +229,22 @@ def aim_keeping(
 
     There is none if the error stays under `quiet_m` for an orbit.
     """
-    copy_pair(work.pair, now)
-    work.burn_s, spent = math.inf, strides(p, period(p)) * stride_work(p)
-    soon = predict_orbit(p, work)
-    if max(error_size(kept_error(p, work, now)), error_size(soon)) < quiet_m:
+    work.burn_s, work.orbits = math.inf, _LONGEST_ORBITS
+    spent = strides(p, work.orbits * period(p)) * stride_work(p) + _SLOTS * _SLOT_WORK
+    greatest, largest = _predict(p, work, now, earliest), 0.0
+    if not greatest > quiet_m:
         return spent
-    last = predict_orbit(p, work)
-    # The δa that holds the chaser along the track is not quite zero under J2, so go by its drift.
-    drifting = (soon[1] - last[1]) / (1.5 * TAU)
-    _note_effects(p, work, now, earliest)
-    largest = 0.0
+    first, later = load6(work.slots[0].error_m), load6(work.slots[_SLOTS // 2].error_m)
+    da, _, ex, ey, wx, wy = add_scaled6(later, -1.0, first)
+    growth = work.orbits * error_size((da, 0.0, ex, ey, wx, wy))
+    if growth > _SPAN_TOLERANCES * p.tolerance_m:
+        work.orbits = max(_SHORTEST_ORBITS, work.orbits * _SPAN_TOLERANCES * p.tolerance_m / growth)
+        greatest, spent = _predict(p, work, now, earliest), 2.0 * spent
+    for k in range(_SLOTS):
+        store(work.slots[k].burn_m, (greatest / _SLOTS, 0.0, 0.0))
     for _ in range(_PASSES):
-        largest = _reweight(work, (drifting, last[1], last[2], last[3], last[4], last[5]))
+        _find_gains(p, work)
+        largest = _find_burns(p, work)
     work.burn_s, burn = _first_burn(work, largest)
     store(work.dv_m_s, scale(p.mean_motion_rad_s, burn))
-    return 2.0 * spent + _SOLVE_WORK
+    return spent + _PASSES * _SLOTS * _PASS_WORK

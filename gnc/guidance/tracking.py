@@ -76,11 +76,11 @@ class Limits(NamedTuple):
     band_m: float
     rate_m_s: float
     """From the schedule's velocity. It is infinite while the schedule is at rest."""
-    return_m_s: float
-    """While it moves, an error is taken out no faster than this, so that the speed is kept."""
+    narrowing_1_s: float
+    """The share of its width that the corridor loses in a second."""
     longest_s: float
-    is_last: bool
-    """Nothing matters after `longest_s`."""
+    left_s: float
+    """Of the leg, after which nothing matters."""
 
 
 _SHORTEST_STEPS = 2.0
@@ -89,15 +89,20 @@ _SAMPLES_PER_ARC, _GROWTH = 6.0, 0.2
 """The samples begin at this share of the last arc, and are then this share of their time apart."""
 _ENOUGH_SAMPLES, _FINER, _MAX_TRIES = 3, 0.25, 5
 """An arc of fewer samples could stray between them unseen, and is sampled again, more finely."""
-_MAX_DUTY = 0.7
-"""A pulse that takes more of its arc cannot be trusted to make the change that the arc is for."""
+_EASY_DUTY, _MAX_DUTY, _EASING = 0.35, 0.8, 0.9
+"""A pulse that takes more of its arc than the first share overshoots, to make up for its lag.
+So the arc is made longer while that eases it, and in any case until it takes the second."""
+_RETURN_RATE_SHARE = 0.3
+"""On the move, an error is taken out at no more than this share of the limit on the rate, or as
+fast as the corridor narrows. Starting and stopping that return costs fuel too."""
 _RETURN_SHARE = 0.3
 """An error that is outside the band must shrink by this share in each arc. A fit that is free of
 other errors takes off half."""
 _MOVING_BAND_SHARE = 0.5
 """On the move, the band is about the returning error, which has the other half."""
-_LEAST_SHARES = (0.25, 0.5, 0.75)
-"""Of the last pulse of a leg, which need not centre the chaser for later."""
+_LAST_PULSE_PARTS, _LAST_BAND_SHARE = 8, 1.15
+"""The last pulse of a leg need not centre the chaser for later, so only some eighths of it are
+flown. The band is then wider, so that noise does not call for yet another."""
 _SAMPLE_WORK, _FIT_WORK = 4.0, 0.2
 """A sample's frames and effects; and its part in one fit."""
 
@@ -125,7 +130,7 @@ def _effects_of(work: Tracking, k: int, duration: float) -> Axes:
 
 @compiled
 def _fit(work: Tracking, first: int, last: int, duration: float) -> Vec:
-    """The pulse of least squares over these samples, each weighted by the time that it stands for."""
+    """The pulse of least squares over these samples, each weighted by its span of time."""
     x, y, z, pull = ZERO, ZERO, ZERO, ZERO
     for k in range(first, last + 1):
         sample, effects = work.samples[k], _effects_of(work, k, duration)
@@ -180,7 +185,9 @@ def _longest_arc(
     """From the pair, which is at the pulse's start. Returns the samples that the arc has."""
     pair, start, duration, count = work.pair, work.pair.t_s, 0.0, 0
     first, is_moving = error_from(p, path, pair), limits.rate_m_s < math.inf
-    work.first_error_m, fading = norm(first), limits.return_m_s / max(norm(first), limits.band_m)
+    work.first_error_m, duty = norm(first), math.inf
+    fading = _RETURN_RATE_SHARE * limits.rate_m_s / max(norm(first), limits.band_m)
+    fading += limits.narrowing_1_s
     for k in range(_MAX_SAMPLES):
         elapsed = pair.t_s - start
         h = min(max(spacing, _GROWTH * elapsed), stride(p, pair)[0])
@@ -195,7 +202,8 @@ def _longest_arc(
         for _ in range(2 if p.acceleration_m_s2 > 0.0 else 1):
             dv = _fit(work, k if is_moving else 0, k, min(duration, sample.t_s))
             duration = burn_duration(p, norm(dv), pair.spent_m_s)
-        is_flyable = duration <= _MAX_DUTY * sample.t_s
+        duty, last_duty = duration / sample.t_s, duty
+        is_flyable = duty <= _EASY_DUTY or _EASING * last_duty < duty <= _MAX_DUTY
         if count and not (is_flyable and _first_stray(work, limits, k, dv, duration) > k):
             break
         store(work.dv_m_s, dv)
@@ -207,12 +215,17 @@ def _longest_arc(
 
 @compiled
 def _spare(p: TrackingParameters, work: Tracking, limits: Limits, count: int) -> None:
-    """Take as little of the pulse as keeps within the limits."""
-    dv = load(work.dv_m_s)
-    for share in _LEAST_SHARES:
-        duration = burn_duration(p, share * norm(dv), work.pair.spent_m_s)
-        if _first_stray(work, limits, count - 1, scale(share, dv), duration) == count:
-            store(work.dv_m_s, scale(share, dv))
+    """Take as little of the pulse as keeps within the limits until the leg is over."""
+    dv, last = load(work.dv_m_s), count - 1
+    for k in range(count - 2, -1, -1):
+        last = k if work.samples[k].t_s >= limits.left_s else last
+    wider = Limits(_LAST_BAND_SHARE * limits.band_m, math.inf, 0.0, limits.longest_s, limits.left_s)
+    for parts in range(_LAST_PULSE_PARTS):
+        part = scale(parts / _LAST_PULSE_PARTS, dv)
+        duration = burn_duration(p, norm(part), work.pair.spent_m_s)
+        if _first_stray(work, wider, last, part, duration) > last:
+            store(work.dv_m_s, part)
+            work.free_s = work.free_s if parts else work.arc_s
             return
 
 
@@ -234,6 +247,6 @@ def aim_pulse(
         spacing = max(shortest, _FINER * min(spacing, work.arc_s))
     free = _first_stray(work, limits, count - 1, ZERO, 0.0) if count else 0
     work.free_s = work.samples[free - 1].t_s if free else 0.0
-    if count and limits.is_last and work.samples[count - 1].t_s >= limits.longest_s - p.step_s:
+    if count and work.arc_s >= limits.left_s - p.step_s:
         _spare(p, work, limits, count)
     return spent

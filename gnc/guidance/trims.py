@@ -9,7 +9,7 @@ from gnc.records import GOAL_ORBIT
 from gnc.thrust import ThrustParameters, allowed_from, burn_duration
 from gnc.vector import ZERO, load, norm
 
-SlotParameters = Annotated[ModelParameters, ThrustParameters, "goal"]
+SlotParameters = Annotated[ModelParameters, ThrustParameters, "goal", "has_point"]
 
 _LEAST_GAP_STEPS = 8.0
 """A shorter gap has no room to prepare and fire another burn between its ends."""
@@ -17,6 +17,8 @@ _FINAL_ORBITS = 0.05
 """A gap that ends this near the arrival holds the last chances to mend the miss, and gets more."""
 _FINAL_SHARES = (0.2, 0.45, 0.8)
 """Where they lie in its last orbit. An early trim is cheap, and a late one is well informed."""
+_HANDOVER_SHARE = 0.96
+"""A leg's point gets one more, since a path from there may have a tolerance of centimetres."""
 _EARLY_SLOT_ORBITS = 0.6
 """A final gap shorter than this goes without the first of them, which would come too soon after
 the last burn for the filter to have seen what that did."""
@@ -63,6 +65,8 @@ def add_slots(p: SlotParameters, table: Table, start: float, end: float, family:
             for share in _FINAL_SHARES:
                 if share > _FINAL_SHARES[0] or gap > _EARLY_SLOT_ORBITS * orbit:
                     _add_slot(p, table, after - (1.0 - share) * min(gap, orbit), family)
+            if p.has_point and (1.0 - _HANDOVER_SHARE) * gap > room:
+                _add_slot(p, table, after - (1.0 - _HANDOVER_SHARE) * min(gap, orbit), family)
         elif gap > max(room, _MIDWAY_ORBITS * orbit):
             _add_slot(p, table, after - 0.5 * min(gap, _MIDWAY_SPAN_ORBITS * orbit), family)
         if gap > _LONG_ORBITS * orbit:

@@ -18,6 +18,7 @@ from gnc.navigation.estimate import Estimate
 from gnc.orbit.kepler import anomaly_at
 from gnc.relative.linear import c_from_burn, c_from_tan, coast
 from gnc.safety.avoidance import AvoidanceParameters, has_departed
+from gnc.safety.errors import set_scaled
 from gnc.safety.proof import CLAIM_FACTOR, extend_proof, proof_done
 from gnc.safety.vetting import VETTING, VETTING_WORK, begin_vetting, prove_fractions
 from gnc.thrust import burn_duration
@@ -73,7 +74,7 @@ EscapeSearch = Annotated[Record, ESCAPE_SEARCH]
 _DIRECTIONS, _RUNGS = 27, 6
 """Each axis takes −1, 0 or +1, and each rung doubles the speed."""
 _AWAY_SHARE = 0.7
-"""Of the direction away from the target, added to each of those, so that the range opens at once."""
+"""Of the direction away from the target, added to each, so that the range opens at once."""
 _RADII_PER_RADIAN, _RANGES_PER_RADIAN = 4.0, 0.25
 """The least speed, in keep-out radii and in present ranges. Along the track, the first passes 16
 radii under the target, and the second a whole range."""
@@ -89,11 +90,15 @@ _ROOM_SHARE, _LEAST_ROOM_SHARE, _ROOM_RAD = 0.25, 0.02, 0.2
 """The room is as far as the chaser moves in this angle of the orbit, but at least 2% of the range
 and at most a quarter of the margin. More would need a faster escape, and less more proofs."""
 _SPEED_ROOMS, _SPEED_ERROR_SHARE = (0.5, 3.0), 0.03
-"""The room in velocity, over the escape's speed. Within these limits, it is such that the thrusters'
-error in making up for it is this share of that speed."""
+"""The room in velocity, over the escape's speed. Within these limits, it is such that the
+thrusters' error in making up for it is this share of that speed."""
 _WANTED_SHARE = 0.3
 """Of the margin. A clearance that keeps this much ends the search; the room takes up to 0.42."""
+_MAX_DOUBT = 1.0
+"""Sigmas that have only just shrunk are taken as twice their size. A coast's clearance takes them
+as large as they lately were, but that would leave no escape for minutes after every outage."""
 _SIFTING_WORK = 3.0
+"""A candidate that the linear model turns down."""
 
 
 @inlined
@@ -102,8 +107,16 @@ def _span_s(p: AvoidanceParameters) -> float:
 
 
 @inlined
+def _doubted(estimate: Estimate) -> float:
+    """The factor on navigation's sigmas."""
+    return float(1.0 + min(estimate.doubt, _MAX_DOUBT))
+
+
+@inlined
 def _position_error_m(p: AvoidanceParameters, estimate: Estimate) -> float:
-    return CLAIM_FACTOR * p.sigma_multiple * norm(load(estimate.sigma_tan_m))
+    return float(
+        CLAIM_FACTOR * p.sigma_multiple * _doubted(estimate) * norm(load(estimate.sigma_tan_m))
+    )
 
 
 @compiled
@@ -172,6 +185,8 @@ def _begin_proof(p: AvoidanceParameters, search: EscapeSearch, estimate: Estimat
     trial, vetting, orbit = search.trial, search.vetting, orbit_of(p)
     middle = estimate.pair.t_s + 0.5 * trial.duration_s
     begin_vetting(p, vetting, estimate, middle, dv, trial.duration_s, 0.0)
+    set_scaled(vetting.covariance, _doubted(estimate) ** 2, vetting.covariance)
+    vetting.proof.doubt = 0.0
     # As so many sigmas, the room is covered together with four of navigation's in the claim's five.
     place = trial.room_m / max(p.sigma_multiple, 1e-3)
     speed, anomaly = trial.room_m_s * _thruster_sigma(p), anomaly_at(orbit, middle)

@@ -80,7 +80,7 @@ class Ground:
 
     @property
     def burns(self) -> np.ndarray:
-        """The records of `sim.execution.log.BURN` that are listed. Ask only once the run is over."""
+        """The records of `sim.execution.log.BURN` that are listed. Ask once the run is over."""
         return np.frombuffer(self._burns, BURN)
 
     @property
@@ -90,7 +90,7 @@ class Ground:
         return leg_scenario(scenario, scenario.legs[number]) if scenario.legs else scenario
 
     def expect_orders(self, is_expected: bool) -> None:
-        """Say whether `give_order` may be called. While it may, a flight waits for a go for ever."""
+        """Say whether `give_order` may be called. While it may, no wait for a go times out."""
         self.log[0]["operator"]["is_present"] = is_expected
 
     def give_order(self, name: str) -> bool:

@@ -1,4 +1,4 @@
-"""The truth's log of a mission's legs: when each was flown, and how far from its path the chaser was.
+"""The truth's log of a mission's legs: when each was flown, and how well it kept to its path.
 
 The paths are worked out here from the scenario, by their definitions in the manual. The flight code
 only says when a leg begins and ends.

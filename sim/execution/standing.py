@@ -1,4 +1,4 @@
-"""Following how the flight code says that its mission stands: its leg, its guard and its waiting."""
+"""Following how the flight code says that it stands: its leg, its guard and its waiting."""
 
 import math
 

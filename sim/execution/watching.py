@@ -21,7 +21,7 @@ _SAMPLES_PER_ORBIT = 8
 
 def _set_held_point(log: np.void, scenario: Scenario) -> None:
     goal = scenario.flown_goal
-    if goal is None or not goal.hold_orbits or not is_at_rest(scenario):
+    if goal is None or goal.position_m is None or not goal.hold_orbits or not is_at_rest(scenario):
         return
     log["holds_point"], log["point_frame"] = True, FRAMES.index(goal.frame)
     log["point_m"], log["point_weights"] = goal.position_m, 1.0

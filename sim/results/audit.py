@@ -60,7 +60,7 @@ def _arcs(ground: Ground) -> list[_Arc]:
 
 
 def _legs_at(ground: Ground, t_s: np.ndarray) -> np.ndarray:
-    """The leg in which a burn that ends at each time was fired, or a clearance stated just before."""
+    """The leg in which a burn that ends at each time was fired: at a change, the one before."""
     starts = ground.log[0]["legs"]["entries"]["start_s"][1 : len(ground.case.scenario.legs)]
     return starts.searchsorted(t_s)
 
@@ -112,8 +112,8 @@ def _audit_coasts(ground: Ground, inside: float | None) -> Audit:
             lost = (
                 keep_out - least,
                 (
-                    f"had the thrusters been lost {when}, the range would have fallen to {least:.2f} m, "
-                    f"inside the keep-out sphere of {keep_out:g} m"
+                    f"had the thrusters been lost {when}, the range would have fallen to "
+                    f"{least:.2f} m, inside the keep-out sphere of {keep_out:g} m"
                 ),
             )
         if len(stated) and (most := (stated["range_m"] - true).max()) > excess + _ROUNDING_M:

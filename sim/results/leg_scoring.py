@@ -103,7 +103,7 @@ def score_leg(
     end: Verdict | None,
     end_s: float,
 ) -> LegScore:
-    """`samples` are the leg's own. `end` is why the run ended in it at `end_s`, if it was cut off."""
+    """`samples` are the leg's own. `end` is why the run was cut off in it, if it was."""
     leg, entry = scenario.legs[k], entries[k]
     keep_out, tolerance = leg_scenario(scenario, leg).safety.keep_out_m, tolerance_of(leg)
     if entry["start_s"] == math.inf:
@@ -117,7 +117,8 @@ def score_leg(
     worst = _worst_error(scenario, entries, k, samples)
     if worst and not worst[2] <= worst[3] and verdict.outcome == "arrived":
         kind = "left_corridor" if leg.kind in ("approach", "fly_around") else "not_held"
-        reason = f"the error was {worst[2]:.3f} m at t = {worst[1]:.0f} s, over the {worst[3]:.4g} m allowed"
+        _, t_s, error, limit = worst
+        reason = f"the error was {error:.3f} m at t = {t_s:.0f} s, over the {limit:.4g} m allowed"
         verdict = Verdict("missed", kind, reason)
     least, verdict = math.sqrt(entry["least_m2"]), end or verdict
     if inside := entered_sphere(least, entry["least_s"], keep_out):

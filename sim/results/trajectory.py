@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,8 @@ class Trajectory:
     def from_rows(cls, rows: np.ndarray, has_legs: bool = False) -> "Trajectory":
         """From an array of `sim.execution.log.ROW`."""
         target, chaser = states_of(rows)
-        more = _MISSION_COLUMNS if has_legs or (rows["escape_clearance_m"] >= 0.0).any() else ()
+        names = _MISSION_COLUMNS if has_legs or (rows["escape_clearance_m"] >= 0.0).any() else ()
+        more: dict[str, Any] = {name: rows[name].astype(float) for name in names}
         return cls(
             t_s=rows["t_s"],
             target_eci=target,
@@ -82,7 +84,7 @@ class Trajectory:
             clearance_m=rows["clearance_m"],
             error_eci_m=rows["error_m"],
             sigma_tan_m=rows["sigma_tan_m"].astype(float),
-            **{name: rows[name].astype(float) for name in more},
+            **more,
         )
 
     def __len__(self) -> int:

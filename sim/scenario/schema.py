@@ -49,6 +49,8 @@ def _table(model: type[Table]) -> dict[str, Any]:
             properties[key] = {"type": "array", "items": _table(inner)} if listed else _table(inner)
         else:
             properties[key] = _converted(own[field], factor)
+            if field == "axis":  # It may be named, as "y".
+                properties[key]["type"] = ["array", "string"]
             if field in _DEFAULT_VARIES:
                 properties[key].pop("default", None)
     required = [name for name, field in model.model_fields.items() if field.is_required()]

@@ -31,7 +31,7 @@ ROOM = 1.5
 """A coast that a mission cannot do without must clear the sphere by this factor, in the truth."""
 
 
-def _orbit(rng, kind):
+def draw_orbit(rng, kind):
     height_km, e, i_deg = {
         "low": (rng.uniform(400, 900), rng.uniform(0, 0.01), rng.uniform(0, 110)),
         "medium": (rng.uniform(2000, 20000), rng.uniform(0, 0.3), rng.uniform(0, 110)),
@@ -45,7 +45,7 @@ def _orbit(rng, kind):
 def draw_tables(seed, row, attempt=0):
     """A scenario's tables. The four kinds of orbit take turns."""
     rng = np.random.default_rng([seed, attempt])
-    target = _orbit(rng, ORBITS[seed % len(ORBITS)])
+    target = draw_orbit(rng, ORBITS[seed % len(ORBITS)])
     e, orbit_s = target["e"], math.tau * math.sqrt(target["a_km"] ** 3 / MU_KM3_S2)
     unlike, biased, camera_alone, weak = (rng.random(4) < 0.5) | (row != "some")
     ratios = rng.uniform(0.004, 0.015, 2)

@@ -39,7 +39,7 @@ _BAND_SHARES, _BAND_SIGMAS = (0.3, 0.6, 0.8), 3.0
 """Coasts are planned within the middle share of the tolerance. If so many sigmas of navigation
 do not then fit within the last share, the band gives way, down to the first."""
 _STRAY_SHARE = 1.25
-"""Of the band, or of the error that a pulse was aimed from. Beyond it, the next is aimed at once."""
+"""Of the band, or of the error at the last pulse. Beyond it, the next is aimed at once."""
 _WIDE_SIGMAS = 8.0
 """Where the corridor is wider than the tolerance, so many sigmas of it are used, to spare fuel."""
 _SPEED_SHARE, _SPEED_SIGMAS = 0.1, 3.0
@@ -47,7 +47,9 @@ _SPEED_SHARE, _SPEED_SIGMAS = 0.1, 3.0
 _RATE_STEPS, _LOOSEST_SPEED_SHARE = 5.0, 0.5
 """Against strong gravity the limit is eased, up to this share, so that arcs last ten steps."""
 _MOVING_ARC_ORBITS = 0.125
-"""An arc on the move is aimed at its end, which cannot be done across the plane at half an orbit."""
+"""An arc on the move is aimed at its end, which across the plane fails at half an orbit."""
+_LAST_ARC_ORBITS = 0.125
+"""Even at a hold's end, a pulse is aimed over this long: a hurried return takes a large one."""
 _WAIT_SHARE = 0.25
 """No pulse is fired while the coast alone lasts this share of the time that one would give."""
 _PULSE_RAD = 0.1
@@ -116,15 +118,16 @@ def _limits(
     band = min(_BAND_SHARES[1] * used, _BAND_SHARES[2] * used - _BAND_SIGMAS * sigma)
     band = max(band, _BAND_SHARES[0] * used)
     if start >= rest_s(path):
-        left = math.inf if turn.must_stay else max(leg.end_s - start, 2.0 * p.step_s)
-        return Limits(band, math.inf, 0.0, min(left, period(p)), left < period(p))
+        left = math.inf if turn.must_stay else leg.end_s - start
+        longest = max(_LAST_ARC_ORBITS * period(p), min(left, period(p)))
+        return Limits(band, math.inf, 0.0, longest, left)
     pull = 3.0 * local_rate(p, estimate) ** 2 * norm(place_at(path, way)[0])
     rate = min(_RATE_STEPS * p.step_s * pull, _LOOSEST_SPEED_SHARE * path.cruise_m_s)
     rate = max(rate, _SPEED_SHARE * path.cruise_m_s, _SPEED_SIGMAS * speed_sigma_m_s(estimate))
     rate = max(rate, smallest_burn(p, estimate.pair.spent_m_s))
-    narrowing = max(0.0, leg.widths_m[0] - leg.widths_m[1]) / path.length_m * path.cruise_m_s
-    longest = min(_MOVING_ARC_ORBITS * period(p), max(rest_s(path) - start, 2.0 * p.step_s))
-    return Limits(band, rate, 0.5 * rate + narrowing, longest, False)
+    slope = max(0.0, leg.widths_m[0] - leg.widths_m[1]) / path.length_m
+    narrowing = slope * path.cruise_m_s / width
+    return Limits(band, rate, narrowing, _MOVING_ARC_ORBITS * period(p), math.inf)
 
 
 @compiled
@@ -180,7 +183,7 @@ def _aim(
         leg.aim_s = t + max(
             work.free_s if work.free_s == work.arc_s else 0.8 * work.free_s, p.step_s
         )
-        if work.free_s == work.arc_s and not limits.is_last:
+        if work.free_s == work.arc_s < limits.left_s:
             leg.aim_s = t + max((1.0 - _WAIT_SHARE) * work.arc_s, p.step_s)
         return Trigger.BURN_DROPPED, spent
     duration = _ask(p, estimate, report, dv, start)

@@ -14,6 +14,7 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.model import target_of
 from gnc.navigation.estimate import Estimate
+from gnc.orbit.frames import ECI, RTN
 from gnc.safety.proof import ProofParameters
 from gnc.status import Phase
 from gnc.thrust import swept_angle
@@ -48,7 +49,7 @@ Forced = Annotated[Record, FORCED_STATE]
 
 _RAMP_STEPS = 6.0
 """Starting and stopping take this long at least, which is three pulses."""
-_THRUST_SHARE = 0.4
+_THRUST_SHARE = 0.3
 """Of the thrust that gravity leaves, for starting and stopping. The rest is for errors, and lets an
 escape stop the chaser well short of where the schedule would."""
 _LEAST_SPARE_SHARE = 0.25
@@ -67,14 +68,21 @@ def _start_of(p: ForcedParameters, estimate: Estimate, turn: Turn) -> Vec:
 
 
 @compiled
-def _ramp_m_s2(p: ForcedParameters, estimate: Estimate, speed: float, farthest: float) -> float:
-    """At which a path that reaches so far from the target gains and loses this speed."""
-    rate, thrust, brisk = (
-        local_rate(p, estimate),
-        p.acceleration_m_s2,
-        speed / (_RAMP_STEPS * p.step_s),
-    )
-    spare = thrust - rate * (3.0 * rate * farthest + 2.0 * speed)
+def _pull_m_s2(p: ForcedParameters, estimate: Estimate, point: Vec) -> float:
+    """About the most that holding this point takes. On the target's own track that is little."""
+    lever = norm(point)
+    if p.goal_frame < ECI:
+        ahead = point[1] if p.goal_frame == RTN else point[0]
+        lever = min(lever, math.sqrt(max(0.0, lever * lever - ahead * ahead)) + p.e * lever)
+    return 3.0 * local_rate(p, estimate) ** 2 * lever
+
+
+@compiled
+def _ramp_m_s2(p: ForcedParameters, estimate: Estimate, speed: float, pull: float) -> float:
+    """At which a path gains and loses this speed, against that pull and Coriolis's across it."""
+    thrust, brisk = p.acceleration_m_s2, speed / (_RAMP_STEPS * p.step_s)
+    across = 2.0 * local_rate(p, estimate) * speed
+    spare = math.sqrt(max(0.0, thrust * thrust - across * across)) - pull
     return min(brisk, _THRUST_SHARE * max(spare, _LEAST_SPARE_SHARE * thrust)) if thrust else brisk
 
 
@@ -113,7 +121,8 @@ def enter_approach(
     leg.widths_m[0] = max(far if is_inward else p.tolerance_m, p.last_tolerance_m)
     leg.widths_m[1], report.phase = p.tolerance_m if is_inward else far, Phase.APPROACH
     path.cruise_m_s = p.speed_m_s
-    path.acceleration_m_s2 = _ramp_m_s2(p, estimate, p.speed_m_s, max(norm(start), norm(end)))
+    pull = max(_pull_m_s2(p, estimate, start), _pull_m_s2(p, estimate, end))
+    path.acceleration_m_s2 = _ramp_m_s2(p, estimate, p.speed_m_s, pull)
     return _begin(p, leg, estimate, report)
 
 
@@ -125,7 +134,8 @@ def enter_fly_around(
     path, start, duration = leg.path, _start_of(p, estimate, turn), max(p.duration_s, p.step_s)
     set_arc(path, start, load(p.axis), p.angle_rad)
     leg.widths_m[0] = leg.widths_m[1] = p.tolerance_m
-    a = path.acceleration_m_s2 = _ramp_m_s2(p, estimate, path.length_m / duration, norm(start))
+    pull = _pull_m_s2(p, estimate, (0.0, 0.0, norm(start)))
+    a = path.acceleration_m_s2 = _ramp_m_s2(p, estimate, path.length_m / duration, pull)
     slack = math.sqrt(max(0.0, a * (a * duration * duration - 4.0 * path.length_m)))
     path.cruise_m_s = 0.5 * (a * duration - slack) if slack > 0.0 else math.sqrt(a * path.length_m)
     report.phase = Phase.FLY_AROUND

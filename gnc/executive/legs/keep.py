@@ -47,14 +47,15 @@ _State = Annotated[Record, _STATE]
 
 _QUIET_SHARE = 0.4
 """Nothing is fired while the error is to stay under this share of the tolerance for an orbit."""
-_REST_ORBITS = 0.125
-"""After a burn, for the filter to see what it did; and after a plan that gave none."""
-_FAR_ORBITS = 0.5
+_REST_SHARE, _IDLE_SHARE = 0.05, 0.125
+"""Of a plan's span: the wait after a burn, for the filter to see what it did; and after a plan that
+gave none."""
+_FAR_SHARE = 0.25
 """A burn that is further off is found again nearer its time."""
 _LONGEST_RAD = 0.8
 """Of the orbit, for one burn. A longer one loses over 3%, and what is left is found next time."""
 _ROUND_UP_SHARE = 0.5
-"""A burn of at least this share of the least one is flown as that. A smaller one is left to grow."""
+"""A burn of at least this share of the least one is flown as that. A smaller one waits."""
 _DOUBT_SIGMAS = 2.0
 """An error counts only if it is more than navigation could explain."""
 
@@ -72,21 +73,21 @@ def _enter(p: _Parameters, leg: _State, estimate: Estimate, turn: Turn, report: 
 def _plan(p: _Parameters, leg: _State, estimate: Estimate) -> float:
     work, pair, n = leg.keeping, estimate.pair, p.mean_motion_rad_s
     sigma_m = 0.0 if p.perfect_sensors else 2.0 * relative_sigma_m_s(p, estimate, leg.scratch) / n
-    leg.plan_s = pair.t_s + _REST_ORBITS * period(p)
     if error_size(kept_error(p, work, pair)) > p.tolerance_m + _DOUBT_SIGMAS * sigma_m:
         leg.result = Status.GOAL_MISSED
     quiet, lead = max(_QUIET_SHARE * p.tolerance_m, _DOUBT_SIGMAS * sigma_m), proof_time(p)
     spent = aim_keeping(p, work, pair, allowed_from(p, pair.t_s + lead, 0.0), quiet)
+    span = work.orbits * period(p)
+    leg.plan_s = pair.t_s + _IDLE_SHARE * span
     size, least = norm(load(work.dv_m_s)), smallest_burn(p, pair.spent_m_s)
-    if not (work.burn_s < pair.t_s + _FAR_ORBITS * period(p) and size > _ROUND_UP_SHARE * least):
-        leg.plan_s += _REST_ORBITS * period(p)
+    if not (work.burn_s < pair.t_s + _FAR_SHARE * span and size > _ROUND_UP_SHARE * least):
         return spent
     most = p.acceleration_m_s2 * _LONGEST_RAD / n if p.acceleration_m_s2 > 0.0 else math.inf
     flown = max(min(size, most), least)
     store(work.dv_m_s, scale(flown / size, load(work.dv_m_s)))
     half = 0.5 * burn_duration(p, flown, pair.spent_m_s)
     work.burn_s = max(work.burn_s, pair.t_s + lead + half)
-    leg.ask_s, leg.plan_s = work.burn_s - half - lead, work.burn_s + half + _REST_ORBITS * period(p)
+    leg.ask_s, leg.plan_s = work.burn_s - half - lead, work.burn_s + half + _REST_SHARE * span
     return spent
 
 

@@ -57,7 +57,8 @@ def _tables(schema, name):
 def test_the_manual_has_every_key_and_choice_under_its_table():
     sections = re.split(r"^## ", (DOCS / "scenario.md").read_text("utf-8"), flags=re.M)
     for table, properties in _tables(SCHEMA, ""):
-        heading = f"[{table.partition('.')[0]}]" if table else "Top level"
+        # A leg's tables repeat those at the top.
+        heading = f"[{table.removeprefix('legs.').partition('.')[0]}]" if table else "Top level"
         (section,) = (s for s in sections if heading in s.partition("\n")[0])
         for key, schema in properties.items():
             si = re.sub(r"_km(?=$|_s$|3_s2$)", "_m", re.sub(r"_deg(?=$|_s$)", "_rad", key))
