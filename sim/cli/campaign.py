@@ -20,6 +20,7 @@ _MAX_DRIVERS = 3
 
 
 def _say_tables(result: "Campaign") -> None:
+    from sim.report.mission_words import CAMPAIGN_LEG_HEADER, campaign_leg_cells
     from sim.report.wording import fuel_rows, headline
 
     fields = ("min", "p50", "p99", "max")
@@ -30,6 +31,9 @@ def _say_tables(result: "Campaign") -> None:
     )
     rows = [[name, *(unit(getattr(x, field)) for field in fields)] for name, x, unit in results]
     common.say_table(("", "min", "median", "99%", "max"), rows)
+    if result.legs:
+        say()
+        common.say_table(CAMPAIGN_LEG_HEADER, map(campaign_leg_cells, result.legs))
     if not result.sweep:
         return
     say()
@@ -53,7 +57,7 @@ def _say_tables(result: "Campaign") -> None:
 def _facts(result: "Campaign") -> Iterator[tuple[str, str]]:
     from sim.report import wording
 
-    if result.scenario.safety.keep_out_m:
+    if wording.sphere_radii(result.scenario):
         yield wording.unsafe_name(result), wording.risk_words(result.risks["unsafe"], result.runs)
     yield "not arrived", wording.risk_words(result.risks["not_arrived"], result.runs)
     for name, drivers in result.drivers.items():

@@ -1,13 +1,9 @@
-"""What the commands that use a link share: options, errors and the live progress line."""
+"""What the commands that use a link share: options, errors and the link's figures."""
 
 import contextlib
-import math
-import shutil
-import sys
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -16,11 +12,6 @@ from hil.wire.key import KEY_VARIABLE
 from sim.cli import common
 from sim.report import units
 
-if TYPE_CHECKING:
-    from sim.execution.stepped import Progress
-
-_LOG_EVERY_S = 10.0
-"""Where progress goes to a log, a line comes this often and at each change of phase."""
 _SHOWN_STEP_S = 0.99e-7
 """Times are printed to 0.1 µs, so a finer clock needs no mention."""
 
@@ -52,51 +43,6 @@ def link_errors() -> Iterator[None]:
         common.fail(error)
     except LinkError as error:
         common.fail(error, common.LINK_FAILURE)
-
-
-def _line(now: "Progress") -> str:
-    planned = f" of {now.arrival_s:.0f} s" if now.arrival_s > now.t_s else ""
-    missed = f"  missed {now.missed_deadlines}" if now.missed_deadlines else ""
-    return (
-        f"t = {now.t_s:.0f} s{planned}  {now.phase}  range {units.length(now.range_m)}  "
-        f"clearance {units.length(now.clearance_m)}{missed}"
-    )
-
-
-@contextlib.contextmanager
-def live_progress() -> Iterator[tuple[Callable[[str], None], Callable[["Progress"], None]]]:
-    """Functions that put a notice, and progress, on standard error.
-
-    Progress stays in place on a terminal, and elsewhere takes a line now and then. It is shown
-    between real-time frames, so it is kept to one short string, which is quick to print.
-    """
-    terminal, width = sys.stderr.isatty(), shutil.get_terminal_size().columns - 1
-    logged_at, phase, drawn_width = -math.inf, "", 0
-
-    def show(now: "Progress") -> None:
-        nonlocal logged_at, phase, drawn_width
-        if terminal:
-            line = _line(now)[:width]
-            common.write_error_stream(f"\r{line:<{drawn_width}}")
-            drawn_width = len(line)
-        elif now.phase != phase or time.monotonic() > logged_at + _LOG_EVERY_S:
-            logged_at, phase = time.monotonic(), now.phase
-            common.note(_line(now))
-
-    def erase() -> None:
-        nonlocal drawn_width
-        if drawn_width:
-            common.write_error_stream("\r" + " " * drawn_width + "\r")
-            drawn_width = 0
-
-    def notify(line: str) -> None:
-        erase()
-        common.note(line)
-
-    try:
-        yield notify, show
-    finally:
-        erase()
 
 
 def _time(seconds: float) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
+from sim.results.moments import leg_at
 from sim.results.run import Run
 from sim.scenario import epochs
 
@@ -30,9 +31,12 @@ def _dates(result: Run, times_s: Iterable[float]) -> list[str]:
 
 
 def trajectory_csv(result: Run) -> str:
-    """The columns of trajectory.parquet, and the date."""
+    """The columns of trajectory.parquet, the date, and in a mission the leg's name."""
     columns = {name: values.tolist() for name, values in result.trajectory.columns().items()}
     columns["utc"] = _dates(result, columns["t_s"])
+    if result.flown.legs:
+        names = [cell(leg.name) for leg in result.legs]
+        columns["leg_name"] = [names[int(leg)] for leg in columns["leg"]]
     return _csv(list(columns), zip(*columns.values(), strict=True))
 
 
@@ -41,8 +45,12 @@ def burns_csv(result: Run) -> str:
     vector = [f"dv_{axis}_eci_m_s" for axis in "xyz"]
     header = ["name", "t_s", "duration_s", *vector, "propellant_kg", "utc", "scenario"]
     name, dates = cell(result.scenario.name), _dates(result, (burn.t_s for burn in result.burns))
-    rows = (
-        (burn.name, burn.t_s, burn.duration_s, *burn.dv_eci_m_s, burn.propellant_kg, date, name)
+    rows = [
+        [burn.name, burn.t_s, burn.duration_s, *burn.dv_eci_m_s, burn.propellant_kg, date, name]
         for burn, date in zip(result.burns, dates, strict=True)
-    )
+    ]
+    if result.flown.legs:
+        header.append("leg_name")
+        for row, burn in zip(rows, result.burns, strict=True):
+            row.append(cell(result.legs[leg_at(result, burn.start_s)].name))
     return _csv(header, rows)

@@ -5,7 +5,6 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -21,7 +20,9 @@ from hil.ground.timing import Durations, DurationStatistics
 from hil.transports.faults import Faults
 from hil.wire.messages import tick_of
 from hil.wire.recording import Recorder
+from sim.execution.desk import Desk
 from sim.execution.ground import Ground
+from sim.execution.live import Progress, progress_of
 from sim.execution.log import phase_name
 from sim.execution.signals import HeldStop
 from sim.setup.case import Case, entropy
@@ -33,19 +34,6 @@ _LONGEST_WAIT_S = 1.0
 _STANDING = np.uint32(0xFFFFFFFF & ~EVENT_MASK)
 """The part of the events' word that holds until another answer changes it."""
 _VETTING_EVENTS = [event.bit_length() - 1 for event in (Event.BURN_HELD, Event.BURN_VETOED)]
-
-
-@dataclass(frozen=True)
-class Progress:
-    """How a run stands, for a live display."""
-
-    t_s: float
-    arrival_s: float
-    """As the flight code now plans it; zero without a plan."""
-    phase: str
-    range_m: float
-    clearance_m: float
-    missed_deadlines: int
 
 
 def link_faults(case: Case) -> Faults | None:
@@ -67,6 +55,7 @@ class SteppedLoop:
     """Flies one `Ground` with the flight code at the end of `link`, or here if that is None.
 
     `factor` paces it at so many simulated seconds a second; None is lock-step, and needs a link.
+    A `desk` is attended to between the frames of a paced run.
     """
 
     def __init__(
@@ -76,9 +65,10 @@ class SteppedLoop:
         recorder: Recorder | None = None,
         progress: Callable[[Progress], None] | None = None,
         stop: HeldStop | None = None,
+        desk: Desk | None = None,
     ) -> None:
         self._link, self._factor, self._stop = link, factor, stop
-        self._recorder, self._progress = recorder, progress
+        self._recorder, self._progress, self._desk = recorder, progress, desk
         self._step_times = Durations()
         self._missed = self._late_starts = self._outage_steps = 0
         self.interrupted = False
@@ -190,6 +180,7 @@ class SteppedLoop:
     def _frames(self, wait: Callable[[float], None]) -> Iterator[tuple[int, float]]:
         """Each tick at its time on the wall clock, with the deadline for its command."""
         ground, frame_s = self._ground, self._step_s / (self._factor or math.inf)
+        self._attend()
         origin, tick = perf_counter(), 0
         while not ground.over:
             due = origin + (tick + 1) * frame_s
@@ -201,11 +192,16 @@ class SteppedLoop:
             ground.step()
             tick += 1
             while self._goes_on():
+                self._attend()
                 if perf_counter() >= self._show_at:
                     self._show()
                 if perf_counter() >= due:
                     break
                 wait(min(due, self._show_at, perf_counter() + _LONGEST_WAIT_S))
+
+    def _attend(self) -> None:
+        if self._desk:
+            self._desk.attend()
 
     def _pace_here(self, computer: Computer) -> None:
         """Without a link nothing can be lost: the run is the usual one, only slower."""
@@ -258,17 +254,8 @@ class SteppedLoop:
 
     def _show(self) -> None:
         self._show_at = perf_counter() + _PROGRESS_S
-        world, telemetry = self._ground.world[0], self._ground.output[0]["telemetry"]
-        now = Progress(
-            t_s=self._t_s(),
-            arrival_s=float(telemetry["arrival_s"]),
-            phase=phase_name(int(telemetry["phase"])),
-            range_m=math.dist(world["r"][:3], world["r"][3:]),
-            clearance_m=float(telemetry["clearance_m"]),
-            missed_deadlines=self._missed,
-        )
         if self._progress:
-            self._progress(now)
+            self._progress(progress_of(self._ground, self._missed))
 
     def statistics(self) -> dict[str, Any]:
         """The summary's `link` object."""

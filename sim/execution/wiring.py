@@ -12,10 +12,12 @@ from hil.errors import SettingError
 from hil.ground.connect import Notify, connect
 from hil.wire.key import read_key
 from hil.wire.recording import INCOMPLETE, PARTIAL_NAME, Recorder
+from sim.execution.desk import Desk, Lines
 from sim.execution.ground import Ground
 from sim.execution.in_process import in_process
+from sim.execution.live import Progress
 from sim.execution.signals import HeldStop
-from sim.execution.stepped import Progress, SteppedLoop, link_faults
+from sim.execution.stepped import SteppedLoop, link_faults
 
 _LATE_SHARE, _LATE_S = 1.05, 0.01
 """A paced run that takes longer than this did not keep its pace. Less is the clock's own jitter."""
@@ -31,6 +33,8 @@ class Wiring:
     record: bool = False
     notify: Notify = lambda line: None
     progress: Callable[[Progress], None] | None = None
+    lines: Lines | None = None
+    """An operator's commands, which only a real-time run takes."""
 
     def __post_init__(self) -> None:
         if self.realtime is not None and not 0 < self.realtime < math.inf:
@@ -67,12 +71,13 @@ class WiredLoop:
             if wiring.link is None and wiring.realtime is None:
                 in_process(ground, recorder.ran if recorder else None)
             else:
-                link = None
+                link, lines = None, wiring.lines
+                desk = Desk(ground, lines, wiring.notify) if lines and wiring.realtime else None
                 if wiring.link is not None:
                     key = read_key(wiring.key_file)
                     link = stack.enter_context(connect(wiring.link, key, wiring.notify))
                 self._stepped = SteppedLoop(
-                    link, wiring.realtime, recorder, wiring.progress, self._stop
+                    link, wiring.realtime, recorder, wiring.progress, self._stop, desk
                 )
                 self._stepped(ground)
         if recorder and recorder.failure:

@@ -11,7 +11,16 @@ import numpy as np
 
 from sim.execution.ground import Ground
 from sim.execution.loop import start_flight
-from sim.results.columns import FAILED, METRICS, MISS_AXES, OTHER_METRICS, Row
+from sim.results.columns import (
+    FAILED,
+    LEG_RESULTS,
+    METRICS,
+    MISS_AXES,
+    OTHER_METRICS,
+    Row,
+    leg_column,
+)
+from sim.results.moments import is_pulse
 from sim.results.run import Run
 from sim.runner import fly_case
 from sim.scenario import Scenario, ScenarioError
@@ -43,13 +52,22 @@ def _results(run: Run) -> Row:
         "burns": len(run.burns),
         "steps": run.steps,
         "command_sha256": run.command_sha256,
+        **{
+            leg_column(k, name): getattr(leg, name)
+            for k, leg in enumerate(run.legs if run.flown.legs else ())
+            for name in LEG_RESULTS
+        },
         **run.drawn,
     }
 
 
 def _track(run: Run) -> bytes:
     """Positions on TAN axes, thinned if burns have added many rows."""
-    positions = run.trajectory.position_tan_m
+    # A mission's pulses would take most of the points from the legs that cover the distance.
+    pulses = [burn for burn in run.burns if run.flown.legs and is_pulse(burn.name)]
+    at_pulse = np.isin(run.trajectory.t_s, [(burn.start_s, burn.end_s) for burn in pulses])
+    at_pulse[[0, -1]] = False
+    positions = run.trajectory.position_tan_m[~at_pulse]
     kept = np.linspace(0, len(positions) - 1, min(len(positions), _TRACK_POINTS))
     return positions[kept.round().astype(int)].astype("<f4").tobytes()
 
@@ -104,7 +122,8 @@ class Job:
         """The row of a case that has no results, with what was drawn for it."""
         drawn = draw_values(self.scenario, self.seed, case)
         failed = {"outcome": FAILED, "reason": reason[:1000], "reason_kind": FAILED, "steps": 0}
-        return {"case": case, **failed, **drawn}
+        legs = {leg_column(k, "outcome"): FAILED for k in range(len(self.scenario.legs))}
+        return {"case": case, **failed, **legs, **drawn}
 
 
 def _not_finite(items: Iterable[tuple[str, Any]]) -> str | None:

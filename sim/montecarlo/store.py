@@ -13,7 +13,7 @@ from pathlib import Path
 
 from sim.montecarlo.errors import CampaignError
 from sim.montecarlo.manifest import MANIFEST, Manifest
-from sim.results.columns import RESULTS, Row, decode_chunk, drawn_names, encode_chunk
+from sim.results.columns import RESULTS, Row, decode_chunk, drawn_names, encode_chunk, leg_names
 from sim.results.folder import held_folder, write_files
 from sim.results.lock import LockError
 
@@ -89,7 +89,8 @@ class Store:
     @property
     def columns(self) -> list[str]:
         """Those of the table. Chunks of an earlier release lack some of today's."""
-        return [*(name for name in RESULTS if name in self._names), *self.drawn]
+        results = (name for name in RESULTS if name in self._names)
+        return [*results, *leg_names(self._names), *self.drawn]
 
     @property
     def count(self) -> int:

@@ -1,6 +1,6 @@
 """From a campaign's table to its statistics, verdicts and worst cases."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from sim.montecarlo.store import Store
 from sim.results.campaign import (
     LATER_FIELDS,
     Campaign,
+    LegStatistics,
     MetricStatistics,
     Reason,
     Risk,
@@ -21,9 +22,21 @@ from sim.results.campaign import (
     WorstCase,
 )
 from sim.results.campaign_table import Table
-from sim.results.columns import AUDITS, FAILED, METRICS, OTHER_METRICS, OUTCOMES, Row, drawn_names
+from sim.results.columns import (
+    AUDITS,
+    FAILED,
+    LEG_OUTCOMES,
+    LEG_RESULTS,
+    METRICS,
+    OTHER_METRICS,
+    OUTCOMES,
+    Row,
+    drawn_names,
+    leg_column,
+)
 from sim.scenario import Scenario
-from sim.scenario.campaign import Requirement
+from sim.scenario.campaign import LEG_METRICS, Requirement
+from sim.scenario.legs import leg_number
 
 WORST_CASES = 5
 """How many are listed for each result: enough to show a pattern, and few enough to fly again."""
@@ -31,7 +44,10 @@ _RISK_CONFIDENCE = 0.95
 """For the risks that every campaign reports. It is the default of a requirement too."""
 
 Results = Mapping[str, np.ndarray]
-"""The metrics with NaN for null, and "outcome" as places in `OUTCOMES`."""
+"""The metrics with NaN for null, and "outcome" as places in `OUTCOMES`.
+
+For a leg those are places in `LEG_OUTCOMES`, which begins with them.
+"""
 
 
 def _metric_statistics(values: np.ndarray) -> MetricStatistics:
@@ -52,12 +68,20 @@ def _safe(results: Results) -> np.ndarray:
     return ~np.isin(results["outcome"], [OUTCOMES.index(o) for o in ("keep_out_violated", FAILED)])
 
 
-def _holds(requirement: Requirement, results: Results) -> np.ndarray:
+def _of_leg(results: Results, leg: int) -> Results:
+    own = {name: results[leg_column(leg, name)] for name in LEG_RESULTS}
+    return own | {"total_dv_m_s": own["dv_m_s"]}
+
+
+def _holds(requirement: Requirement, scenario: Scenario, results: Results) -> np.ndarray:
     """A run without the metric is a violation: NaN is neither below nor above a limit."""
+    if requirement.leg is not None and (leg := leg_number(scenario, requirement.leg)) is not None:
+        results = _of_leg(results, leg)
     if requirement.metric is None:
         return _arrived(results) if requirement.outcome == "arrived" else _safe(results)
     values = results[requirement.metric]
-    if requirement.metric == "miss_m" and "max_hold_error_m" in results:
+    # A mission's holds are legs with tolerances of their own, and no part of its miss.
+    if requirement.metric == "miss_m" and "max_hold_error_m" in results and not scenario.legs:
         values = np.fmax(values, results["max_hold_error_m"])  # A goal that is held must stay met.
     return values < requirement.below if requirement.above is None else values > requirement.above
 
@@ -86,7 +110,7 @@ def judge(requirement: Requirement, violations: int, runs: int) -> Verdict:
     )
 
 
-def statistics(results: Results, requirements: Sequence[Requirement]) -> Statistics:
+def statistics(results: Results, scenario: Scenario) -> Statistics:
     runs = len(results["outcome"])
 
     def violations(holds: np.ndarray) -> int:
@@ -104,7 +128,9 @@ def statistics(results: Results, requirements: Sequence[Requirement]) -> Statist
         min_range_m=_metric_statistics(results["min_range_m"]),
         total_dv_m_s=_metric_statistics(results["total_dv_m_s"]),
         risks={"unsafe": risk(_safe(results)), "not_arrived": risk(_arrived(results))},
-        requirements=tuple(judge(r, violations(_holds(r, results)), runs) for r in requirements),
+        requirements=tuple(
+            judge(r, violations(_holds(r, scenario, results)), runs) for r in scenario.requirements
+        ),
     )
 
 
@@ -118,7 +144,7 @@ def _sweep(scenario: Scenario, results: Results) -> tuple[SweepPoint, ...]:
     points = []
     for value, parts in cases.items():
         chosen = np.concatenate(parts)
-        part = statistics({k: v[chosen] for k, v in results.items()}, scenario.requirements)
+        part = statistics({k: v[chosen] for k, v in results.items()}, scenario)
         points.append(SweepPoint(**vars(part), key=sweep.key, value=value))
     return tuple(points)
 
@@ -156,7 +182,25 @@ def _reasons(store: Store, table: Table) -> tuple[Reason, ...]:
     )
 
 
-def _later_fields(store: Store, table: Table, results: Results) -> dict[str, Any]:
+def _leg_results(scenario: Scenario, table: Table) -> Iterator[tuple[str, np.ndarray]]:
+    for leg in range(len(scenario.legs)):
+        for result in LEG_RESULTS:
+            name = leg_column(leg, result)
+            yield name, table.leg_outcomes(name) if result == "outcome" else table.numbers(name)
+
+
+def _legs(scenario: Scenario, results: Results) -> Iterator[LegStatistics]:
+    for k, leg in enumerate(scenario.legs):
+        own = _of_leg(results, k)
+        counts = np.bincount(own["outcome"], minlength=len(LEG_OUTCOMES)).tolist()
+        metrics = {name: _metric_statistics(own[name]) for name in LEG_METRICS}
+        outcomes = dict(zip(LEG_OUTCOMES, counts, strict=True))
+        yield LegStatistics(leg.name, leg.kind, outcomes, **metrics)
+
+
+def _later_fields(
+    scenario: Scenario, store: Store, table: Table, results: Results
+) -> dict[str, Any]:
     if "reason_kind" not in store.columns:  # The first release flew it.
         return {"not_recorded": LATER_FIELDS}
     fuel, arrived = results["total_dv_m_s"], _arrived(results)
@@ -166,6 +210,7 @@ def _later_fields(store: Store, table: Table, results: Results) -> dict[str, Any
         "not_arrived_dv_m_s": _metric_statistics(fuel[~arrived]),
         "audits": {name: _metric_statistics(results[name]) for name in AUDITS},
         "failed_audit_runs": int(np.count_nonzero(results["failed_audits"] > 0)),
+        "legs": tuple(_legs(scenario, results)),
     }
 
 
@@ -178,7 +223,8 @@ def summarise(
     others = (name for name in (*OTHER_METRICS, "failed_audits") if name in store.columns)
     results = metrics | {name: table.numbers(name) for name in others}
     results["outcome"] = table.outcomes()
-    whole = statistics(results, scenario.requirements)
+    results.update(_leg_results(scenario, table))
+    whole = statistics(results, scenario)
     verdicts = [verdict.verdict == "pass" for verdict in whole.requirements]
     inputs = ((name, table.numbers(name)) for name in store.drawn)
     return Campaign(
@@ -194,5 +240,5 @@ def summarise(
         worst=_worst(store, results),
         folder=store.folder.absolute(),
         _parquet=parquet,
-        **_later_fields(store, table, results),
+        **_later_fields(scenario, store, table, results),
     )

@@ -18,6 +18,7 @@ from sim.report.page import (
     key,
     section,
 )
+from sim.report.wording import sphere_radii
 from sim.results.campaign import Campaign
 
 _ALONG, _INWARD = "x, along the velocity", "z, inward"
@@ -34,7 +35,7 @@ def _disc(radius: float, angle_rad: float) -> Trace:
 
 class _Bundle:
     def __init__(self, campaign: Campaign, tracks: Mapping[int, bytes]) -> None:
-        self.keep_out = campaign.scenario.safety.keep_out_m
+        self.keep_out = min(sphere_radii(campaign.scenario), default=0.0)
         self.marked = {
             worst.case: (name, colour)
             for metric, name, colour in (
@@ -115,6 +116,8 @@ def bundle_section(campaign: Campaign, tracks: Mapping[int, bytes]) -> Markup | 
         "axes. A path that crosses the sphere in the x-z or y-z view may pass beside it; in the "
         "one about the x axis it cannot."
     )
+    if campaign.legs and bundle.keep_out:
+        lead += f" Each leg has its own sphere, and the smallest is drawn: {bundle.keep_out:g} m."
     if lacking := lacking_paths(campaign, tracks):
         cases = " and ".join(map(str, lacking))
         lead += f" The path of case {cases}, among the worst, was not recorded."

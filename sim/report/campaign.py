@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from sim.report import distributions, units, wording
+from sim.report import distributions, mission_words, units, wording
 from sim.report.bundle import bundle_section
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
 from sim.results.campaign import Campaign, Verdict, WorstCase
@@ -26,7 +26,7 @@ def _badge(verdict: Verdict) -> Markup:
 def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
     arrived, unsafe = campaign.outcomes["arrived"], campaign.risks["unsafe"]
     yield "Arrived", f"{arrived:,}", f"of {campaign.runs:,} runs"
-    if campaign.scenario.safety.keep_out_m:
+    if wording.sphere_radii(campaign.scenario):
         bound = f"chance {wording.bound_words(unsafe.upper_bound, unsafe.confidence)}"
         yield wording.unsafe_name(campaign).capitalize(), f"{unsafe.violations:,}", bound
     miss, (name, fuel), least = (
@@ -58,10 +58,9 @@ def _verdict_section(campaign: Campaign) -> Markup:
     if len(campaign.requirements) > _MAX_ROWS:
         lead += f" These are the first {_MAX_ROWS}; summary.json has all."
     risks = {"not arriving": campaign.risks["not_arrived"]}
-    if keep_out := campaign.scenario.safety.keep_out_m:
-        risks[f"entering the keep-out sphere of {keep_out:g} m, or failing"] = campaign.risks[
-            "unsafe"
-        ]
+    if wording.sphere_radii(campaign.scenario):
+        sphere = wording.sphere_words(campaign.scenario)
+        risks[f"entering {sphere}, or failing"] = campaign.risks["unsafe"]
     rows = ((name, wording.risk_words(risk, campaign.runs)) for name, risk in risks.items())
     content += [element("h3", "Risks"), table(("risk", "evidence"), rows, False)]
     return section("Verdicts", lead, *content)
@@ -97,6 +96,15 @@ def _result_section(campaign: Campaign) -> Markup:
     elif "audits" in campaign.not_recorded:
         content += [element("h3", "The truth's audit"), element("p", "It was not recorded.")]
     return section("Results", f"{counts}. Every figure is the truth's.", *content)
+
+
+def _leg_section(campaign: Campaign) -> Markup:
+    lead = (
+        "Each figure is over the runs that have it, and summary.json has its percentiles. "
+        "Elsewhere on this page, a run's miss is that of its last leg that has one."
+    )
+    rows = map(mission_words.campaign_leg_cells, campaign.legs)
+    return section("Legs", lead, table(mission_words.CAMPAIGN_LEG_HEADER, rows))
 
 
 def _sweep_section(campaign: Campaign) -> Markup:
@@ -178,7 +186,7 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
     tone = "good" if campaign.passed else "warn" if verdicts and "fail" not in verdicts else "bad"
     subtitle = [
         f"campaign of {campaign.runs:,} run{'s' * (campaign.runs > 1)}",
-        f"{scenario.guidance.strategy} strategy",
+        wording.guidance_words(scenario),
         ", ".join(scenario.truth.forces) or "two-body",
         f"seed {campaign.seed}",
     ]
@@ -193,6 +201,7 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         tiles(_headlines(campaign)),
         _verdict_section(campaign),
         _result_section(campaign),
+        _leg_section(campaign) if campaign.legs else None,
         _sweep_section(campaign) if campaign.sweep else None,
         distributions.distribution_section(campaign, runs),
         distributions.scatter_section(campaign, runs),

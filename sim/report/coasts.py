@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.execution.coast import coast
+from sim.results.moments import needs_escape, safety_at
 from sim.results.run import Burn, Run
 from sim.results.trajectory import Trajectory
 from sim.setup.start import period_s
@@ -20,17 +21,18 @@ _MAX_ORBITS = 300
 class Coast:
     path: Trajectory
     least_m: float
-
-
-def horizon_s(run: Run) -> float:
-    return run.flown.safety.horizon_orbits * period_s(run.flown)
+    keep_out_m: float
+    """With `orbits`, what the leg in which it begins asks of it."""
+    orbits: float
 
 
 def _coast(run: Run, t_s: float, target: ArrayLike, chaser: ArrayLike, mass_kg: float) -> Coast:
+    safety = safety_at(run, t_s)
     # Enough rows for a smooth curve on each orbit, within what keeps the page small.
-    count = round(np.clip(200 * run.flown.safety.horizon_orbits, 1024, 8192))
-    rows, least_m = coast(run.flown, t_s, target, chaser, mass_kg, horizon_s(run), count)
-    return Coast(Trajectory.from_rows(rows), least_m)
+    count = round(np.clip(200 * safety.horizon_orbits, 1024, 8192))
+    horizon_s = safety.horizon_orbits * period_s(run.flown)
+    rows, least_m = coast(run.flown, t_s, target, chaser, mass_kg, horizon_s, count)
+    return Coast(Trajectory.from_rows(rows), least_m, safety.keep_out_m, safety.horizon_orbits)
 
 
 def is_whole(run: Run) -> bool:
@@ -61,7 +63,12 @@ def foremost(burns: list[Burn], count: int) -> list[Burn]:
 
 
 def if_missed(run: Run) -> dict[Burn, Coast]:
-    """What the truth does over the horizon if a burn, and all after it, do not happen."""
-    count = int(min(_MAX_COASTS, _MAX_ORBITS / run.flown.safety.horizon_orbits))
-    burns = foremost(with_states(run), count)
+    """What the truth does over the horizon if a burn, and all after it, do not happen.
+
+    Where safety rests on an escape, nothing is claimed of that coast, and it is left out.
+    """
+    passive = [burn for burn in with_states(run) if not needs_escape(run, burn.start_s)]
+    starts_s = [leg.start_s for leg in run.legs if leg.start_s] + [0.0]
+    orbits = max(safety_at(run, t_s).horizon_orbits for t_s in starts_s)
+    burns = foremost(passive, int(min(_MAX_COASTS, _MAX_ORBITS / orbits)))
     return {b: _coast(run, b.start_s, b.target_eci, b.chaser_eci, b.mass_kg) for b in burns}

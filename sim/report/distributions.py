@@ -23,7 +23,7 @@ from sim.report.page import (
     notice,
     section,
 )
-from sim.report.wording import RESULT_NAMES
+from sim.report.wording import RESULT_NAMES, sphere_radii
 from sim.results.campaign import Campaign, Driver
 from sim.results.campaign_table import Table
 from sim.results.columns import METRICS, MISS_AXES
@@ -45,9 +45,9 @@ def unit_for(metric: str, values: np.ndarray) -> tuple[float, str]:
 
 def _limits(campaign: Campaign, metric: str) -> list[float]:
     scenario = campaign.scenario
-    limits = [r.below or r.above or 0.0 for r in scenario.requirements if r.metric == metric]
-    keep_out = [scenario.safety.keep_out_m] if scenario.safety.keep_out_m else []
-    return limits[:10] + (keep_out if metric == "min_range_m" else [])
+    own = (r for r in scenario.requirements if r.metric == metric and r.leg is None)
+    limits = [r.below or r.above or 0.0 for r in own]
+    return limits[:10] + (sphere_radii(scenario)[:1] if metric == "min_range_m" else [])
 
 
 def _histogram(values: np.ndarray) -> Trace:
@@ -123,7 +123,7 @@ def distribution_section(campaign: Campaign, table: Table) -> Markup:
         )
     lead = (
         "On the right, the bad tail on a logarithmic scale. A dashed line is a requirement's limit "
-        "or the keep-out radius, where one is near the runs."
+        f"or the {'smallest ' * bool(campaign.legs)}keep-out radius, where one is near the runs."
     )
     return section("Distributions", lead, *content)
 

@@ -1,5 +1,6 @@
 """Figures of a run over time."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from sim.report.page import (
     figure,
     folded,
     label,
+    leg_colour,
     section,
     table,
 )
@@ -37,6 +39,12 @@ _DECADE_TICKS_RATIO = 1e4
 """Above this ratio, ticks at 1, 2 and 5 would crowd, so only the decades get one."""
 _MANY_BURNS = 40
 """From this many, the burns' markers are drawn smaller so that they do not hide the curve."""
+_MAX_MARKS = 200
+"""In a lane of the timeline. Closer marks would overlap, and thousands are slow to draw."""
+
+
+_Span = tuple[float, float, str]
+"""From, to, and what."""
 
 
 def hours(seconds: Any) -> np.ndarray:
@@ -187,8 +195,18 @@ def _words(name: str) -> str:
     return name if name[1:].isdigit() else name.replace("_", " ").lower()
 
 
-def _lane(lane: str, spans: Sequence[tuple[float, float, str]], colour: str) -> Trace:
+def _merged(spans: Sequence[_Span]) -> Sequence[_Span]:
+    """If there are too many, those that begin in one small part of their time become one."""
+    if len(spans) <= _MAX_MARKS:
+        return spans
+    part_s = (spans[-1][0] - spans[0][0]) / _MAX_MARKS or 1.0
+    groups = (list(group) for _, group in itertools.groupby(spans, lambda x: x[0] // part_s))
+    return [(x[0][0], x[-1][1], f"{x[0][2]} to {x[-1][2]}") if x[1:] else x[0] for x in groups]
+
+
+def _lane(lane: str, spans: Sequence[_Span], colour: str) -> Trace:
     """Marks at moments, joined by a line where something lasted."""
+    spans = _merged(spans)
     times = [t for first, last, _ in spans for t in (first, last, np.nan)]
     return {
         "x": hours(times),
@@ -218,12 +236,21 @@ def timeline_section(run: Run) -> Markup:
         "hovertemplate": "%{text} from %{base:.3f} h<extra></extra>",
         "marker": {"color": [_PHASE_COLOURS.get(n, shades[k % 2]) for k, n in enumerate(names)]},
     }
+    flown = [leg for leg in run.legs if run.flown.legs and leg.start_s is not None]
+    leg_bars = bars | {
+        "y": ["leg"] * len(flown),
+        "base": hours([leg.start_s for leg in flown]).tolist(),
+        "x": hours([leg.duration_s for leg in flown]).tolist(),
+        "text": [label(leg.name) for leg in flown],
+        "marker": {"color": [leg_colour(k) for k in range(len(flown))]},
+    }
     lanes = {
         "fired": ([(b.start_s, b.end_s, b.name) for b in run.burns], ORANGE),
         "did not fire": ([(b.t_s, b.t_s, f"{b.name}: {b.cause}") for b in run.unfired_burns], RED),
     }
     log = [(phase.t_s, "phase", _words(phase.name)) for phase in run.phases]
     log += [(b.t_s, "did not fire", f"{b.name}: {_words(b.cause)}") for b in run.unfired_burns]
+    log += [(leg.start_s or 0.0, "leg", leg.name) for leg in flown]
     for event in run.events:
         text = _words(event.name)
         spans, _ = lanes.setdefault(text, ([], RED if event.name in _FAULT_EVENTS else MUTED))
@@ -231,10 +258,12 @@ def timeline_section(run: Run) -> Markup:
             text += f", {event.count:,} times up to t = {event.last_s:,.1f} s"
         spans.append((event.t_s, event.last_s, text))
         log.append((event.t_s, "event", text))
-    traces = [bars, *(_lane(name, *lane) for name, lane in lanes.items() if lane[0])]
+    traces = [leg_bars, bars] if flown else [bars]
+    traces += [_lane(name, *lane) for name, lane in lanes.items() if lane[0]]
     layout = {
         "xaxis": time_axis(run),
         "yaxis": {"type": "category", "autorange": "reversed"},
+        "barmode": "overlay",
         "showlegend": False,
         "margin": {"t": 8},
     }

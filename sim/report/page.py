@@ -21,6 +21,17 @@ INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ef"
 BLUE, ORANGE, GREEN, RED = "#1f63b4", "#e07b00", "#12876a", "#cc2f3c"
 SERIES = ("#7a4fbf", "#0097b2", "#c2478f", "#8a6d1a", "#5b8c00", "#56607a")
 """Colours for things that have no meaning of their own."""
+_LEG_COLOURS = (BLUE, ORANGE, GREEN, *SERIES)
+"""Without red, which is the keep-out sphere's."""
+TONES = {
+    "arrived": "good",
+    "missed": "warn",
+    "aborted": "warn",
+    "link_lost": "warn",
+    "keep_out_violated": "bad",
+    "not_flown": "plain",
+}
+"""How each outcome is coloured."""
 
 _HERE = Path(__file__).parent
 _CONTENT_SECURITY_POLICY = (
@@ -103,16 +114,18 @@ def tiles(items: Iterable[tuple[str, str, str]]) -> Markup:
     return element("div", *boxes, kind="tiles")
 
 
+def leg_colour(number: int) -> str:
+    return _LEG_COLOURS[number % len(_LEG_COLOURS)]
+
+
+def swatch(colour: str, shape: str) -> Markup:
+    """For use inside an element of the kind "key"."""
+    return Markup(f'<i class="{html.escape(shape)}" style="color:{html.escape(colour)}"></i>')
+
+
 def key(entries: Iterable[tuple[str, str, str]]) -> Markup:
     """A legend for several figures: names, colours, and "line" or a marker's symbol."""
-    marks = (
-        element(
-            "span",
-            Markup(f'<i class="{html.escape(shape)}" style="color:{html.escape(colour)}"></i>'),
-            name,
-        )
-        for name, colour, shape in entries
-    )
+    marks = (element("span", swatch(colour, shape), name) for name, colour, shape in entries)
     return element("p", *marks, kind="key")
 
 

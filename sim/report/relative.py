@@ -1,6 +1,6 @@
 """Figures of the chaser's path on the target's TAN axes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,9 +25,10 @@ from sim.report.page import (
     label,
     section,
 )
+from sim.results.moments import has_escape
 from sim.results.run import Burn, Run
 
-_TITLES = ("x, along the velocity", "y, against the normal", "z, inward")
+TITLES = ("x, along the velocity", "y, against the normal", "z, inward")
 _MAX_NAMED = 12
 """With more burns than this, only hovering tells their names."""
 _COASTS = (*SERIES, ORANGE, GREEN)
@@ -191,17 +192,17 @@ def _flat(
         traces.append({"x": points[:, across], "y": points[:, 2], **shape.style})
     ends = (bounds * factor).T.tolist()
     layout = {
-        "xaxis": axis(f"{_TITLES[across]} ({unit})", range=ends[across], hoverformat=",.2f"),
-        "yaxis": axis(f"{_TITLES[2]} ({unit})", range=ends[2][::-1], hoverformat=",.2f"),
+        "xaxis": axis(f"{TITLES[across]} ({unit})", range=ends[across], hoverformat=",.2f"),
+        "yaxis": axis(f"{TITLES[2]} ({unit})", range=ends[2][::-1], hoverformat=",.2f"),
     }
     if reach is not None:
         layout["yaxis"]["scaleanchor"] = "x"
     return figure(caption, traces, layout | _BARE, _HEIGHT)
 
 
-def _reach(run: Run, after: Coast | None) -> float | None:
+def _reach(run: Run, after: Coast | None, keep_out: float) -> float | None:
     """The half-width of a view that shows the end game, or None if the chaser never comes near."""
-    keep_out, farthest = run.flown.safety.keep_out_m, run.trajectory.range_m.max()
+    farthest = run.trajectory.range_m.max()
     if run.flown.goal is not None and run.flown.goal.kind == "orbit" and not keep_out:
         return None
     nearest = max(run.min_range_m, keep_out)
@@ -213,8 +214,8 @@ def _reach(run: Run, after: Coast | None) -> float | None:
 
 
 def path_section(run: Run, after: Coast | None) -> Markup:
-    keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
-    shapes = _flown(run)
+    keep_out = run.flown.safety.keep_out_m
+    shapes, reach = _flown(run), _reach(run, after, keep_out)
     if after:
         stays = after.path.range_m.max() < 1.5 * run.trajectory.range_m.max()
         shapes.insert(0, _line("coast after the run", after.path.position_tan_m, GREEN, 1.0, stays))
@@ -234,8 +235,10 @@ def path_section(run: Run, after: Coast | None) -> Markup:
     return section("Relative trajectory", lead, _key(shapes, keep_out), solids, columns(*flats))
 
 
-def missed_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> Markup:
-    keep_out, reach = run.flown.safety.keep_out_m, _reach(run, after)
+def _missed_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> Markup:
+    """For coasts that all have one sphere and one horizon."""
+    first = next(iter(missed.values()))
+    keep_out, reach = first.keep_out_m, _reach(run, after, first.keep_out_m)
     shapes = [_line("flown", run.trajectory.position_tan_m, BLUE + "44", 4.0, True)]
     ranges = []
     for burn, colour in zip(foremost(list(missed), len(_COASTS)), _COASTS, strict=False):
@@ -251,9 +254,14 @@ def missed_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> 
     ranges += keep_out_line(keep_out, ranges[0]["x"][-1])
     lead = (
         "The coast that follows if a burn and all later ones do not happen, flown with the truth "
-        f"for {run.flown.safety.horizon_orbits:g} orbits. A path that crosses the sphere in one "
+        f"for {first.orbits:g} orbits. A path that crosses the sphere in one "
         "view may pass beside it: the range decides."
     )
+    if run.flown.legs:
+        sphere = f"a sphere of {keep_out:g} m" if keep_out else "no sphere"
+        lead += f" These burns are of legs with {sphere}."
+    if has_escape(run):
+        lead += " Those made while safety needed a thruster are left out."
     views = [_flat("x-z: whole coasts, axes stretched", shapes, keep_out, None, 0)]
     views.append(figure("Range on each coast", ranges, layout, _HEIGHT))
     if reach is not None:
@@ -262,3 +270,11 @@ def missed_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> 
             for across, plane in ((0, "x-z"), (1, "y-z"))
         ]
     return section("If a burn is missed", lead, _key(shapes, keep_out), columns(*views))
+
+
+def missed_sections(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> Iterator[Markup]:
+    """One for each sphere and horizon, which differ only between the legs of a mission."""
+    groups: dict[tuple[float, float], dict[Burn, Coast]] = {}
+    for burn, coast in missed.items():
+        groups.setdefault((coast.keep_out_m, coast.orbits), {})[burn] = coast
+    return (_missed_section(run, after, group) for group in groups.values())

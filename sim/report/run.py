@@ -3,26 +3,37 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from sim.report import coasts, history, orbits, relative, sensors, units, verdicts, wording
-from sim.report.coasts import Coast
-from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
-from sim.results.axes import tan_axes
-from sim.results.run import Burn, Run
+from sim.report import (
+    coasts,
+    history,
+    legs,
+    mission_words,
+    orbits,
+    relative,
+    sensors,
+    units,
+    verdicts,
+    wording,
+)
+from sim.report.burns import burn_section
+from sim.report.corridors import corridors_section
+from sim.report.mission_path import mission_path_section
+from sim.report.page import (
+    TONES,
+    Markup,
+    badge,
+    element,
+    folded,
+    notice,
+    page,
+    section,
+    table,
+    tiles,
+)
+from sim.report.safety import safety_section
+from sim.results.moments import added_commands, has_escape, safety_at
+from sim.results.run import Run
 from sim.scenario import dumps
-
-TONES = {
-    "arrived": "good",
-    "missed": "warn",
-    "aborted": "warn",
-    "link_lost": "warn",
-    "keep_out_violated": "bad",
-}
-"""How each outcome is coloured."""
-
-_MAX_TABLE_BURNS = 2000
-"""A longer table makes the page slow to open, and nobody reads it."""
 
 
 def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
@@ -30,6 +41,11 @@ def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
     spent = f", {units.mass(run.propellant_kg)} of propellant" if run.propellant_kg else ""
     count = len(run.burns)
     yield "Fuel", units.speed(run.total_dv_m_s), f"{count:,} burn{'s' * (count != 1)}{spent}"
+    if scenario.legs:
+        arrived = sum(leg.outcome == "arrived" for leg in run.legs)
+        yield "Legs", f"{arrived} of {len(run.legs)}", "arrived"
+    if last := mission_words.missed_leg(run):
+        yield "Miss", units.length(run.miss_m), f'in "{last.name[:40]}"'
     if goal is not None:
         yield "Miss", units.length(run.miss_m), f"tolerance {goal.tolerance_m:g} m"
         if run.miss_m_s is not None:
@@ -37,8 +53,9 @@ def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
             yield "Velocity error", units.speed(run.miss_m_s), f"tolerance {limit}"
         elif "miss_m_s" in run.not_recorded and goal.kind != "orbit" and run.miss_m is not None:
             yield "Velocity error", units.NONE, wording.NOT_RECORDED
-    keep_out = scenario.safety.keep_out_m
+    keep_out = safety_at(run, run.min_range_t_s).keep_out_m
     sphere = f"keep-out {keep_out:g} m" if keep_out else "no keep-out sphere"
+    sphere += " in that leg" * bool(scenario.legs)
     yield "Least range", units.length(run.min_range_m), sphere
     if run.arrival_s is None:
         yield "Flown", units.duration(run.duration_s), "without arriving"
@@ -50,55 +67,23 @@ def _headlines(run: Run) -> Iterator[tuple[str, str, str]]:
     yield "Steps", f"{run.steps:,}", f"of {step:g} s, in {units.duration(run.loop_wall_s)}"
 
 
-def _range_cell(metres: float | None, keep_out: float) -> object:
-    if metres is None:
-        return ""
-    return badge(units.length(metres), "bad") if metres < keep_out else units.length(metres)
-
-
-def _burn_section(run: Run, after: Coast | None, missed: dict[Burn, Coast]) -> Markup:
-    keep_out, burns, path = (
-        run.flown.safety.keep_out_m,
-        run.burns[:_MAX_TABLE_BURNS],
-        run.trajectory,
-    )
-    factor, unit = units.speed_unit(max((burn.size_m_s for burn in burns), default=0.0))
-    axes = tan_axes(np.array([burn.chaser_eci for burn in burns]).reshape(-1, 6))
-    starts = np.searchsorted(path.t_s, [burn.start_s for burn in burns])
-    bounds = np.append(path.clearance_m, np.nan)[starts]
-    lines: list[tuple[float, list[object]]] = []
-    for burn, own_axes, bound in zip(burns, axes, bounds, strict=True):
-        cells = [burn.name, f"{burn.t_s:,.1f}", f"{burn.duration_s:,.2f}"]
-        parts = burn.size_m_s, *own_axes @ burn.dv_eci_m_s
-        cells += [units.NONE if math.isnan(x) else f"{factor * x:z,.3f}" for x in parts]
-        ranges = bound, missed[burn].least_m if burn in missed else None
-        lines.append((burn.t_s, [*cells, *(_range_cell(x, keep_out) for x in ranges)]))
-    for dud in run.unfired_burns[:_MAX_TABLE_BURNS]:
-        name = element("span", dud.name, " ", badge(dud.cause.replace("_", " "), "bad"))
-        lines.append((dud.t_s, [name, f"{dud.t_s:,.1f}", *[""] * 7]))
-    rows = [cells for _, cells in sorted(lines, key=lambda line: line[0])]
-    final = path.clearance_m[-1] if run.steps and coasts.is_whole(run) else None
-    ends = [_range_cell(x, keep_out) for x in (final, after.least_m if after else None)]
-    rows.append(["after the run", f"{run.duration_s:,.1f}", *[""] * 5, *ends])
-    header = ["burn", "t (s)", "duration (s)", f"Δv ({unit})", "x", "y", "z"]
-    header += ["if missed: guaranteed", "if missed: true"]
-    lead = (
-        "As the truth applied them, on the chaser's own TAN axes. The last two columns are the "
-        f"least range over {run.flown.safety.horizon_orbits:g} orbits if this burn and all later "
-        "ones do not happen: as the flight code guaranteed it, and as the truth flies it. A "
-        "guarantee of zero can also mean that the flight code had not yet finished its proof."
-    )
-    if len(run.burns) > len(burns):
-        lead += f" These are the first {len(burns):,}; summary.json has more."
-    return section("Burns", lead, table(header, rows))
-
-
 def _link_section(statistics: dict[str, object]) -> Markup:
     def text(value: object) -> str:
         return f"{value:,.6g}" if isinstance(value, float) else str(value)
 
     rows = ((name, units.NONE if x is None else text(x)) for name, x in statistics.items())
     return section("Link", "What happened on the wire.", table(("statistic", "value"), rows))
+
+
+def _unrepeatable(run: Run) -> Iterator[str]:
+    """What shaped the run, but is not in its scenario."""
+    link = run.link or {}
+    if link.get("missed_deadlines"):
+        yield "the missed deadlines"
+    if added_commands(run):
+        yield "the commands from the keyboard"
+    elif link.get("mode") == "real_time" and run.reason_kind == "no_go":
+        yield "any wait for a command from the keyboard"
 
 
 def _scenario_section(run: Run) -> Markup:
@@ -108,8 +93,8 @@ def _scenario_section(run: Run) -> Markup:
         rows = ((name, f"{value:.9g}") for name, value in run.drawn.items())
         content.append(folded("Values drawn for this case", table(("name", "value"), rows)))
     content.append(folded("scenario.toml", element("pre", dumps(run.scenario))))
-    late = run.link and run.link.get("missed_deadlines")
-    what = "the same case, but without the missed deadlines" if late else "the run again"
+    lacking = " or ".join(_unrepeatable(run))
+    what = f"the same case, but without {lacking}" if lacking else "the run again"
     lead = (
         f"In the run's folder, and with the code that flew it, this flies {what}. This run's "
         f"commands' SHA-256 is {run.command_sha256}."
@@ -117,27 +102,32 @@ def _scenario_section(run: Run) -> Markup:
     return section("Scenario", lead, *content)
 
 
-def _sections(run: Run) -> Iterator[Markup]:
+def _sections(run: Run) -> Iterator[Markup | None]:
     goal = run.flown.flown_goal
     after, missed = coasts.after_end(run), coasts.if_missed(run)
     if goal is not None and goal.kind == "orbit":
         if run.flown.strategy.two_tangential_burns:
             yield orbits.cotangential_section(run, goal)
         yield orbits.errors_section(run)
-    if vetoes := verdicts.veto_section(run):
-        yield vetoes
-    yield relative.path_section(run, after)
-    yield history.range_section(run)
+    if run.flown.legs:
+        yield legs.legs_section(run)
+    if run.commands:
+        yield legs.commands_section(run)
+    yield verdicts.veto_section(run)
+    if run.flown.legs:
+        yield from (mission_path_section(run), safety_section(run))
+        yield from (legs.errors_section(run), corridors_section(run))
+    else:
+        yield relative.path_section(run, after)
+        yield safety_section(run) if has_escape(run) else history.range_section(run)
     yield verdicts.audit_section(run)
     if run.held_orbits and run.arrival_s is not None:
         yield history.holding_section(run, run.arrival_s)
-    yield _burn_section(run, after, missed)
-    if missed:
-        yield relative.missed_section(run, after, missed)
+    yield burn_section(run, after, missed)
+    yield from relative.missed_sections(run, after, missed)
     if run.steps:
         yield history.navigation_section(run)
-        if estimates := sensors.sensors_section(run):
-            yield estimates
+        yield sensors.sensors_section(run)
         yield history.timeline_section(run)
     if run.link:
         yield _link_section(dict(run.link))
@@ -149,7 +139,7 @@ def run_report(run: Run) -> str:
     scenario, target, tone = run.flown, run.flown.target, TONES[run.outcome]
     subtitle = " · ".join(
         [
-            f"{scenario.guidance.strategy} strategy",
+            wording.guidance_words(scenario),
             f"{scenario.body.name}, a = {target.a_m / 1e3:,.6g} km, e = {target.e:.4g}, "
             f"i = {math.degrees(target.i_rad):.4g}°",
             ", ".join(scenario.truth.forces) or "two-body",
@@ -168,4 +158,5 @@ def run_report(run: Run) -> str:
         )
         remarks.append(notice(end, "warn"))
     verdict = badge(run.outcome.replace("_out_", "-out ").replace("_", " "), tone)
-    return page(scenario.name, subtitle, verdict, *remarks, tiles(_headlines(run)), *_sections(run))
+    sections = filter(None, _sections(run))
+    return page(scenario.name, subtitle, verdict, *remarks, tiles(_headlines(run)), *sections)

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from sim.report import units
 from sim.results.campaign import Campaign, Driver, MetricStatistics, Risk, Statistics, Verdict
 from sim.results.columns import AUDITS, FAILED
+from sim.scenario import Scenario
+from sim.scenario.legs import leg_scenario
+from sim.scenario.mission import Safety
 
 RESULT_NAMES = {
     "miss_m": "miss",
@@ -21,6 +24,9 @@ _LATER_NAMES = {
     "vetoes": "the vetoes' margins",
     **dict.fromkeys(("sensors", "estimated_forces"), "the sensors' innovations and the estimates"),
     "plan": "the first plan",
+    "legs": "the legs",
+    "safety_stretches": "the stretches of passive safety",
+    "commands": "the operator's commands",
     "reasons": "the tally of reasons",
     **dict.fromkeys(("arrived_dv_m_s", "not_arrived_dv_m_s"), "the fuel by outcome"),
     **dict.fromkeys((*AUDITS, "failed_audits", "audits", "failed_audit_runs"), "the truth's audit"),
@@ -42,6 +48,31 @@ def earlier_release_words(fields: Iterable[str]) -> str:
 def display_name(name: str) -> str:
     """An outcome or a verdict, without its underscores."""
     return name.replace("_out_", "-out ").replace("_", " ")
+
+
+def guidance_words(scenario: Scenario) -> str:
+    """Each leg of a mission has a strategy of its own, or none."""
+    count = len(scenario.legs)
+    if count:
+        return f"mission of {count} leg{'s' * (count > 1)}"
+    return f"{scenario.guidance.strategy} strategy"
+
+
+def _safeties(scenario: Scenario) -> list[Safety]:
+    return [leg_scenario(scenario, leg).safety for leg in scenario.legs] or [scenario.safety]
+
+
+def sphere_radii(scenario: Scenario) -> list[float]:
+    """Of the keep-out spheres that are ever in force, from the smallest."""
+    return sorted({safety.keep_out_m for safety in _safeties(scenario)} - {0.0})
+
+
+def sphere_words(scenario: Scenario) -> str:
+    """For a scenario that has one."""
+    radii = sphere_radii(scenario)
+    if not scenario.legs:
+        return f"the keep-out sphere of {radii[0]:g} m"
+    return f"a leg's own keep-out sphere ({', '.join(f'{radius:g}' for radius in radii)} m)"
 
 
 def percent(share: float) -> str:
@@ -114,7 +145,7 @@ def failed_audit_words(campaign: Campaign) -> str:
 
 
 def audit_words(
-    if_lost_m: float | None, excess_m: float | None, inside: float | None
+    if_lost_m: float | None, excess_m: float | None, inside: float | None, with_escapes: bool
 ) -> list[tuple[str, str]]:
     """Those of the truth's three audits that were worked out, each with a name."""
     found = []
@@ -128,12 +159,8 @@ def audit_words(
     if inside is not None:
         found.append(("navigation", f"{inside:.1%} of errors inside 3 sigma"))
     if if_lost_m is not None:
-        found.append(
-            (
-                "if lost",
-                f"least range {units.length(if_lost_m)}, had the thrusters been lost after a burn",
-            )
-        )
+        words = f"least range {units.length(if_lost_m)}, had the thrusters been lost after a burn"
+        found.append(("if lost", words + ", even where safety needs them" * with_escapes))
     return found
 
 
@@ -142,4 +169,5 @@ def worst_audit_words(campaign: Campaign) -> list[tuple[str, str]]:
     if not campaign.audits:
         return []
     if_lost, excess, inside = (campaign.audits[name] for name in AUDITS)
-    return audit_words(if_lost.min, excess.max, inside.min)
+    with_escapes = any(safety.mode == "escape" for safety in _safeties(campaign.scenario))
+    return audit_words(if_lost.min, excess.max, inside.min, with_escapes)

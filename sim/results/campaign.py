@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 FORMAT_VERSION = 1
-LATER_FIELDS = ("reasons", "arrived_dv_m_s", "not_arrived_dv_m_s", "audits", "failed_audit_runs")
+LATER_FIELDS = (
+    *("reasons", "arrived_dv_m_s", "not_arrived_dv_m_s", "audits", "failed_audit_runs"),
+    "legs",
+)
 """The summary's keys that the first release did not write. Each new one joins them."""
 
 _NOT_IN_SUMMARY = ("folder", "finished", "notes", "not_recorded", "_parquet", "_saved")
@@ -103,6 +106,20 @@ class Reason:
 
 
 @dataclass(frozen=True)
+class LegStatistics:
+    """One leg of a mission, over all runs."""
+
+    name: str
+    kind: str
+    outcomes: Mapping[str, int]
+    miss_m: MetricStatistics
+    max_error_m: MetricStatistics
+    dv_m_s: MetricStatistics
+    duration_s: MetricStatistics
+    min_range_m: MetricStatistics
+
+
+@dataclass(frozen=True)
 class Statistics:
     """The outcomes, metrics, risks and verdicts of a set of runs."""
 
@@ -151,6 +168,8 @@ class Campaign(Statistics):
     audits: Mapping[str, MetricStatistics] = field(default_factory=dict, repr=False)
     """For each of the truth's three. Those that were not worked out have a count of zero."""
     failed_audit_runs: int | None = field(default=None, repr=False)
+    legs: tuple[LegStatistics, ...] = field(default=(), repr=False)
+    """A mission's. A goal alone has none."""
     finished: bool = field(default=True, compare=False, repr=False)
     """False if it was read from the runs that an interrupted campaign had saved."""
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sim.results.columns import OUTCOMES
+from sim.results.columns import LEG_OUTCOMES, OUTCOMES
 
 PARQUET = "runs.parquet"
 
@@ -59,6 +59,10 @@ class Table:
     def outcomes(self) -> np.ndarray:
         """Each case's place in `OUTCOMES`."""
         return np.fromiter(map(OUTCOMES.index, self._values("outcome")), np.int8)
+
+    def leg_outcomes(self, name: str) -> np.ndarray:
+        """Each case's place in `LEG_OUTCOMES`, for one leg's column."""
+        return np.fromiter(map(LEG_OUTCOMES.index, self._values(name)), np.int8)
 
     def tally(self, name: str) -> list[tuple[str, int, int]]:
         """Each word of a column with its count and its first case, the most frequent first."""

@@ -6,12 +6,14 @@ costs more time and memory than the rest of a small campaign.
 
 import hashlib
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from sim.results.run import Outcome
+from sim.scenario.campaign import LEG_METRICS
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -21,6 +23,7 @@ Row = dict[str, Any]
 
 FAILED = "failed"
 OUTCOMES: tuple[str, ...] = (*get_args(Outcome), FAILED)
+LEG_OUTCOMES = (*OUTCOMES, "not_flown")
 METRICS = ("miss_m", "min_range_m", "total_dv_m_s")
 AUDITS = ("min_range_if_lost_m", "clearance_excess_m", "nav_within_3_sigma")
 OTHER_METRICS = ("miss_m_s", "max_hold_error_m", *AUDITS)
@@ -41,7 +44,9 @@ RESULTS = {
     "vetoes": "int64",
     "failed_audits": "int64",
 }
-"""The columns of every campaign. The values drawn follow them, as float64."""
+"""The columns of every campaign. A mission's legs follow them, and then the values drawn."""
+LEG_RESULTS = {"outcome": "string", **dict.fromkeys(LEG_METRICS, "float64")}
+_LEG_COLUMN = re.compile(rf"leg([0-9]+)_({'|'.join(LEG_RESULTS)})")
 
 CHUNK_ONLY = {"wall_s": "float64", "track": "binary"}
 """Columns that only the chunks hold. runs.parquet leaves them out, so that it is reproducible."""
@@ -50,9 +55,27 @@ _CHECKSUM_TAG, _DIGITS = b"file-sha256:", 64
 """What precedes a chunk's checksum in its footer, and the hexadecimal digits of a SHA-256."""
 
 
+def leg_column(leg: int, result: str) -> str:
+    """By the leg's place, since its name is a user's text and could be that of any column."""
+    return f"leg{leg}_{result}"
+
+
+def leg_names(names: Iterable[str]) -> list[str]:
+    """Those of the columns that are the legs' results, in the table's order."""
+    legs = {int(found[1]) for name in names if (found := _LEG_COLUMN.fullmatch(name))}
+    return [leg_column(leg, result) for leg in sorted(legs) for result in LEG_RESULTS]
+
+
 def drawn_names(names: Iterable[str]) -> list[str]:
     """Those of the columns that are values drawn, in the table's order."""
-    return sorted(set(names) - RESULTS.keys() - CHUNK_ONLY.keys())
+    others = set(names) - RESULTS.keys() - CHUNK_ONLY.keys()
+    return sorted(name for name in others if not _LEG_COLUMN.fullmatch(name))
+
+
+def _kind(name: str) -> str:
+    if found := _LEG_COLUMN.fullmatch(name):
+        return LEG_RESULTS[found[2]]
+    return (RESULTS | CHUNK_ONLY).get(name, "float64")
 
 
 def _array(values: Sequence[Any], kind: str) -> "pa.Array":
@@ -74,8 +97,7 @@ def table_of(rows: Sequence[Row], names: Sequence[str]) -> "pa.Table":
     """These columns of the rows, of which there must be at least one."""
     import pyarrow as pa
 
-    kinds = RESULTS | CHUNK_ONLY
-    arrays = [_array([row.get(n) for row in rows], kinds.get(n, "float64")) for n in names]
+    arrays = [_array([row.get(n) for row in rows], _kind(n)) for n in names]
     return pa.Table.from_arrays(arrays, list(names))
 
 
@@ -94,7 +116,8 @@ def encode_chunk(rows: Sequence[Row], campaign_sha256: str) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    names = [*RESULTS, *drawn_names(set().union(*rows)), *CHUNK_ONLY]
+    given = set().union(*rows)
+    names = [*RESULTS, *leg_names(given), *drawn_names(given), *CHUNK_ONLY]
     about = {"campaign_sha256": campaign_sha256, "seal": _CHECKSUM_TAG + b"0" * _DIGITS}
     sink = pa.BufferOutputStream()
     table = table_of(rows, names).replace_schema_metadata(about)

@@ -63,7 +63,12 @@ def test_a_run_reads_back_whole_and_gives_the_same_page(kind, tmp_path):
     assert (found.plan, found.folder, found.not_recorded) == (flown.plan, folder, ())
     for field in dataclasses.fields(flown.trajectory)[:-1]:
         was, now = (getattr(run.trajectory, field.name) for run in (flown, found))
-        assert now == pytest.approx(was, abs=1e-12) if "error" in field.name else (now == was).all()
+        if was is None:  # Only a mission has this column.
+            assert now is None
+        elif "error" in field.name:
+            assert now == pytest.approx(was, abs=1e-12)
+        else:
+            assert (now == was).all()
     assert np.array_equal(found.trajectory.error_tan_m, flown.trajectory.error_tan_m)
     page = (folder / "report.html").read_bytes()
     (folder / "report.html").unlink()

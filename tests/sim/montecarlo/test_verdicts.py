@@ -9,6 +9,7 @@ from sim.montecarlo.summary import judge, statistics
 from sim.report.wording import bound_words, verdict_words
 from sim.results.columns import OUTCOMES
 from sim.scenario.campaign import Requirement
+from tests.sim.montecarlo.scenes import quick
 
 SAFE = Requirement(outcome="safe", probability=0.99)
 
@@ -77,6 +78,7 @@ def test_runs_without_a_result_are_violations():
         ({"outcome": "arrived"}, 4),
         ({"outcome": "safe"}, 2),
     ]
-    found = statistics(results, [Requirement(probability=0.9, **keys) for keys, _ in wanted])
+    requirements = [Requirement(probability=0.9, **keys) for keys, _ in wanted]
+    found = statistics(results, quick().model_copy(update={"requirements": requirements}))
     assert [v.violations for v in found.requirements] == [count for _, count in wanted]
     assert (found.miss_m.count, found.miss_m.p50, found.miss_m.max) == (3, 0.5, 3.0)
