@@ -1,6 +1,7 @@
 """`coelliptic plan`."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +11,7 @@ from sim.cli import common
 from sim.cli.common import JsonOption, SetOption, say
 
 if TYPE_CHECKING:
-    from sim.results.plan import Plan
+    from sim.results.plan import Plan, PlannedLeg
     from sim.scenario import Scenario
 
 
@@ -31,6 +32,8 @@ def _safety(scenario: "Scenario", plan: "Plan") -> str:
             if cut and scenario.safety.cut_burns
             else f"UNSAFE: a coast may come within {keep_out:g} m"
         )
+    if not plan.passively_safe:
+        return f"NOT passive: it needs a thruster for an escape, to stay outside {keep_out:g} m"
     if cut:
         missed = f"passively safe outside {keep_out:g} m against missed burns"
         return f"{missed}, but NOT cut ones: {if_cut}"
@@ -40,49 +43,100 @@ def _safety(scenario: "Scenario", plan: "Plan") -> str:
     return f"{both} as planned; only safety.cut_burns checks the cuts of burns re-aimed in flight"
 
 
+def _mission_safety(plan: "Plan") -> str:
+    guarded = [f'"{leg.name}"' for leg in plan.legs if leg.safety == "escape"]
+    if plan.passively_safe is None:
+        return "not judged: there is no keep-out sphere"
+    if not plan.safe:
+        return "UNSAFE: the notes say where"
+    if plan.passively_safe:
+        return "passively safe outside each leg's sphere"
+    return f"NOT passive: it needs a thruster for an escape in {', '.join(guarded)}"
+
+
+def _speed(plan: "Plan", m_s: float) -> str:
+    """In the unit that suits the plan."""
+    return f"{1e3 * m_s:z.2f}" if plan.total_dv_m_s < 1 else f"{m_s:z.4f}"
+
+
+def _say_burns(plan: "Plan", unit: str) -> None:
+    header = ("burn", "time [s]", "anomaly [deg]", f"dv [{unit}]", "x", "y", "z")
+    rows = [
+        (
+            burn.name,
+            f"{burn.t_s:.1f}",
+            f"{burn.true_anomaly_deg:.2f}",
+            *(_speed(plan, x) for x in (math.hypot(*burn.dv_tan_m_s), *burn.dv_tan_m_s)),
+            _floor(burn.min_range_if_missed_m),
+            _floor(burn.min_range_if_cut_m),
+        )
+        for burn in plan.burns
+    ]
+    say()
+    common.say_table((*header, "if missed [m]", "if cut [m]"), rows)
+    say("  (the target's anomaly; the chaser's TAN axes; the least range if this burn")
+    say("  does not fire, or stops part way, and no later one fires)")
+
+
+def _leg_safety(leg: "PlannedLeg") -> str:
+    if not leg.keep_out_m:
+        return "not judged"
+    is_partial = 0.0 < leg.escape_s < leg.end_s - leg.start_s
+    return f"escape for {leg.escape_s:.0f} s" if is_partial else leg.safety
+
+
+def _say_legs(plan: "Plan", unit: str) -> None:
+    header = ("leg", "kind", "from [s]", "to [s]", f"dv [{unit}]", "least range [m]")
+    rows = [
+        (
+            leg.name,
+            leg.kind.replace("_", " "),
+            *(f"{t_s:.0f}" for t_s in (leg.start_s, leg.end_s)),
+            _speed(plan, leg.dv_m_s),
+            _floor(leg.min_range_m),
+            f"{leg.keep_out_m:g}",
+            _leg_safety(leg),
+        )
+        for leg in plan.legs
+    ]
+    say()
+    common.say_table((*header, "keep-out [m]", "safety"), rows)
+    say("  (from a flight without errors; --json has its burns)")
+
+
+def _goal_facts(scenario: "Scenario", plan: "Plan", unit: str) -> Iterator[tuple[str, str]]:
+    if plan.lower_bound_dv_m_s is not None:
+        yield "lower bound", f"{_speed(plan, plan.lower_bound_dv_m_s)} {unit}: no plan needs less"
+    if plan.safety_cost_dv_m_s is not None:
+        yield "cost of safety", f"{_speed(plan, plan.safety_cost_dv_m_s)} {unit}"
+    if plan.drift:
+        yield "drift orbits", str(plan.drift.drift_orbits)
+    if plan.formation_range_m:
+        yield "formation", "range from {:.1f} to {:.1f} m".format(*plan.formation_range_m)
+    safety = scenario.safety
+    span = "the time to react" if safety.mode == "escape" else f"{safety.horizon_orbits:g} orbits"
+    yield "final orbit", f"range at least {_floor(plan.final_min_range_m)} m for {span}"
+    yield "safety", _safety(scenario, plan)
+
+
 def _show(scenario: "Scenario", plan: "Plan") -> None:
-    unit, scale, digits = ("mm/s", 1e3, 2) if plan.total_dv_m_s < 1 else ("m/s", 1.0, 4)
+    from sim.report.wording import guidance_words
 
-    def speed(m_s: float) -> str:
-        return f"{m_s * scale:z.{digits}f}"
-
-    say(f'{plan.scenario}: strategy "{scenario.guidance.strategy}"')
-    if plan.burns:
-        header = ("burn", "time [s]", "anomaly [deg]", f"dv [{unit}]", "x", "y", "z")
-        rows = [
-            (
-                burn.name,
-                f"{burn.t_s:.1f}",
-                f"{burn.true_anomaly_deg:.2f}",
-                *map(speed, (math.hypot(*burn.dv_tan_m_s), *burn.dv_tan_m_s)),
-                _floor(burn.min_range_if_missed_m),
-                _floor(burn.min_range_if_cut_m),
-            )
-            for burn in plan.burns
-        ]
-        say()
-        common.say_table((*header, "if missed [m]", "if cut [m]"), rows)
-        say("  (the target's anomaly; the chaser's TAN axes; the least range if this burn")
-        say("  does not fire, or stops part way, and no later one fires)")
+    unit = "mm/s" if plan.total_dv_m_s < 1 else "m/s"
+    if plan.legs:
+        say(f"{plan.scenario}: {guidance_words(scenario)}")
+        _say_legs(plan, unit)
+    else:
+        say(f'{plan.scenario}: strategy "{scenario.guidance.strategy}"')
+        if plan.burns:
+            _say_burns(plan, unit)
     say()
     facts = {
         "arrival": f"{plan.arrival_s:.1f} s ({plan.arrival_s / 3600:.3f} h)",
-        "fuel": f"{speed(plan.total_dv_m_s)} {unit} in {len(plan.burns)} "
+        "fuel": f"{_speed(plan, plan.total_dv_m_s)} {unit} in {len(plan.burns)} "
         + ("burn" if len(plan.burns) == 1 else "burns"),
     }
-    if plan.lower_bound_dv_m_s is not None:
-        facts["lower bound"] = f"{speed(plan.lower_bound_dv_m_s)} {unit}: no plan needs less"
-    if plan.safety_cost_dv_m_s is not None:
-        facts["cost of safety"] = f"{speed(plan.safety_cost_dv_m_s)} {unit}"
-    if plan.drift:
-        facts["drift orbits"] = str(plan.drift.drift_orbits)
-    if plan.formation_range_m:
-        facts["formation"] = "range from {:.1f} to {:.1f} m".format(*plan.formation_range_m)
-    orbits = scenario.safety.horizon_orbits
-    facts["final orbit"] = (
-        f"range at least {_floor(plan.final_min_range_m)} m for {orbits:g} orbits"
-    )
-    facts["safety"] = _safety(scenario, plan)
+    facts |= [("safety", _mission_safety(plan))] if plan.legs else _goal_facts(scenario, plan, unit)
     facts["rehearsal"] = str(plan.expected_outcome)
     if plan.expected_reason:
         facts["rehearsal"] = f"WARNING: {plan.expected_outcome}. {plan.expected_reason}"
@@ -120,7 +174,7 @@ def command(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """The burn table, fuel and passive safety, and what a rehearsal of the flight meets.
+    """The burns or a mission's legs, fuel and safety, and what a rehearsal of the flight meets.
 
     With --json, each scenario gives one line. The exit status is the worst of them all: 1 for a
     plan that is infeasible or unsafe, 2 for a bad scenario.

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -23,6 +23,10 @@ from sim.setup.upload import check_steps, flight_parameters
 
 _LONG_BURNS_ORBITS = 0.1
 """Burns that last this long in all cost noticeably more than impulses, or have been split."""
+_ESCAPE_NOTE = (
+    "Safety rests on an escape burn, so the plan's ranges are proved only over the time to react, "
+    "1/32 of an orbit."
+)
 _CAUSES: dict[int, str] = {
     Status.OK: "none of its plans keeps the margins that the vetoes will ask for",
     Status.TOO_CLOSE: "the start is too close for it",
@@ -49,6 +53,24 @@ class PlannedBurn:
 
 
 @dataclass(frozen=True)
+class PlannedLeg:
+    """One leg of a mission's nominal flight."""
+
+    name: str
+    kind: str
+    start_s: float
+    end_s: float
+    dv_m_s: float
+    safety: Literal["passive", "escape"]
+    """The latter if safety needs a thruster in any part of it."""
+    escape_s: float
+    """For how long it does."""
+    min_range_m: float
+    """As flown, and so no guarantee."""
+    keep_out_m: float
+
+
+@dataclass(frozen=True)
 class Plan:
     """A burn table with its fuel and its passive safety. Ranges are guaranteed lower bounds."""
 
@@ -58,7 +80,8 @@ class Plan:
     safe: bool
     """Whether every arc, every missed burn and the final orbit stay outside the keep-out sphere.
 
-    With `safety.cut_burns`, every cut burn must too.
+    With `safety.cut_burns`, every cut burn must too. Where safety rests on an escape, that is all
+    that is asked of a coast: `passively_safe` tells the two apart.
     """
     final_min_range_m: float
     burns: tuple[PlannedBurn, ...]
@@ -75,10 +98,15 @@ class Plan:
     expected_outcome: str | None = None
     """With `expected_reason`, what came of rehearsing the flight with the stated errors."""
     expected_reason: str | None = None
+    passively_safe: bool | None = None
+    """Whether it is safe and never needs an escape. Without a sphere it is None."""
+    legs: tuple[PlannedLeg, ...] = ()
+    """A mission's."""
 
     def as_dict(self) -> dict[str, Any]:
         """What `plan --json` prints: the fields that apply."""
         whole = dataclasses.asdict(self)
+        whole["legs"] = whole["legs"] or None
         return {k: v for k, v in whole.items() if v is not None or k == "expected_reason"}
 
 
@@ -131,13 +159,18 @@ def _length_notes(p: np.void, burns: Sequence[PlannedBurn]) -> Iterator[str]:
         )
 
 
+def clock_of(parameters: np.ndarray) -> Ellipse:
+    """The orbit by which a plan turns its times into anomalies."""
+    names = ("a_m", "e", "mean_motion_rad_s", "mean_anomaly_rad")
+    return Ellipse(*(float(parameters[0][name]) for name in names))
+
+
 def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray) -> Plan:
     """The plan in such an array. Raises Infeasible if there is none."""
     if reason := why_infeasible(scenario, first_plan):
         raise Infeasible(reason)
     p, record, goal = parameters[0], first_plan[0], scenario.flown_goal
-    clock = ("a_m", "e", "mean_motion_rad_s", "mean_anomaly_rad")
-    orbit = Ellipse(*(float(p[name]) for name in clock))
+    orbit, is_passive = clock_of(parameters), scenario.safety.mode != "escape"
     has_cuts, keep_out = p["cut_burns"] != CUTS_IGNORED, scenario.safety.keep_out_m
     burns = tuple(
         PlannedBurn(
@@ -159,11 +192,13 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
     own = strategy.describe(_figures(first_plan), scenario)
     is_formation = goal is not None and goal.kind == "formation"
     goal_c_m = tuple(p["goal_c_m"].tolist())
+    safe = bool(record["least_range_m"] >= keep_out)
     return Plan(
         scenario=scenario.name,
         arrival_s=float(record["arrival_s"]),
         total_dv_m_s=math.fsum(math.hypot(*burn.dv_tan_m_s) for burn in burns),
-        safe=bool(record["least_range_m"] >= keep_out),
+        safe=safe,
+        passively_safe=(safe and is_passive) if keep_out else None,
         final_min_range_m=float(record["final_range_m"]),
         burns=burns,
         notes=(
@@ -171,6 +206,7 @@ def read_plan(scenario: Scenario, parameters: np.ndarray, first_plan: np.ndarray
             *_length_notes(p, burns),
             *notes,
             *own.notes,
+            *(() if is_passive else (_ESCAPE_NOTE,)),
         ),
         formation_range_m=range_extremes(orbit.e, goal_c_m) if is_formation else None,
         safe_if_cut=all((b.min_range_if_cut_m or 0.0) >= keep_out for b in burns)
