@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 MAX_WINDOWS, MAX_FAULTS = 8, 16
 """The truth and the flight code keep these lists in records of a fixed size."""
+MAX_COMMANDS = 256
+"""For each of 64 legs: its go, a hold, the go that ends that, and one to spare."""
 
 
 class Table(BaseModel):

@@ -115,7 +115,8 @@ def _record_again(folder: Path, scratch: Path) -> Recording:
     if (again.steps, again.command_sha256) != flown:
         raise SettingError(
             f"{lacking}, and its scenario does not give the same steps and commands again: "
-            f"the run lost packets, or the scenario or the code has changed. {remedy}"
+            f"the run lost packets or took commands from the keyboard, or the scenario or the "
+            f"code has changed. {remedy}"
         )
     recording = Recording((scratch / PARTIAL_NAME).replace(scratch / RECORDING_NAME))
     if recording.steps != again.steps:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
+from gnc.records import MAX_LEGS
 from gnc.vector import (
     Six,
     Vec,
@@ -28,7 +29,6 @@ from gnc.vector import (
     sub,
     unit,
 )
-from sim.scenario.mission import MAX_LEGS
 from sim.truth.frames import TAN, axes_of
 from sim.truth.motion import apart
 from sim.truth.sun import SUN

@@ -26,7 +26,7 @@ MAX_PENDING = 64
 """Commands and burns that the log holds until Python takes them. Few runs fill that even once."""
 _MAX_MARKS = 1001
 """The arrival, and the most orbits that a scenario can hold."""
-_MAX_PHASES = 1024
+MAX_PHASES = 1024
 """Room for 64 legs, of which each has up to a dozen."""
 MAX_STRETCHES = 256
 """Changes between passive safety and an escape. A leg makes three at most."""
@@ -122,7 +122,7 @@ LOG = np.dtype(
         ("commands", COMMAND, MAX_PENDING),
         ("burns", BURN, MAX_PENDING),
         ("marks", MARK, _MAX_MARKS),
-        ("phases", _PHASE, _MAX_PHASES),
+        ("phases", _PHASE, MAX_PHASES),
         ("spells", _SPELL, _EVENT_KINDS * MAX_SPELLS),
         ("operator", OPERATOR),
         ("legs", LEG_LOG),
@@ -207,7 +207,7 @@ def log_ranges(log: Log, least_m2: float, least_s: float, greatest_m2: float) ->
 
 @compiled
 def log_phase(log: Log, phase: int, t: float) -> None:
-    log.phase_count = min(log.phase_count + 1, _MAX_PHASES)
+    log.phase_count = min(log.phase_count + 1, MAX_PHASES)
     entry = log.phases[log.phase_count - 1]
     entry.t_s, entry.phase = t, phase
     log.phase = phase

@@ -9,9 +9,7 @@ from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.records import ORDER_ABORT, ORDER_GO, ORDER_HOLD, ORDER_NUMBER_SHIFT, ORDER_SHIFT, SENSORS
 from gnc.status import ORDER_ACK_MASK, ORDER_ACK_SHIFT, Standing
-from sim.scenario import Scenario
-from sim.scenario.legs import leg_number
-from sim.scenario.mission import MAX_COMMANDS
+from sim.fields import MAX_COMMANDS
 
 ORDERS = {"go": ORDER_GO, "hold": ORDER_HOLD, "abort": ORDER_ABORT}
 
@@ -68,16 +66,6 @@ def add_order(operator: Operator, kind: int, leg: int, t_s: float) -> bool:
     order.sent_s = order.acknowledged_s = math.inf
     _next_due(operator)
     return True
-
-
-def fill_operator(operator: Operator, scenario: Scenario) -> None:
-    operator["due_s"], operator["sending"], operator["count"] = math.inf, -1, len(scenario.commands)
-    for order, command in zip(operator["orders"], scenario.commands, strict=False):
-        leg = None if command.leg is None else leg_number(scenario, command.leg)
-        order["order"], order["leg"], order["t_s"] = ORDERS[command.command], leg or -1, command.t_s
-        order["sent_s"] = order["acknowledged_s"] = math.inf
-        if not leg:  # The first leg starts at t = 0.
-            operator["due_s"] = min(operator["due_s"], command.t_s)
 
 
 @compiled

@@ -98,7 +98,7 @@ def _listen(w: World, log: Log, output: _Output, t: float) -> None:
     events, standing = telemetry.events & EVENT_MASK, telemetry.events & ~EVENT_MASK
     if standing != log.standing:
         follow_standing(w, log, standing, t)
-    if standing & Standing.WAITING.value:
+    if standing & Standing.WAITING.value and log.legs.count + log.operator.count:
         mind_waiting(log, telemetry.arrival_s, t)
     if telemetry.phase != log.phase:
         _follow_phase(w, log, telemetry, t)

@@ -1,13 +1,16 @@
-"""Telling the log what it is to judge: the spans of time, a point that is held, and the legs."""
+"""Telling the log what it is to judge: the spans of time, a point that is held, and the legs.
+
+The operator's orders are listed there too.
+"""
 
 import math
 
 import numpy as np
 
 from sim.execution.leg_log import ARC, LINE, NOTHING, ORBIT, POINT
-from sim.execution.orders import fill_operator
+from sim.execution.orders import ORDERS
 from sim.scenario import Scenario
-from sim.scenario.legs import leg_scenario, own_point, tolerance_of
+from sim.scenario.legs import leg_number, leg_scenario, own_point, tolerance_of
 from sim.setup.goal import is_at_rest
 from sim.setup.legs import holds_point
 from sim.setup.start import initial_states, period_s, reference_of
@@ -17,6 +20,16 @@ from sim.truth.sun import fill_sun
 _SHAPES = {"hold": POINT, "approach": LINE, "fly_around": ARC, "keep": ORBIT, "coast": NOTHING}
 _SAMPLES_PER_ORBIT = 8
 """Of a relative orbit that is kept, besides those at its burns, between which it changes evenly."""
+
+
+def _set_orders(operator: np.void, scenario: Scenario) -> None:
+    operator["due_s"], operator["sending"], operator["count"] = math.inf, -1, len(scenario.commands)
+    for order, command in zip(operator["orders"], scenario.commands, strict=False):
+        leg = None if command.leg is None else leg_number(scenario, command.leg)
+        order["order"], order["leg"], order["t_s"] = ORDERS[command.command], leg or -1, command.t_s
+        order["sent_s"] = order["acknowledged_s"] = math.inf
+        if not leg:  # The first leg starts at t = 0.
+            operator["due_s"] = min(operator["due_s"], command.t_s)
 
 
 def _set_held_point(log: np.void, scenario: Scenario) -> None:
@@ -66,7 +79,7 @@ def set_watch(log: np.void, scenario: Scenario) -> None:
     log["horizon_s"] = scenario.safety.horizon_orbits * period_s(scenario)
     log["hold_orbits"] = goal.hold_orbits if goal else 0
     log["period_s"] = math.tau / reference_of(scenario).orbit.n
-    fill_operator(log["operator"], scenario)
+    _set_orders(log["operator"], scenario)
     if scenario.uses_sun_frame:
         fill_sun(log["legs"]["sun"], scenario)
     _set_held_point(log, scenario)

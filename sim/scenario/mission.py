@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from gnc import records
 from gnc.guidance.strategy import GOAL_KINDS
 from sim import fields as f
 from sim.scenario.guidance import Guidance
@@ -14,9 +13,6 @@ LEG_KINDS = ("transfer", "coast", "hold", "approach", "fly_around", "keep")
 """In the order of their numbers in the upload."""
 FORCED_KINDS = ("hold", "approach", "fly_around")
 """Those that follow a path which no coast would."""
-MAX_LEGS = records.MAX_LEGS
-MAX_COMMANDS = 4 * MAX_LEGS
-"""For each leg of the longest mission: its go, a hold, the go that ends that, and one to spare."""
 
 _GoalKind: Any = f.name_among(GOAL_KINDS)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gnc.guidance.strategy import Arrival
+from gnc.records import MAX_LEGS
 from sim.scenario.errors import BadKeyError, KeyPath, brief, nearest
 from sim.scenario.legs import (
     Point,
@@ -15,7 +16,7 @@ from sim.scenario.legs import (
     own_point,
     tolerance_of,
 )
-from sim.scenario.mission import MAX_LEGS, Leg
+from sim.scenario.mission import Leg
 from sim.scenario.model import Scenario
 
 _LEAST_TOLERANCE_M = 1e-4

@@ -10,7 +10,7 @@ from gnc.guidance.strategy import StrategySpec
 from sim import fields as f
 from sim.scenario.campaign import Dispersions, Requirement
 from sim.scenario.guidance import STRATEGY_NAMED, Guidance
-from sim.scenario.mission import MAX_COMMANDS, Command, Goal, Leg, Safety
+from sim.scenario.mission import Command, Goal, Leg, Safety
 from sim.scenario.world import BIASES, Fault, LinkFaults, Sensors, Thrusters, Truth
 from sim.truth.sensors import INSTRUMENTS
 
@@ -204,7 +204,7 @@ class Scenario(f.Table):
     guidance: Guidance = Guidance()
     safety: Safety = Safety()
     legs: tuple[Leg, ...] = ()
-    commands: Annotated[tuple[Command, ...], Field(max_length=MAX_COMMANDS)] = ()
+    commands: Annotated[tuple[Command, ...], Field(max_length=f.MAX_COMMANDS)] = ()
     truth: Truth = Truth()
     thrusters: Thrusters | None = None
     sensors: Sensors | None = None

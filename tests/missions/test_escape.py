@@ -37,7 +37,8 @@ def check_escape(run, keep_out_m, orbits=10):
     assert min(least_range(coast), run.min_range_m) >= max(keep_out_m, stated)
     ranges = np.linalg.norm(coast(np.linspace(0, orbits * orbit_s, 64 * orbits))[6:9], axis=0)
     nearest = ranges.reshape(orbits, -1).min(axis=1)
-    assert np.all(np.diff(nearest[2:]) > 0) and nearest[2] > 3 * path.range_m[row]
+    assert np.all(np.diff(nearest[2:]) > 0)
+    assert nearest[2] > 3 * path.range_m[row]
     assert not run.failed_audits
 
 
@@ -48,7 +49,8 @@ def test_an_abort_at_any_instant_of_a_final_approach_leaves_for_good(tmp_path, d
     for t_s in (0, pulse + 1, 700, whole.legs[1].duration_s - 4):
         run = fly(approach(tmp_path, direction, commands=[order("abort", t_s)]), 0, 256, True)
         assert (run.outcome, run.reason_kind) == ("aborted", "abort_commanded")
-        assert 'leg "final"' in run.reason and "escape burn A1" in run.reason
+        assert 'leg "final"' in run.reason
+        assert "escape burn A1" in run.reason
         assert run.burns[-1].start_s - run.commands[0].sent_s <= 12
         check_escape(run, 6.0, 5)
 
@@ -75,8 +77,10 @@ def test_so_it_does_in_drawn_missions(tmp_path):
 )
 def test_the_guard_fires_the_escape_by_itself(tmp_path, fault, reasons):
     run = fly(approach(tmp_path, faults=[fault]), rows=256)
-    assert run.outcome == "aborted" and run.reason_kind in reasons
-    assert run.min_range_m > 6.0 and run.trajectory.range_m[-1] > 300
+    assert run.outcome == "aborted"
+    assert run.reason_kind in reasons
+    assert run.min_range_m > 6.0
+    assert run.trajectory.range_m[-1] > 300
 
 
 def test_a_short_outage_and_a_missed_pulse_are_ridden_out(tmp_path):
@@ -85,20 +89,23 @@ def test_a_short_outage_and_a_missed_pulse_are_ridden_out(tmp_path):
         {"kind": "missed_burn", "burn": "H8"},
     ]
     run = fly(approach(tmp_path, faults=faults))
-    assert run.outcome == "arrived" and [burn.name for burn in run.unfired_burns] == ["H8"]
+    assert run.outcome == "arrived"
+    assert [burn.name for burn in run.unfired_burns] == ["H8"]
 
 
 def test_an_escape_that_does_not_fire_is_tried_again_at_once(tmp_path):
     faults = [{"kind": "missed_burn", "burn": "A1"}]
     run = fly(approach(tmp_path, faults=faults, commands=[order("abort", 1050)]), 0, 256, True)
-    assert run.burns[-1].name == "A2" and run.burns[-1].start_s - run.commands[0].sent_s < 30
+    assert run.burns[-1].name == "A2"
+    assert run.burns[-1].start_s - run.commands[0].sent_s < 30
     check_escape(run, 6.0, 5)
 
 
 def test_the_truth_shows_that_such_a_stretch_needs_a_thruster(tmp_path):
     run = fly(approach(tmp_path), 0, 256, True)
     assert [stretch.mode for stretch in run.safety_stretches] == ["escape"]
-    assert run.legs[1].min_range_if_lost_m < 6.0 and not run.failed_audits
+    assert run.legs[1].min_range_if_lost_m < 6.0
+    assert not run.failed_audits
     assert not run.trajectory.clearance_m.any()
     lost = {"kind": "thrusters_lost", "t_s": run.legs[1].end_s - 20}
     assert fly(approach(tmp_path, faults=[lost])).outcome == "keep_out_violated"
@@ -106,19 +113,23 @@ def test_the_truth_shows_that_such_a_stretch_needs_a_thruster(tmp_path):
 
 def test_a_passive_approach_stops_at_the_first_pulse_that_is_not_safe(tmp_path):
     run = fly(approach(tmp_path, more={"safety": {"mode": "passive"}}), audited=True)
-    assert run.outcome == "aborted" and run.min_range_m > 6.0 and not run.failed_audits
+    assert run.outcome == "aborted"
+    assert run.min_range_m > 6.0
+    assert not run.failed_audits
 
 
 def test_a_point_too_near_the_sphere_for_the_errors_has_no_escape(tmp_path):
     run = fly(approach(tmp_path, more={"safety": {"keep_out_m": 9.99}}))
-    assert run.outcome == "aborted" and run.reason_kind in ("no_escape", "too_fast")
+    assert run.outcome == "aborted"
+    assert run.reason_kind in ("no_escape", "too_fast")
     assert run.min_range_m > 9.99
 
 
 def test_hold_stops_an_approach_until_go(tmp_path):
     plain = fly(approach(tmp_path))
     run = fly(approach(tmp_path, commands=[order("hold", 500), order("go", 1500)]), rows=4096)
-    assert run.outcome == "arrived" and [c.outcome for c in run.commands] == ["obeyed"] * 2
+    assert run.outcome == "arrived"
+    assert [c.outcome for c in run.commands] == ["obeyed"] * 2
     assert run.legs[1].duration_s == pytest.approx(plain.legs[1].duration_s + 1000, abs=10)
     since = run.trajectory.t_s - run.legs[1].start_s
     stopped = places(run, "lvlh", rows_of(run, run.legs[1]) & (since > 520) & (since < 1500))
@@ -129,7 +140,8 @@ def test_hold_stops_an_approach_until_go(tmp_path):
 def test_a_leg_lasts_for_its_own_time_and_until_the_go(tmp_path, go_s, start_s):
     commands = [order("go", go_s, "wait"), order("go", 50)]
     run = fly(approach(tmp_path, more={"wait_for_go": True}, commands=commands))
-    assert run.outcome == "arrived" and run.legs[1].start_s == pytest.approx(start_s, abs=2)
+    assert run.outcome == "arrived"
+    assert run.legs[1].start_s == pytest.approx(start_s, abs=2)
     assert run.legs[0].waited_s == pytest.approx(start_s - 300, abs=2)
     assert [command.outcome for command in run.commands] == ["obeyed", "refused"]
     assert any("nothing was waiting" in note for note in run.notes)
@@ -145,7 +157,8 @@ def test_a_run_that_no_go_will_release_ends(tmp_path):
 def test_an_abort_in_a_passive_stretch_only_stops_the_burns():
     run = fly(sim.load("pn_e03", ['commands=[{command="abort", t_s=15000}]']), audited=True)
     assert (run.outcome, run.reason_kind) == ("aborted", "abort_commanded")
-    assert all(burn.t_s < 15000 for burn in run.burns) and not run.failed_audits
+    assert all(burn.t_s < 15000 for burn in run.burns)
+    assert not run.failed_audits
 
 
 def test_commands_over_a_bad_link_are_acted_on_once_with_the_same_bits(tmp_path):
@@ -158,7 +171,8 @@ def test_commands_over_a_bad_link_are_acted_on_once_with_the_same_bits(tmp_path)
     key.chmod(0o600)
     linked = sim.run(scenario, link="emulator", key_file=key, record=True, out=tmp_path / "out")
     here = sim.run(scenario)
-    assert here.outcome == "arrived" and linked.link["authenticated"]
+    assert here.outcome == "arrived"
+    assert linked.link["authenticated"]
     assert (linked.command_sha256, linked.commands) == (here.command_sha256, here.commands)
     assert [command.outcome for command in here.commands] == ["obeyed"] * 5 + ["refused"]
     assert linked.legs == here.legs == sim.read(tmp_path / "out").legs

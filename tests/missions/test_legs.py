@@ -62,7 +62,7 @@ def test_a_drawn_mission_arrives_in_any_orbit_and_frame(tmp_path, seed):
 def test_no_drawn_mission_makes_a_false_claim(tmp_path):
     for seed in range(500, 560):
         run = fly(load(tmp_path, draw_tables(seed)), rows=2048, audited=True)
-        assert run.outcome != "keep_out_violated" and not run.failed_audits, seed
+        assert (run.outcome == "keep_out_violated", run.failed_audits) == (False, ()), seed
         if run.outcome == "arrived":
             check_paths(run)
 
@@ -79,14 +79,16 @@ def test_a_hold_below_the_target_costs_three_n_squared_z(tmp_path, noise):
 def test_a_hold_that_needs_nothing_does_not_chase_noise(tmp_path):
     hold = {"kind": "hold", "frame": "lvlh", "duration_s": 30000, "tolerance_m": 5}
     run = fly(mission(tmp_path, [-100, 0, 0], hold, **NOISE))
-    assert run.outcome == "arrived" and run.total_dv_m_s < 0.002
+    assert run.outcome == "arrived"
+    assert run.total_dv_m_s < 0.002
 
 
 def test_no_pulse_is_under_the_minimum_impulse(tmp_path):
     line = {"kind": "approach", "frame": "lvlh", "position_m": [-20, 0, 0], "speed_m_s": 0.05}
     thrusters = {"thrust_n": 4, "min_impulse_n_s": 3}
     run = fly(mission(tmp_path, [-100, 0, 0], line, thrusters=thrusters))
-    assert run.outcome == "arrived" and not run.unfired_burns
+    assert run.outcome == "arrived"
+    assert not run.unfired_burns
     assert min(burn.size_m_s for burn in run.burns) >= 3 / 200
 
 
@@ -104,7 +106,8 @@ def test_an_approach_keeps_its_speed_and_brakes_in_time(tmp_path, thrust_n, star
     x = places(run, "lvlh", first)[:, 0]
     speed = np.diff(x) / np.diff(t) * np.sign(end - start)
     assert speed[np.abs(x[1:] + 107) < 30] == pytest.approx(0.1, rel=0.12)
-    assert speed.max() < 0.115 and abs(speed[-1]) < 0.01
+    assert speed.max() < 0.115
+    assert abs(speed[-1]) < 0.01
     assert run.min_range_m > 14.5
     check_paths(run)
 
@@ -117,7 +120,8 @@ def test_a_fly_around_turns_by_the_right_hand_rule_on_time(tmp_path, axis, turn,
     arc |= {"duration_s": 3000, "tolerance_m": 1}
     run = fly(mission(tmp_path, [-50, 0, 0], arc, **NOISE), rows=2048)
     found = places(run, "lvlh", rows_of(run, run.legs[0]))
-    assert run.outcome == "arrived" and math.dist(found[-1], end) < 1
+    assert run.outcome == "arrived"
+    assert math.dist(found[-1], end) < 1
     assert np.linalg.norm(found, axis=1) == pytest.approx(50, abs=1)
     swept = np.arccos(np.clip((unit(found[1:]) * unit(found[:-1])).sum(1), -1, 1)).sum()
     assert math.degrees(swept) == pytest.approx(turn, rel=0.05)
@@ -132,7 +136,8 @@ def test_proba_3_holds_to_a_centimetre_with_perfect_sensors():
             sim.load("proba3_formation", ["sensors=none", "dispersions=none", *tight, *sun]),
             rows=4096,
         )
-        assert run.outcome == "arrived" and run.max_hold_error_m < 0.01
+        assert run.outcome == "arrived"
+        assert run.max_hold_error_m < 0.01
     for leg in run.legs[::2]:
         errors = np.linalg.norm(places(run, "sun", rows_of(run, leg)) - [-150, 0, 0], axis=1)
         assert errors.max() < 0.01
@@ -177,7 +182,8 @@ def test_d_amicos_formation_is_kept_for_the_fuel_that_j2_asks():
 def test_without_keeping_that_formation_is_missed():
     lost = 'faults=[{kind="thrusters_lost"}]'
     run = fly(sim.load("damico", ["legs[0].duration_s=30000", "thrusters.min_impulse_n_s=50"]))
-    assert (run.outcome, run.reason_kind) == ("missed", "not_held") and run.legs[0].max_error_m > 5
+    assert (run.outcome, run.reason_kind) == ("missed", "not_held")
+    assert run.legs[0].max_error_m > 5
     assert fly(sim.load("damico", ["legs[0].duration_s=30000", lost])).outcome == "aborted"
 
 
@@ -186,7 +192,8 @@ def test_the_truth_sees_a_corridor_that_the_flight_code_believes_it_keeps(tmp_pa
     tables = {"sensors": NOISE["sensors"] | {"bearing_bias_deg": 0.6}}
     tables["onboard"] = {"sensors": {"bearing_bias_deg": 0}}
     run = fly(mission(tmp_path, [-20, 0, 0], line | {"tolerance_m": 0.8}, **tables))
-    assert run.outcome == "missed" and run.phases[-1].name == "ARRIVED"
+    assert run.outcome == "missed"
+    assert run.phases[-1].name == "ARRIVED"
     assert run.legs[0].max_error_m == pytest.approx(100 * math.radians(0.6), abs=0.3)
 
 

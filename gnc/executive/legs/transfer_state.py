@@ -32,6 +32,7 @@ TransferParameters = Annotated[
     GuidanceParameters,
     ArrivalParameters,
     "hold_orbits",
+    "has_point",
     "dead_band_m",
     "c_sigma_m",
     "bearing_sigma_rad",

@@ -9,6 +9,7 @@ import pytest
 
 from gnc.status import Event, Phase, Status
 from sim.execution import ground
+from sim.execution.log import MAX_PHASES, MAX_SPELLS
 from sim.results.axes import tan_axes
 from sim.results.statuses import explain
 from sim.setup.start import period_s
@@ -155,7 +156,7 @@ def test_chattering_events_are_counted_and_crowd_out_nothing():
     assert sum(event.count for event in rejected) == 1250
     assert (result.events[-1].name, result.events[-1].t_s) == ("BURN_VETOED", 5990.0)
     assert (result.phases[-1].name, result.phases[-1].t_s) == ("M5", 5000.0)
-    assert len(result.events) + len(result.phases) < 200
+    assert (len(result.events), len(result.phases)) == (MAX_SPELLS + 1, MAX_PHASES)
 
 
 @pytest.mark.parametrize("step_s", [1, 600])
