@@ -65,6 +65,10 @@ _SPIRAL = (
     "thrusters.thrust_n=1",
 )
 
+_CALLED_OFF = (
+    'commands=[{command="go", leg="S3", t_s=900}, {command="abort", leg="final", t_s=1400}]'
+)
+
 
 def _heading_in(range_m: float, speed_m_s: float) -> str:
     return f'chaser={{frame="tan", position_m=[{-range_m},0,0], velocity_m_s=[{speed_m_s},0,0]}}'
@@ -88,6 +92,10 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
     "optimal, constrained": ("optimal_safe", "guidance.max_burn_m_s=0.01", *_NOISY),
     "weak thrust, unknown forces": ("dispersed", *_UNKNOWN_WORLD),
     "spiral": ("cotangential", *_NOISY, *_SPIRAL),
+    "mission, from below": ("htv",),
+    "mission, escape": ("atv", _CALLED_OFF),
+    "holds on the Sun line": ("proba3_formation",),
+    "keeping": ("damico",),
 }
 """A built-in scenario and its overrides, by name. All are flown at 1 s steps."""
 

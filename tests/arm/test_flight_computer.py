@@ -43,3 +43,21 @@ def test_over_a_serial_line(serial_port, name):
     assert "aarch64" in there.link["flight_computer"]
     assert there.burns
     assert (there.outcome, there.command_sha256) == (here.outcome, here.command_sha256)
+
+
+@pytest.mark.parametrize(
+    "mission",
+    [
+        ("htv", "guidance.step_s=4"),
+        ("htv", "guidance.step_s=4", 'commands=[{command="abort", leg="ascent", t_s=900}]'),
+        ("proba3_formation", "guidance.step_s=30"),
+        ("damico", "legs[0].duration_s=40000"),
+    ],
+    ids=["go", "escape", "sun", "keep"],
+)
+def test_a_missions_commands_are_the_same_bits(serial_port, mission):
+    scenario = sim.load(mission[0], mission[1:])
+    there, here = sim.run(scenario, seed=3, link=serial_port), sim.run(scenario, seed=3)
+    assert "aarch64" in there.link["flight_computer"]
+    assert there.burns
+    assert (there.legs, there.command_sha256) == (here.legs, here.command_sha256)

@@ -106,7 +106,7 @@ def _false_reason(run, drawn):
     }
     if not is_true.get(kind, True) or (reason == "") != (run.outcome == "arrived"):
         yield f"the reason is false: {reason}"
-    told = re.findall(r"avoidance burn (\S+) was fired", reason)
+    told = re.findall(r"(?:avoidance|escape) burn (\S+) was fired", reason)
     if not set(told) <= names or (
         any(n[0] == "A" for n in names) and not told and run.outcome != "link_lost"
     ):

@@ -1,10 +1,13 @@
 """The escape burn, and the operator's commands."""
 
+import sys
+
 import numpy as np
 import pytest
 
 import sim
 from sim.replay import replay
+from tests.hil.rig import ANY_PORT, flight_computer
 from tests.missions.flying import fly, integrate, least_range, period
 from tests.missions.paths import places, rows_of
 from tests.missions.test_legs import NOISE, mission
@@ -169,7 +172,8 @@ def test_commands_over_a_bad_link_are_acted_on_once_with_the_same_bits(tmp_path)
     scenario = approach(tmp_path, more={"wait_for_go": True}, **tables)
     (key := tmp_path / "key").write_text("0123456789abcdef" * 4)
     key.chmod(0o600)
-    linked = sim.run(scenario, link="emulator", key_file=key, record=True, out=tmp_path / "out")
+    with flight_computer(ANY_PORT, "--key-file", key, command=(sys.executable, "-m", "hil")) as fc:
+        linked = sim.run(scenario, link=fc.url, key_file=key, record=True, out=tmp_path / "out")
     here = sim.run(scenario)
     assert here.outcome == "arrived"
     assert linked.link["authenticated"]

@@ -129,7 +129,7 @@ def test_a_fly_around_turns_by_the_right_hand_rule_on_time(tmp_path, axis, turn,
 
 
 def test_proba_3_holds_to_a_centimetre_with_perfect_sensors():
-    tight = [f"legs[{k}].{'goal.' * (k % 2)}tolerance_m=0.01" for k in range(6)]
+    tight = [f"legs[{k}].tolerance_m=0.01" for k in (0, 2, 4)]
     fixed = "truth.sun_direction=[0.94, -0.31, -0.13]"
     for sun in ([], [fixed]):
         run = fly(

@@ -78,19 +78,24 @@ def test_a_state_is_judged_on_its_velocity(tmp_path, goal, outcome):
 @pytest.mark.parametrize("frame", ["tan", "lvlh", "rtn"])
 def test_a_point_at_rest_is_judged_between_the_ends_of_its_orbits(tmp_path, frame):
     across = [0, 150, 20] if frame == "rtn" else [150, 20, 0]
-    run = fly(hop(tmp_path, {"position_m": across, "frame": frame, "hold_orbits": 1}))
-    assert run.held_orbits[0].miss_m < 0.1
-    # Out of the plane it swings to the other side and back.
-    assert run.miss_m == run.max_hold_error_m == pytest.approx(40, abs=1)
-    assert (run.outcome, run.reason_kind, phases(run)[-1]) == ("missed", "not_held", "ABORTED")
+    goal = {"position_m": across, "frame": frame, "hold_orbits": 1}
+    held = fly(hop(tmp_path, goal))
+    assert (held.outcome, phases(held)[-1]) == ("arrived", "ARRIVED")
+    assert held.max_hold_error_m < 2
+    # Pulses too large for the tolerance let it stray between the ends of the orbit.
+    tight = goal | {"tolerance_m": 0.05, "tolerance_m_s": 0.1}
+    run = fly(hop(tmp_path, tight, thrusters={"min_impulse_n_s": 2}))
+    assert run.miss_m == run.max_hold_error_m > run.held_orbits[0].miss_m
+    assert (run.outcome, run.reason_kind) == ("missed", "not_held")
 
 
 def test_a_velocity_too_small_to_matter_is_still_rest(tmp_path):
     goal = {"position_m": [150, 1.2, 0], "velocity_m_s": [0, 1e-9, 0], "hold_orbits": 1}
-    # On a circle, the only motion is the swing across the track, to the other side and back.
+    # On a circle, a coast would swing across the track, to 2.4 m from the point.
     run = fly(hop(tmp_path, goal, target=LOW | {"e": 0.0}))
-    assert run.miss_m == pytest.approx(2.4, abs=0.1)
-    assert (run.reason_kind, phases(run)[-1]) == ("not_held", "ABORTED")
+    assert run.outcome == "arrived"
+    assert run.burns[-1].name.startswith("H")
+    assert 0.1 < run.max_hold_error_m < 2
 
 
 def test_a_point_that_stays_put_is_held(tmp_path):
@@ -323,7 +328,9 @@ def test_drawn_missions_keep_every_rule(tmp_path, first):
     checked = [check(draw(tmp_path, seed)) for seed in range(first, first + 100)]
     assert [line for _, broken, _ in checked for line in broken] == []
     assert sum(share > 0 for *_, share in checked) <= 2
-    assert {"arrived", "aborted", "missed"} <= {run.outcome for run, *_ in checked}
+    outcomes = {run.outcome for run, *_ in checked}
+    assert {"arrived", "aborted"} <= outcomes
+    assert first or "missed" in outcomes  # It is too rare to be in every hundred.
 
 
 def test_the_next_burns_vetting_is_not_claimed_for_the_coast_before_it(tmp_path):

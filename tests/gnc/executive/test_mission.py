@@ -1,4 +1,4 @@
-"""A mission is a list of legs. A scenario makes one of a single leg; here a second is added."""
+"""A mission is a list of legs, and a goal alone is a mission of one."""
 
 import itertools
 
@@ -9,12 +9,17 @@ import sim
 from gnc.executive.legs import COAST, LEGS, TRANSFER
 from gnc.executive.modes import Mode
 from gnc.state import STATE
-from gnc.status import Event, Phase
+from gnc.status import Phase
 from sim.execution.ground import Ground
 from sim.execution.loop import TAPE, fly
 from sim.setup.case import draw_case
 
-STEP_S = 20.0
+STEP_S, COAST_S = 20.0, 5000.0
+GOAL = "{kind='safe_orbit', point_m=[-80, -43.3, -25], true_anomaly_deg=130}"
+TWO_LEGS = (
+    "goal=none",
+    f"legs=[{{kind='transfer', goal={GOAL}}}, {{kind='coast', duration_s=5000}}]",
+)
 
 
 def started(*overrides):
@@ -32,26 +37,23 @@ def flown(ground, state, steps=10_000):
 @pytest.mark.parametrize(("strategy", "leg"), [("drift", TRANSFER), ("coast", COAST)])
 def test_a_goal_is_a_mission_of_one_leg(strategy, leg):
     mission = started(f"guidance.strategy={strategy}")[1][0]["executive"]["mission"]
-    assert (mission["count"], LEGS[mission["kind"]]) == (1, leg)
+    assert (mission["number"], LEGS[mission["kind"]]) == (0, leg)
 
 
 def test_the_next_leg_begins_where_the_last_one_ended():
-    alone, (ground, state) = flown(*started()), started()
-    mission = state[0]["executive"]["mission"]
-    mission["kinds"][1], mission["count"] = LEGS.index(COAST), 2
+    alone, (ground, state) = flown(*started(f"goal={GOAL}")), started(*TWO_LEGS)
     both = flown(ground, state)
-    assert both[: len(alone) - 1].tobytes() == alone[:-1].tobytes()
+    assert both["command"]["label"][: len(alone)].tolist() == alone["command"]["label"].tolist()
     phases = [phase for phase, _ in itertools.groupby(both["telemetry"]["phase"])]
     assert phases[-3:] == [Phase.APPROACH, Phase.COAST, Phase.ARRIVED]
-    first, second = np.flatnonzero(both["telemetry"]["events"] & Event.ARRIVED)
-    assert (second - first) * STEP_S == pytest.approx(ground.parameters[0]["horizon_s"], abs=STEP_S)
-    assert not both["command"]["label"][first:].any()
+    assert (len(both) - len(alone)) * STEP_S == pytest.approx(COAST_S, abs=2 * STEP_S)
+    assert not both["command"]["label"][len(alone) :].any()
+    mission = state[0]["executive"]["mission"]
     assert mission["report"]["plan"]["least_range_m"] > 30  # The coast proved its own range.
 
 
 def test_a_leg_that_fails_ends_the_mission():
-    ground, state = started("faults=[{kind='thrusters_lost',burn='M4'}]")
-    executive = state[0]["executive"]
-    executive["mission"]["kinds"][1], executive["mission"]["count"] = LEGS.index(COAST), 2
+    ground, state = started(*TWO_LEGS, "faults=[{kind='thrusters_lost',burn='M4'}]")
     flown(ground, state)
-    assert (executive["machine"]["mode"], executive["mission"]["entered"]) == (Mode.ABORTED, 1)
+    executive = state[0]["executive"]
+    assert (executive["machine"]["mode"], executive["mission"]["number"]) == (Mode.ABORTED, 0)
