@@ -72,6 +72,8 @@ class Status(IntEnum):
     TOO_FAST = 26
     NAVIGATION_LOST = 27
     NO_ESCAPE = 28
+    CANNOT_JOIN = 29
+    """A path does not fit the place where its leg starts, which was not known before flight."""
 
 
 class Event(IntFlag):

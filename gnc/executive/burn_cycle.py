@@ -218,7 +218,10 @@ def issue(burn: Burn, estimate: Estimate, command: Command) -> None:
 @compiled
 def is_over(p: BurnParameters, burn: Burn, estimate: Estimate) -> bool:
     """Whether the commanded burn has fired and stopped, or is too late to begin."""
-    overdue = estimate.pair.t_s >= burn.start_s + burn.duration_s + _GRACE_STEPS * p.step_s
+    # Near the sphere there is no time to wait out a long burn that has not begun.
+    is_urgent = family_of(burn.label) == AVOID or family_of(burn.label) == HOLD
+    due_s = burn.start_s if is_urgent else burn.start_s + burn.duration_s
+    overdue = estimate.pair.t_s >= due_s + _GRACE_STEPS * p.step_s
     fired = load(estimate.fired_m_s) != load(burn.fired_before_m_s)
     return estimate.this_burn_m_s == 0.0 and (fired or overdue)
 

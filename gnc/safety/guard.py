@@ -35,6 +35,7 @@ GUARD = np.dtype(
         ("ready", ESCAPE),
         ("searching", "?"),
         ("renew_s", "f8"),  # when the next search must begin
+        ("overtaken", "i8"),  # searches in a row whose proof the chaser had already left
         ("resets", "i8"),  # navigation's, when it was last looked at
         ("search", ESCAPE_SEARCH),
     ],
@@ -53,6 +54,8 @@ _RENEW_ORBITS, _RENEW_SHAPE = 0.125, 0.05
 since that is the share by which the same escape then has another effect."""
 _RETRY_S = 10.0
 """After a search that proved nothing: the time between the filter's updates."""
+_MAX_OVERTAKEN = 3
+"""Starting or stopping takes three pulses, and each can come in the middle of a search."""
 _WORK_PER_TICK = 0.5 * MAX_WORK_PER_TICK
 """A proof then takes a tick, which a chaser a few metres from the sphere needs."""
 _MAX_PIECES_PER_TICK = 2000
@@ -71,7 +74,7 @@ def settling_s(p: Annotated[Record, "step_s"]) -> float:
 def reset_guard(guard: Guard, warning: GuardWarning, estimate: Estimate) -> None:
     """For a new sphere. Until there is a proof for it, the old escape is the one to fire."""
     guard.searching, guard.renew_s, guard.resets = False, -math.inf, estimate.resets
-    guard.ready.candidate, guard.ready.clearance_m = 0, 0.0
+    guard.ready.candidate, guard.ready.clearance_m, guard.overtaken = 0, 0.0, 0
     warning.alarm, warning.was_proved, warning.is_pending = Status.OK, False, True
     warning.clearance_m = 0.0
 
@@ -130,6 +133,12 @@ def stand_guard(
     if guard.searching or has_moved or t >= guard.renew_s:
         _search(p, guard, estimate, state)
         used = room_used(p, ready, state) if ready.clearance_m > 0.0 else math.inf
+        is_overtaken = used > 1.0 and not guard.searching and guard.search.best.clearance_m > 0.0
+        if is_overtaken and guard.overtaken < _MAX_OVERTAKEN:
+            guard.overtaken, guard.searching = guard.overtaken + 1, True
+            begin_escape(p, guard.search, estimate, state, ready.candidate)
+        elif used <= 1.0:
+            guard.overtaken = 0
     has_one = load(ready.velocity_m_s) != ZERO
     store(warning.dv_m_s, sub(load(ready.velocity_m_s), state[1]) if has_one else ZERO)
     warning.clearance_m = ready.clearance_m if used <= 1.0 else 0.0

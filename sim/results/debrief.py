@@ -24,6 +24,7 @@ from sim.results.mission_debrief import (
     lateness_notes,
     score_legs,
     stretches_of,
+    window_notes,
 )
 from sim.results.notes import belief_notes, scenario_notes
 from sim.results.plan import read_plan, why_infeasible
@@ -186,7 +187,10 @@ def _mission_ending(ground: Ground, aborted: Verdict | None) -> _Ending:
     scenario, scores = ground.case.scenario, score_legs(ground, aborted)
     verdict, legs = judge_mission(scenario, scores), [score.leg for score in scores]
     holds = [leg.max_error_m for leg in legs if leg.kind == "hold" and leg.max_error_m is not None]
-    held, notes = max(holds, default=None), [*lateness_notes(scenario, scores)]
+    held, notes = (
+        max(holds, default=None),
+        [*lateness_notes(scenario, legs), *window_notes(scenario, legs)],
+    )
     if legs[-1].waited_s is None or aborted or ground.link_lost:
         return _Ending(verdict, legs, None, None, None, None, held, notes)
     last = next((score for score in scores[::-1] if score.leg.miss_m is not None), scores[-1])

@@ -21,6 +21,11 @@ from sim.setup.start import period_s
 _ORDER_NAMES = {number: name for name, number in ORDERS.items()}
 _LATE_SHARE = 1.05
 """A leg's duration is kept to a step or two, unless its plan or its thrust made it much longer."""
+_LATE_CAUSES = {
+    "transfer": "no plan for that time was safe, or could be flown after the steps that planning "
+    "takes (guidance.step_s)",
+    "fly_around": "it was held, or the thrust is too low for that time",
+}
 
 
 def score_legs(ground: Ground, aborted: Verdict | None) -> list[LegScore]:
@@ -127,9 +132,9 @@ def command_notes(commands: Sequence[SentCommand]) -> Iterator[str]:
             yield f"the {name} {when} was refused: {why}"
 
 
-def lateness_notes(scenario: Scenario, scores: Sequence[LegScore]) -> Iterator[str]:
+def lateness_notes(scenario: Scenario, legs: Sequence[FlownLeg]) -> Iterator[str]:
     """A transfer that finds no plan for its own time takes a later one."""
-    for k, (leg, (flown, *_)) in enumerate(zip(scenario.legs, scores, strict=True)):
+    for k, (leg, flown) in enumerate(zip(scenario.legs, legs, strict=True)):
         if flown.waited_s is None or flown.duration_s is None:
             continue
         lasted, most = flown.duration_s - flown.waited_s, leg.duration_s
@@ -137,4 +142,20 @@ def lateness_notes(scenario: Scenario, scores: Sequence[LegScore]) -> Iterator[s
             is_fixed = leg_scenario(scenario, leg).strategy.arrival is Arrival.FIXED
             most = (1 + (leg.goal.revolution or 0)) * period_s(scenario) if is_fixed else None
         if most and lasted > _LATE_SHARE * most + 10.0 * scenario.guidance.step_s:
-            yield f"{leg_words(scenario, k)} took {lasted:.0f} s, which is longer than it was given"
+            took = f"took {lasted:.0f} s, which is longer than it was given"
+            yield f"{leg_words(scenario, k)} {took}; {_LATE_CAUSES.get(leg.kind, 'it was put off')}"
+
+
+def window_notes(scenario: Scenario, legs: Sequence[FlownLeg]) -> Iterator[str]:
+    """A path cannot be kept without pulses."""
+    for k, (leg, flown) in enumerate(zip(scenario.legs, legs, strict=True)):
+        if not leg.is_forced or flown.outcome == "arrived" or flown.start_s is None:
+            continue
+        guidance = leg_scenario(scenario, leg).guidance
+        windows = {
+            "first_burn_s": [(0.0, guidance.first_burn_s)],
+            "forbidden_s": guidance.forbidden_s,
+        }
+        for key, spans in windows.items():
+            if any(a < (flown.end_s or math.inf) and flown.start_s < b for a, b in spans):
+                yield f"guidance.{key} kept {leg_words(scenario, k)} from firing for a time"

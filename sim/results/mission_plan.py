@@ -11,6 +11,7 @@ import numpy as np
 from gnc.orbit.kepler import anomaly_at
 from sim.results.axes import tan_axes
 from sim.results.mission import FlownLeg
+from sim.results.mission_debrief import lateness_notes
 from sim.results.moments import (
     added_commands,
     escape_s,
@@ -57,6 +58,7 @@ def _leg(run: Run, leg: FlownLeg) -> PlannedLeg:
 def _notes(run: Run, unsafe_s: list[float]) -> Iterator[str]:
     if run.reason:
         yield f"Even without errors, {run.reason}."
+    yield from (f"Even without errors, {note}." for note in lateness_notes(run.flown, run.legs))
     for k in sorted({leg_at(run, t_s) for t_s in unsafe_s}):
         yield f"Even without errors, a coast in {leg_words(run.flown, k)} is not safe."
     if waits := sorted({leg_commanded(run, command) for command in added_commands(run)}):

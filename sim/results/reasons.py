@@ -64,7 +64,8 @@ def why_aborted(
     if log["ending"] == NO_GO:
         reason = (
             f'it had waited an orbit for a "go" by t = {ground.world[0]["t_s"]:.0f} s, and none '
-            "was to come; add one to [[commands]], or give it from the keyboard with --realtime"
+            "was to come; add one to [[commands]], timed from this leg or an earlier one, or give "
+            "it from the keyboard with --realtime"
         )
         return Verdict("aborted", "no_go", reason)
     if log["ending"] in (TARGET_DOWN, CHASER_DOWN):

@@ -43,7 +43,10 @@ _REASONS: dict[int, str] = {
     Status.TOO_FAST: "the chaser was closing too fast",
     Status.NAVIGATION_LOST: "navigation was lost, or too uncertain for the corridor",
     Status.NO_ESCAPE: "no escape burn could be proved to clear the keep-out sphere with the stated "
-    "errors; stay farther from the sphere, or use better sensors or more thrust",
+    "errors; stay farther from the sphere, or use better sensors, more thrust or a larger "
+    "guidance.max_burn_m_s",
+    Status.CANNOT_JOIN: "from where this leg starts, its point is elsewhere or its line passes "
+    "through the keep-out sphere; check its frame and position_m, or put a leg before it",
     Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
     "defect in it",
 }

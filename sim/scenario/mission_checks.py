@@ -21,6 +21,10 @@ from sim.scenario.model import Scenario
 
 _LEAST_TOLERANCE_M = 1e-4
 """Positions in orbit are rounded to about 10⁻⁸ m, and a prediction adds up thousands of those."""
+_LEAST_TRANSFER_STEPS = 25
+"""A transfer that plans in flight takes 20 steps for that, and more to prove its first burn."""
+_SPEED_SHARE_OF_LIMIT = 0.4
+"""Of the largest burn. One escape undoes the speed and a tenth more, and leaves with a half."""
 
 
 def known_leg(scenario: Scenario, name: str, path: KeyPath) -> int:
@@ -61,6 +65,9 @@ def _check_timing(scenario: Scenario, k: int, leg: Leg) -> None:
     elif strategy.arrival is not Arrival.FIXED:
         problem = f'cannot be kept by "{strategy.name}", which chooses its own time; use "optimal"'
         raise BadKeyError(("duration_s",), problem)
+    elif k and leg.duration_s < (least := _LEAST_TRANSFER_STEPS * scenario.guidance.step_s):
+        problem = f"must be at least {least:g}: planning in flight takes {_LEAST_TRANSFER_STEPS}"
+        raise BadKeyError(("duration_s",), f"{problem} steps of guidance.step_s")
     elif leg.guidance and (leg.guidance.first_burn_s or 0.0) >= leg.duration_s:
         raise BadKeyError(("guidance", "first_burn_s"), "leaves no time before the leg's end")
 
@@ -94,6 +101,8 @@ def _join_path(scenario: Scenario, leg: Leg, last: Point | None, after: str) -> 
     """Check a forced leg against the point where it starts. Returns the one where it ends."""
     keep_out, end = leg_scenario(scenario, leg).safety.keep_out_m, own_point(leg)
     sphere = f"inside its keep-out sphere of {keep_out:g} m (safety.keep_out_m)"
+    if end and not any(end.position_m):
+        raise BadKeyError(("position_m",), "is the target's centre; stop short of it")
     if end and not math.hypot(*end.position_m) > keep_out:
         distance = math.hypot(*end.position_m)
         raise BadKeyError(("position_m",), f"is {distance:.6g} m from the target, {sphere}")
@@ -148,6 +157,11 @@ def _check_keys(scenario: Scenario, k: int, leg: Leg) -> None:
         raise BadKeyError(("guidance", "strategy"), f'does not go with kind = "{leg.kind}"')
     if leg.is_forced and (tolerance_of(leg) or 0.0) < _LEAST_TOLERANCE_M:
         raise BadKeyError(("tolerance_m",), f"must be at least {_LEAST_TOLERANCE_M:g}")
+    flown = leg_scenario(scenario, leg)
+    most = _SPEED_SHARE_OF_LIMIT * (flown.guidance.max_burn_m_s or math.inf)
+    if flown.safety.mode == "escape" and (leg.speed_m_s or 0.0) > most * (1.0 + 1e-12):
+        problem = f"must be at most {most:g}, so that one burn of guidance.max_burn_m_s can escape"
+        raise BadKeyError(("speed_m_s",), problem)
 
 
 def in_leg(scenario: Scenario, k: int, fault: BadKeyError) -> BadKeyError:

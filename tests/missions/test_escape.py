@@ -37,7 +37,9 @@ def check_escape(run, keep_out_m, orbits=10):
     row = path.t_s.searchsorted(escape.end_s, "right") - 1
     coast = integrate(run.flown, path.target_eci[row], path.chaser_eci[row], orbits * orbit_s)
     stated = path.escape_clearance_m[path.t_s.searchsorted(escape.start_s)]
-    assert min(least_range(coast), run.min_range_m) >= max(keep_out_m, stated)
+    assert run.min_range_m >= keep_out_m
+    least = min(least_range(coast), path.range_m[path.t_s >= escape.start_s].min())
+    assert least >= max(keep_out_m, stated)
     ranges = np.linalg.norm(coast(np.linspace(0, orbits * orbit_s, 64 * orbits))[6:9], axis=0)
     nearest = ranges.reshape(orbits, -1).min(axis=1)
     assert np.all(np.diff(nearest[2:]) > 0)
@@ -181,3 +183,27 @@ def test_commands_over_a_bad_link_are_acted_on_once_with_the_same_bits(tmp_path)
     assert [command.outcome for command in here.commands] == ["obeyed"] * 5 + ["refused"]
     assert linked.legs == here.legs == sim.read(tmp_path / "out").legs
     assert replay(tmp_path / "out").identical
+
+
+@pytest.mark.parametrize("thrust_n", [50, 100, 400])
+def test_a_long_escape_that_does_not_begin_is_tried_again_in_two_steps(tmp_path, thrust_n):
+    line = {"kind": "approach", "frame": "lvlh", "position_m": [-14, 0, 0], "speed_m_s": 0.3}
+    tables = {"thrusters": {"mass_kg": 12000, "thrust_n": thrust_n}, "safety": {"keep_out_m": 10}}
+    tables["commands"] = [{"command": "abort", "t_s": 460}]
+    tables["faults"] = [{"kind": "missed_burn", "burn": "A1"}]
+    run = fly(mission(tmp_path, [-150, 0, 0], line | {"corridor_deg": 5}, **tables))
+    escape = next(burn for burn in run.burns if burn.name[0] == "A")
+    assert run.reason_kind == "abort_commanded"
+    assert escape.start_s - run.unfired_burns[0].t_s <= 2
+
+
+@pytest.mark.parametrize(("e", "speed"), [(0.5, 0.3), (0.7, 0.1), (0.81, 0.1)])
+def test_pulses_that_overtake_a_proof_do_not_end_the_approach(tmp_path, e, speed):
+    hold = {"kind": "hold", "duration_s": 200}
+    line = {"kind": "approach", "position_m": [-250, 0, 0], "speed_m_s": speed, "corridor_deg": 5}
+    for anomaly in range(300, 341, 10):
+        target = {"a_km": 7000 / (1 - e), "e": e, "i_deg": 50, "true_anomaly_deg": anomaly}
+        for keep_out in (1, 12):
+            tables = {"target": target, "safety": {"keep_out_m": keep_out}}
+            run = fly(mission(tmp_path, [-300, 0, 0], hold, line, frame="tan", **tables))
+            assert run.outcome == "arrived", (anomaly, run.reason)

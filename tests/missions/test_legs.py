@@ -242,3 +242,34 @@ def test_sixty_four_legs_are_flown(tmp_path):
     ]
     run = fly(mission(tmp_path, [-60, 0, 0], *legs))
     assert [leg.outcome for leg in run.legs] == ["arrived"] * 64
+
+
+INWARD = {"kind": "approach", "frame": "lvlh", "position_m": [-20, 0, 0], "speed_m_s": 0.1}
+
+
+def test_a_path_waits_for_the_first_burns_time_and_is_then_flown_whole(tmp_path):
+    run = fly(mission(tmp_path, [-100, 0, 0], INWARD, guidance={"first_burn_s": 300}))
+    assert (run.outcome, run.burns[0].start_s) == ("arrived", pytest.approx(300, abs=2))
+    assert run.legs[0].end_s == pytest.approx(1100, abs=15)
+
+
+def test_a_hold_that_may_not_fire_says_so(tmp_path):
+    hold = {"kind": "hold", "duration_s": 1500, "guidance": {"forbidden_s": [[200, 1000]]}}
+    run = fly(mission(tmp_path, [0, 0, 100], hold))
+    assert run.reason_kind == "left_corridor"
+    assert any("forbidden_s" in note and '"hold 1"' in note for note in run.notes)
+
+
+@pytest.mark.parametrize(
+    "leg",
+    [
+        INWARD | {"position_m": [100, 0, 0]},
+        {"kind": "hold", "frame": "eci", "position_m": [-100, 0, 0], "duration_s": 600},
+    ],
+    ids=["through the target", "elsewhere"],
+)
+def test_a_path_that_does_not_fit_its_start_is_not_begun(tmp_path, leg):
+    coast = {"kind": "coast", "duration_s": 100}
+    run = fly(mission(tmp_path, [-100, 0, 0], coast, leg, safety={"keep_out_m": 10}))
+    assert (run.reason_kind, run.legs[1].outcome) == ("cannot_join", "aborted")
+    assert run.min_range_m > 90

@@ -200,8 +200,9 @@ def _decide(
     t, path = estimate.pair.t_s, leg.path
     report.wake_s, report.work_per_tick = t + 0.5 * p.step_s, MAX_WORK_PER_TICK
     way, speed = progress(path, t)
-    if turn.must_stop != leg.stopped and way < path.length_m:
-        leg.stopped, leg.aim_s = turn.must_stop, t
+    must_stop = turn.must_stop or t < p.first_burn_s
+    if must_stop != leg.stopped and way < path.length_m:
+        leg.stopped, leg.aim_s = must_stop, t
         schedule(path, t, way, speed, leg.stopped)
     leg.stopped &= path.to_m < path.length_m
     report.arrival_s = 0.0 if leg.stopped else max(leg.end_s, rest_s(path))

@@ -8,7 +8,7 @@ import numpy as np
 from gnc.axes import axes_at, seen_in
 from gnc.executive.leg import IN_CORRIDOR, PASSIVE, Report, Turn
 from gnc.executive.modes import Trigger
-from gnc.guidance.path import PATH, place_at, schedule, set_arc, set_line
+from gnc.guidance.path import PATH, off_path, place_at, schedule, set_arc, set_line
 from gnc.guidance.tracking import TRACKING, TrackingParameters
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
@@ -16,9 +16,9 @@ from gnc.model import target_of
 from gnc.navigation.estimate import Estimate
 from gnc.orbit.frames import ECI, RTN
 from gnc.safety.proof import ProofParameters
-from gnc.status import Phase
+from gnc.status import Phase, Status
 from gnc.thrust import swept_angle
-from gnc.vector import Vec, dot, load, norm, onto, store
+from gnc.vector import ZERO, Vec, dot, load, norm, onto, store
 
 ForcedParameters = Annotated[
     TrackingParameters,
@@ -54,6 +54,8 @@ _THRUST_SHARE = 0.3
 escape stop the chaser well short of where the schedule would."""
 _LEAST_SPARE_SHARE = 0.25
 """Of the whole thrust, if gravity might leave less. The bound on gravity is for the worst place."""
+_ELSEWHERE_SHARE, _ELSEWHERE_SIGMAS = 0.25, 3.0
+"""A hold's point that is this share of its range away, beyond doubt, is no error of arrival."""
 
 
 @inlined
@@ -92,8 +94,13 @@ def _begin(p: ForcedParameters, leg: Forced, estimate: Estimate, report: Report)
     path, t = leg.path, estimate.pair.t_s
     path.frame, leg.must_brake = p.goal_frame, path.length_m > 0.0
     leg.aim_s = leg.aimed_s = t
-    speed = dot(seen_in(p, path.frame, estimate.pair)[1], load(path.heading))
-    schedule(path, t, 0.0, speed, False)
+    position, rate = seen_in(p, path.frame, estimate.pair)
+    schedule(path, t, 0.0, dot(rate, load(path.heading)), False)
+    near = max(leg.widths_m[0], _ELSEWHERE_SHARE * norm(load(path.origin_m)))
+    near += _ELSEWHERE_SIGMAS * norm(load(estimate.sigma_tan_m))
+    is_elsewhere = path.length_m == 0.0 and off_path(path, position)[0] > near
+    if is_elsewhere or off_path(path, ZERO)[0] < p.keep_out_m:
+        report.status = Status.CANNOT_JOIN
     report.has_end, report.end_frame = True, path.frame
     store(report.end_m, place_at(path, path.length_m)[0])
     report.safety = PASSIVE if report.safety == PASSIVE else IN_CORRIDOR

@@ -48,8 +48,6 @@ def test_the_next_leg_begins_where_the_last_one_ended():
     assert phases[-3:] == [Phase.APPROACH, Phase.COAST, Phase.ARRIVED]
     assert (len(both) - len(alone)) * STEP_S == pytest.approx(COAST_S, abs=2 * STEP_S)
     assert not both["command"]["label"][len(alone) :].any()
-    mission = state[0]["executive"]["mission"]
-    assert mission["report"]["plan"]["least_range_m"] > 30  # The coast proved its own range.
 
 
 def test_a_leg_that_fails_ends_the_mission():

@@ -24,38 +24,41 @@ def test_defaults_follow_from_the_other_legs():
     assert (scenario.legs[1].name, scenario.legs[1].frame) == ("hold 2", "lvlh")
     flown = [leg_scenario(scenario, leg) for leg in scenario.legs]
     assert flown[0].guidance.strategy == "optimal"
-    assert [leg.safety.keep_out_m for leg in flown] == [200] * 4 + [6]
-    assert [leg.safety.mode for leg in flown] == [None] + ["escape"] * 4
+    assert [leg.safety.keep_out_m for leg in flown] == [200] * 5 + [6]
+    assert [leg.safety.mode for leg in flown] == [None] + ["escape"] * 5
 
 
 def test_set_and_dispersions_reach_a_legs_keys():
-    vary = '{key="legs[4].speed_m_s", law="uniform", low=0.2, high=0.3}'
+    vary = '{key="legs[5].speed_m_s", law="uniform", low=0.2, high=0.3}'
     more = '{key="legs[0].goal.position_m[0]", law="normal", sigma=10}'
-    changes = ["legs[4].corridor_deg=45", "legs[4].safety.keep_out_m=5"]
+    changes = ["legs[5].corridor_deg=45", "legs[5].safety.keep_out_m=5"]
     case = draw_case(sim.load("atv", [*changes, f"dispersions.vary=[{vary}, {more}]"]), 0, 3)
     legs = flight_parameters(case)[0]["legs"]
-    assert 0.2 < legs[4]["speed_m_s"] == case.values["legs[4].speed_m_s"] < 0.3
+    assert 0.2 < legs[5]["speed_m_s"] == case.values["legs[5].speed_m_s"] < 0.3
     assert legs[0]["goal_state"][0] == case.values["legs[0].goal.position_m[0]"] != -3500
-    assert legs[4]["corridor_slope"] == pytest.approx(math.tan(math.pi / 4))
-    assert legs[4]["keep_out_m"] == 5
+    assert legs[5]["corridor_slope"] == pytest.approx(math.tan(math.pi / 4))
+    assert legs[5]["keep_out_m"] == 5
 
 
-ARC = 'legs[5]={name="S41", kind="fly_around", duration_s=100, safety={keep_out_m=6}, '
+ARC = 'legs[6]={name="S41", kind="fly_around", duration_s=100, safety={keep_out_m=6}, '
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         ("legs[1].position_m=[-3400,0,0]", ('leg "S2"', '100 m from where leg "homing" ends')),
-        ("legs[4].position_m=[11,0,0]", ('leg "final"', "passes 0 m from the target")),
-        ("legs[4].position_m=[-5,0,0]", ('leg "final"', "inside its keep-out sphere of 6 m")),
-        ("legs[4].position_m=[-249,0,0]", ('leg "final"', "no line to fly")),
+        ("legs[5].position_m=[11,0,0]", ('leg "final"', "passes 0 m from the target")),
+        ("legs[5].position_m=[-5,0,0]", ('leg "final"', "inside its keep-out sphere of 6 m")),
+        ("legs[5].position_m=[-249,0,0]", ('leg "final"', "no line to fly")),
         (
-            'legs[5]={name="S41", kind="hold", duration_s=9}',
+            'legs[6]={name="S41", kind="hold", duration_s=9}',
             ('leg "S41"', 'is 200 m, but where leg "final" ends is 11 m'),
         ),
         ('legs[0].goal={kind="orbit"}', ('leg "S2"', "needs a place to start from")),
         ("legs[0].goal.position_m=[-100,0,0]", ('leg "S2"', "is 200 m")),
+        ("legs[5].position_m=[0,0,0]", ('leg "final"', "the target's centre")),
+        ("legs[3].duration_s=24", ('leg "stop"', "at least 25", "step_s")),
+        ("legs[5].guidance.max_burn_m_s=0.3", ('leg "final"', "at most 0.12", "max_burn_m_s")),
         ("legs[0].goal=none", ('leg "homing"', "goal", "is missing")),
         ("legs[0].duration_s=none", ('leg "homing"', "true_anomaly_deg")),
         ("legs[0].goal.true_anomaly_deg=10", ('leg "homing"', "give only one")),
@@ -65,10 +68,10 @@ ARC = 'legs[5]={name="S41", kind="fly_around", duration_s=100, safety={keep_out_
         ("legs[1].duration_s=none", ('leg "S2"', "duration_s", "is missing")),
         ("legs[1].name=HOMING", ("legs[1].name", "another leg's")),
         ("legs[1].speed_m_s=1", ("legs[1].speed_m_s", 'does not go with kind = "hold"')),
-        ("legs[4].speed_m_s=0", ("legs[4].speed_m_s", "more than 0")),
-        ("legs[4].keep_out_m=3", ("legs[4].keep_out_m", "[legs.safety]")),
+        ("legs[5].speed_m_s=0", ("legs[5].speed_m_s", "more than 0")),
+        ("legs[5].keep_out_m=3", ("legs[5].keep_out_m", "[legs.safety]")),
         (ARC + 'angle_deg=90, axis="x"}', ('leg "S41"', "no arc to fly")),
-        (ARC + 'angle_deg=90, axis="w"}', ("legs[5].axis", '"-y"')),
+        (ARC + 'angle_deg=90, axis="w"}', ("legs[6].axis", '"-y"')),
         (ARC + "angle_deg=0}", ('leg "S41"', "must not be zero")),
         ("commands[0].leg=S9", ("commands[0].leg", "no leg is called")),
         ('goal={kind="formation", radius_m=500}', ("goal", "exclude each other")),
