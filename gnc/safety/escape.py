@@ -86,7 +86,7 @@ _GENTLE_RAD, _LONGEST_RAD = 0.25, 1.0
 """Of the orbit, for the burn of the lowest rung and for any. No other can begin while one lasts."""
 _LEAST_ORBITS = 2.0
 """However short the horizon is, an escape is proved and must have departed over this long."""
-_ROOM_SHARE, _LEAST_ROOM_SHARE, _ROOM_RAD = 0.25, 0.02, 0.2
+_ROOM_SHARE, _LEAST_ROOM_SHARE, _ROOM_RAD = 0.25, 0.02, 0.5
 """The room is as far as the chaser moves in this angle of the orbit, but at least 2% of the range
 and at most a quarter of the margin. More would need a faster escape, and less more proofs."""
 _SPEED_ROOMS, _SPEED_ERROR_SHARE = (0.5, 3.0), 0.03

@@ -47,7 +47,7 @@ SETTLING_S, SETTLING_STEPS = 120.0, 12.0
 """At the start and after it was lost, the filter gets a dozen updates to shrink its uncertainty
 before that alone alarms."""
 
-_RENEW_SHARE = 0.7
+_RENEW_SHARE = 0.85
 """Of its room, after which an escape is proved anew. The rest lasts while that is done."""
 _RENEW_ORBITS, _RENEW_SHAPE = 0.125, 0.05
 """So it is after this long, or once the anomaly times the eccentricity has changed by this much,

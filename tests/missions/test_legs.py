@@ -51,7 +51,7 @@ def test_a_built_in_mission_keeps_every_limit_for_the_fuel_that_its_paths_need(n
     assert all(over <= 1.0 for *_, over in fuel_shares(run))
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6, 10])
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5, 6, 10, 1127])
 def test_a_drawn_mission_arrives_in_any_orbit_and_frame(tmp_path, seed):
     run = fly(load(tmp_path, draw_tables(seed)), rows=2048, audited=True)
     assert (run.outcome, run.failed_audits) == ("arrived", ())

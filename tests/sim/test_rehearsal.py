@@ -36,7 +36,7 @@ def test_no_command_or_lack_of_one_cuts_a_plan_short(commands, note, tmp_path):
 
 
 def test_a_mission_that_cannot_finish_is_infeasible_in_a_named_leg(tmp_path):
-    scenario = sim.load(mission_file(tmp_path), ["guidance.max_burn_m_s=1e-5"])
+    scenario = sim.load(mission_file(tmp_path), ["legs[0].guidance.max_burn_m_s=1e-5"])
     with pytest.raises(sim.Infeasible, match='in leg "hop"'):
         sim.plan(scenario)
 

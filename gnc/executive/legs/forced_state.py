@@ -145,5 +145,6 @@ def enter_fly_around(
     a = path.acceleration_m_s2 = _ramp_m_s2(p, estimate, path.length_m / duration, pull)
     slack = math.sqrt(max(0.0, a * (a * duration * duration - 4.0 * path.length_m)))
     path.cruise_m_s = 0.5 * (a * duration - slack) if slack > 0.0 else math.sqrt(a * path.length_m)
-    report.phase = Phase.FLY_AROUND
+    # A chaser that is already moving along the arc gets there a little early, and waits.
+    leg.end_s, report.phase = estimate.pair.t_s + p.duration_s, Phase.FLY_AROUND
     return _begin(p, leg, estimate, report)
