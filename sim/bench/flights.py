@@ -74,6 +74,13 @@ def _heading_in(range_m: float, speed_m_s: float) -> str:
     return f'chaser={{frame="tan", position_m=[{-range_m},0,0], velocity_m_s=[{speed_m_s},0,0]}}'
 
 
+def _forced(leg: str) -> tuple[str, ...]:
+    """One leg alone, from 250 m below a station."""
+    start = "target={a_km=6778, e=0.001, i_deg=52}", 'chaser={frame="lvlh", position_m=[0, 0, 250]}'
+    legs = f'legs=[{{{leg}, frame="lvlh", tolerance_m=5}}]'
+    return "pn_e03", *_NOISY, *start, "goal=none", "guidance={}", legs
+
+
 FLIGHTS: dict[str, tuple[str, ...]] = {
     "five burns, ideal": ("pn_e03",),
     "five burns, dispersed": ("dispersed",),
@@ -92,6 +99,9 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
     "optimal, constrained": ("optimal_safe", "guidance.max_burn_m_s=0.01", *_NOISY),
     "weak thrust, unknown forces": ("dispersed", *_UNKNOWN_WORLD),
     "spiral": ("cotangential", *_NOISY, *_SPIRAL),
+    "hold": _forced('kind="hold", duration_s=20000'),
+    "approach": _forced('kind="approach", position_m=[0, 0, 40], speed_m_s=0.05, corridor_deg=4'),
+    "fly-around": _forced('kind="fly_around", axis="y", angle_deg=360, duration_s=8000'),
     "mission, from below": ("htv",),
     "mission, escape": ("atv", _CALLED_OFF),
     "holds on the Sun line": ("proba3_formation",),
