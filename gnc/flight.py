@@ -6,20 +6,17 @@ import numpy as np
 
 from gnc.budget import work_per_tick
 from gnc.executive.orders import take_order
+from gnc.executive.record import is_guarded
 from gnc.executive.sequencer import (
-    arrival_of,
     has_leg_ended,
-    is_guarded,
     is_ready,
     launch,
     move_on,
-    phase_of,
     prepare,
     sequence,
-    standing_of,
     start_mission,
-    take_events,
 )
+from gnc.executive.telemetry import arrival_of, phase_of, standing_of, take_events
 from gnc.jit import clear, compiled, copy_fields, entry_point, inlined
 from gnc.jit.aliases import Array, Record
 from gnc.model import separation

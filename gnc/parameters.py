@@ -88,6 +88,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "goal_passage": (0, 100_000),
     "angle_rad": (-1e3, 1e3),
     "kept_turn_rad_s": (-1.0, 1.0),
+    "law_hash": (0, 2**48 - 1),
     **{own.name: (own.low, own.high) for strategy in STRATEGIES for own in strategy.parameters},
     **{new.name: (min(new.low, 0), max(new.high, 0)) for new in _ADDED},
 }
@@ -107,6 +108,7 @@ _SIGNED = {
     "sun_pole",
     "axis",
     "kept_delta_a_m",
+    "law_parameters",
 }
 
 # A strategy is given any relative goal as C elements, so on board it takes both forms.

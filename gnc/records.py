@@ -130,6 +130,9 @@ GUARD_THROUGHOUT, GUARD_START, GUARD_ARRIVAL, GUARD_HOLD = (1 << bit for bit in 
 """When an escape burn stands in for passive safety: for a whole leg, or in a transfer until its
 first burn, from its last burn on, or while it holds its point after arriving."""
 
+MAX_LAW_PARAMETERS = 30
+"""With so many, the packet that starts a run still fits one Ethernet frame."""
+
 LEG_PARAMETERS = np.dtype(
     [
         # The leg that is flown. Its point is the first half of goal_state, in goal_frame.
@@ -153,6 +156,9 @@ LEG_PARAMETERS = np.dtype(
         # A relative orbit that is kept.
         ("kept_delta_a_m", "f8"),
         ("kept_turn_rad_s", "f8"),  # at which it falls behind the target's periapsis
+        # A user's law that flies it.
+        ("law_hash", "i8"),  # zero for none
+        ("law_parameters", "f8", MAX_LAW_PARAMETERS),  # those that it reads, sorted by name
     ],
     align=True,
 )

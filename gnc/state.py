@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gnc.executive.sequencer import EXECUTIVE
+from gnc.executive.record import EXECUTIVE
 from gnc.guidance.plan import PLAN
 from gnc.jit.aliases import Array, Record
 from gnc.navigation.health import health_of
@@ -23,6 +23,11 @@ STATE = np.dtype(
     align=True,
 )
 State = Annotated[Record, STATE]
+
+
+def link_laws(state: Array, address: int) -> None:
+    """After the start, which clears it: tell a length-1 array of STATE where its laws are."""
+    state["executive"]["law_address"] = address
 
 
 def journal_of(state: Array) -> bytes:

@@ -74,6 +74,13 @@ class Status(IntEnum):
     NO_ESCAPE = 28
     CANNOT_JOIN = 29
     """A path does not fit the place where its leg starts, which was not known before flight."""
+    LAW_NOT_FINITE = 30
+    LAW_INDEX_OUT_OF_RANGE = 31
+    LAW_RAISED = 32
+    LAW_ENDLESS_LOOP = 33
+    LAW_LEAVES_ORBIT = 34
+    LAW_MISSING = 35
+    """The flight code was not given the law that the parameters name."""
 
 
 class Event(IntFlag):

@@ -15,6 +15,11 @@ ThrustParameters = Annotated[
     ("first_burn_s", "forbidden_count", "forbidden_s"),
 ]
 
+BURN_RAD = 0.8
+"""Of the orbit, for one burn that no plan has allowed for. A longer one loses over 3%."""
+PULSE_RAD = 0.1
+"""The same where safety rests on an escape, which must wait for the burn's end."""
+
 _MASS_MARGIN = 1.01
 """The mass is reckoned from the fuel spent, so the least burn stays 1% clear of the limit."""
 _ROUNDING_S = 1e-6
@@ -38,6 +43,12 @@ def _mass_ratio(p: ThrustParameters, spent: float) -> float:
 def smallest_burn(p: ThrustParameters, spent: float) -> float:
     """The least burn that is sure to fire after `spent` m/s of others."""
     return _MASS_MARGIN * p.min_burn_m_s * _mass_ratio(p, spent)
+
+
+@compiled
+def largest_burn(p: ThrustParameters, angle: float, rate: float) -> float:
+    """The most that the thrust gives over this angle, of an orbit that turns at this rate."""
+    return p.acceleration_m_s2 * angle / rate if p.acceleration_m_s2 > 0.0 else math.inf
 
 
 @compiled

@@ -18,6 +18,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from hil.code.source import Source
 from hil.computer.emulator import Emulator
 from hil.errors import LinkError
 from hil.wire.messages import EMULATED_VARIABLE
@@ -205,7 +206,9 @@ def arm_python(notify: Callable[[str], None] = lambda line: None) -> ArmPython:
 
 
 def arm_emulator(
-    notify: Callable[[str], None] = lambda line: None, listen: str = "udp://127.0.0.1:0"
+    notify: Callable[[str], None] = lambda line: None,
+    listen: str = "udp://127.0.0.1:0",
+    laws: Sequence[Source] = (),
 ) -> Emulator:
     """`coelliptic-fc` on the emulated Pi, ready to answer."""
     python = arm_python(notify)
@@ -216,6 +219,7 @@ def arm_emulator(
         listen,
         lambda line: notify(f"{line} (under qemu, this takes several minutes)"),
         _SLOWNESS,
+        laws,
     )
 
 

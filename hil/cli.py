@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from gnc import __version__
 from hil.child import take_stdin
+from hil.code.source import Source, hash_text, read_source
 from hil.errors import LinkError, SettingError
 from hil.transports.udp import is_loopback
 from hil.transports.url import UdpUrl, parse_url
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from hil.computer.core import Computer
 
 DEFAULT_URL = "udp://127.0.0.1:9750"
+
+_ComputerMaker = Callable[[Sequence[Source]], "Computer"]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -50,6 +53,14 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="listen beyond loopback without a key, for anyone who can reach the port",
     )
+    add(
+        "--law",
+        metavar="FILE:FUNCTION",
+        action="append",
+        default=[],
+        help="compile this guidance law, for scenarios that name the same; may be repeated",
+    )
+    add("--allow-code", action="store_true", help=argparse.SUPPRESS)  # --law says as much.
     add("--systemd-unit", action="store_true", help="print a systemd unit and exit")
     add("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
     add("--version", action="version", version=f"%(prog)s {__version__}")
@@ -74,20 +85,24 @@ def _exit_when_closed(pipe: int) -> None:
     os._exit(0)
 
 
-def _warm_computer() -> "Computer":
+def _warm_computer(laws: Sequence[Source]) -> "Computer":
     from gnc.jit.cache import on_miss
-    from hil.computer.core import Computer, flight_code
+    from hil.computer.core import Computer
 
     def announce(name: str) -> None:
         on_miss.remove(announce)
         _log("compiling the flight code, once for this installation; a small board takes minutes")
 
     on_miss.append(announce)
-    return Computer(flight_code())
+    computer = Computer.with_laws(laws)
+    for law in laws:
+        _log(f"law {law} has the hash {hash_text(law.hash)}")
+    return computer
 
 
-def _serve(options: argparse.Namespace, make_computer: Callable[[], "Computer"]) -> None:
+def _serve(options: argparse.Namespace, make_computer: _ComputerMaker) -> None:
     url, key = parse_url(options.listen), read_key(options.key_file)
+    laws = [read_source(name) for name in options.law]
     exposed = isinstance(url, UdpUrl) and key is None and not is_loopback(url)
     if exposed and not options.allow_unauthenticated:
         raise SettingError(
@@ -99,7 +114,7 @@ def _serve(options: argparse.Namespace, make_computer: Callable[[], "Computer"])
     from hil.ground.connect import open_transport
 
     with contextlib.closing(open_transport(url, listen=True)) as transport:
-        server = Server(transport, make_computer(), key, _log)
+        server = Server(transport, make_computer(laws), key, _log)
         # The compiler leaves many objects behind. Freezing them keeps the garbage collector from
         # scanning them during a run, when the pause could cost a real-time deadline.
         gc.collect()
@@ -112,7 +127,7 @@ def _serve(options: argparse.Namespace, make_computer: Callable[[], "Computer"])
 
 
 def main(
-    arguments: Sequence[str] | None = None, make_computer: Callable[[], "Computer"] = _warm_computer
+    arguments: Sequence[str] | None = None, make_computer: _ComputerMaker = _warm_computer
 ) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A log that lacks a character, as in Windows' code pages, is no reason to stop.

@@ -7,3 +7,7 @@ class SettingError(ValueError):
 
 class LinkError(RuntimeError):
     """The link could not be opened, or was lost: exit status 3."""
+
+
+class CodeError(SettingError):
+    """A user's file of Python that cannot be read, imported or compiled."""

@@ -1,6 +1,8 @@
 """The kinds of value that a scenario holds, with their ranges. All are in SI units."""
 
+import keyword
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
@@ -82,6 +84,34 @@ def name_among(names: Iterable[str]) -> Any:
     return Annotated[Literal[tuple(names)], ANY_CASE]
 
 
+class Numbers(dict[str, float]):
+    """A table of numbers under names that the user chooses. Each is also an attribute."""
+
+    def __getattr__(self, name: str) -> float:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+def _with_usable_names(numbers: dict[str, float]) -> Numbers:
+    for name in numbers:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,79}", name) or keyword.iskeyword(name):
+            raise ValueError(f"has {name[:80]!r}, which cannot be written as parameters.NAME")
+    return Numbers(sorted(numbers.items()))
+
+
+def _names_a_function(text: str) -> str:
+    file, _, function = (part.strip() for part in text.rpartition(":"))
+    if not (file.lower().endswith(".py") and function.isidentifier()):
+        raise ValueError(
+            f'must be a file and a function, such as "laws.py:glide", not {text!r:.80}'
+        )
+    return f"{file}:{function}"
+
+
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -126,3 +156,5 @@ Windows = Annotated[
     Field(max_length=MAX_WINDOWS),
 ]
 Frame = Annotated[Literal["tan", "lvlh", "rtn", "eci", "sun"], ANY_CASE]
+FunctionName = Annotated[Text, AfterValidator(_names_a_function)]
+Parameters = Annotated[dict[str, Number], AfterValidator(_with_usable_names)]

@@ -14,8 +14,9 @@ from sim.results.plan import Plan, make_plan
 from sim.results.reasons import veto_words
 from sim.results.run import Run
 from sim.runner import fly_case
-from sim.scenario import Scenario, load
+from sim.scenario import Scenario, as_scenario
 from sim.scenario.campaign import Dispersions
+from sim.scenario.code import law_flights
 from sim.scenario.model import Onboard
 from sim.setup.case import draw_case
 from sim.setup.start import period_s
@@ -75,6 +76,8 @@ def _fly(scenario: Scenario, duration_s: float, case: int = 0, rows: int = 0) ->
         drawn = draw_case(flown, 0, case)
         return fly_case(drawn, rows=rows, with_plan=False, audited=False, loop=_with_every_go)
 
+    if law_flights(scenario):  # A law may count on its step.
+        return fly(scenario)
     quicker = _in_longer_steps(scenario, duration_s)
     if not scenario.legs:
         return fly(quicker)
@@ -83,7 +86,7 @@ def _fly(scenario: Scenario, duration_s: float, case: int = 0, rows: int = 0) ->
     return run if is_worth_trying and (run := fly(quicker)).outcome == "arrived" else fly(scenario)
 
 
-def _plan_mission(scenario: Scenario) -> Plan:
+def _plan_by_flying(scenario: Scenario) -> Plan:
     flight_parameters(scenario)  # Refuses what a run would, before longer steps can hide it.
     stated_s = math.fsum(leg.duration_s or 0.0 for leg in scenario.legs)
     return plan_from_flight(_fly(_without_errors(scenario), stated_s, rows=_NOMINAL_ROWS))
@@ -124,14 +127,14 @@ def _warnings(scenario: Scenario, plan: Plan, runs: list[Run], typical: Run) -> 
             yield f'One of three rehearsals ended as "{run.outcome}"; a campaign gives the odds.'
 
 
-def plan(scenario: Scenario | str | os.PathLike[str]) -> Plan:
+def plan(scenario: Scenario | str | os.PathLike[str], *, allow_code: bool = False) -> Plan:
     """Plan a scenario, a file or a built-in's name from its nominal start, and rehearse it.
 
     Raises ScenarioError for bad input, and Infeasible if there is no plan.
     """
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = as_scenario(scenario, allow_code)
     rehearsed = _as_rehearsed(scenario)
-    found = _plan_mission(rehearsed) if scenario.legs else make_plan(scenario)
+    found = make_plan(scenario) if scenario.has_one_plan else _plan_by_flying(rehearsed)
     runs = _rehearse(rehearsed, found)
     outcomes = [run.outcome for run in runs]
     typical = max(runs, key=lambda run: (outcomes.count(run.outcome), run.outcome != "arrived"))

@@ -1,6 +1,7 @@
 """Feed a recorded run's sensor packets to the flight code, and find the first difference."""
 
 import contextlib
+import functools
 import json
 import os
 import tempfile
@@ -11,20 +12,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gnc.parameters import UPLOAD
+from gnc.parameters import UPLOAD, parameter_fault
 from gnc.records import COMMAND, OUTPUT
-from hil.computer.core import Computer, flight_code
+from hil.code.source import Source
+from hil.computer.core import Computer
 from hil.errors import SettingError
-from hil.ground.connect import Notify, connect
+from hil.ground.connect import EMULATORS, Notify, connect
 from hil.wire.key import read_key
 from hil.wire.layout import fields
 from hil.wire.messages import tick_of
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME, Mark, Recording
+from hil.wire.upload import law_hashes
 from sim.execution.unsure_steps import Settled, settle
 from sim.execution.wiring import WiredLoop, Wiring
 from sim.results.folder import SCENARIO, SUMMARY
 from sim.runner import fly_case
-from sim.scenario import load
+from sim.scenario import ScenarioError, load
+from sim.scenario.code import NEEDS_PERMISSION, named_code, source_of
 from sim.setup.case import draw_case
 
 FORMAT_VERSION = 1
@@ -100,16 +104,37 @@ def _mismatch(recording: Recording) -> Iterator[str]:
             )
 
 
-def _record_again(folder: Path, scratch: Path) -> Recording:
+def _check_allowed(folder: Path, has_code: bool, allow_code: bool) -> None:
+    if has_code and not allow_code:
+        raise SettingError(f"the scenario in {folder} {NEEDS_PERMISSION}")
+
+
+def _laws_of(recording: Recording, folder: Path, allow_code: bool) -> tuple[Source, ...]:
+    """Those that the recorded parameters name, from the scenario that was saved with them."""
+    if not (wanted := law_hashes(np.frombuffer(recording.parameters, UPLOAD))):
+        return ()
+    _check_allowed(folder, True, allow_code)
+    try:
+        scenario = load(folder / SCENARIO, allow_code=True)
+    except ScenarioError as error:
+        raise SettingError(f"the recording needs the law in its run's scenario: {error}") from None
+    sources = {x.hash: x for x in (source_of(scenario, name) for _, name in named_code(scenario))}
+    if wanted - sources.keys():
+        raise SettingError(f"{folder / SCENARIO} does not hold the law that was recorded")
+    return tuple(sources[number] for number in sorted(wanted))
+
+
+def _record_again(folder: Path, scratch: Path, allow_code: bool) -> Recording:
     """The packets of a run that kept none, from flying its scenario, seed and case again."""
     lacking = f"{folder} holds no recording ({RECORDING_NAME})"
     remedy = "Fly the run again with --record"
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
         flown = summary["steps"], summary["command_sha256"]
-        case = draw_case(load(folder / SCENARIO), summary["seed"], summary["case"])
+        case = draw_case(load(folder / SCENARIO, allow_code=True), summary["seed"], summary["case"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         raise SettingError(f"{lacking}, nor a run's summary and scenario. {remedy}") from None
+    _check_allowed(folder, bool(case.nominal.code), allow_code)
     loop = WiredLoop(Wiring(record=True), scratch)
     again = fly_case(case, rows=0, with_plan=False, audited=False, loop=loop)
     if (again.steps, again.command_sha256) != flown:
@@ -203,19 +228,25 @@ def _compare(
     return Replay(steps, compared, difference, tuple(notes), "different")
 
 
-def _feed(recording: Recording, link: str | None, key: bytes | None, notify: Notify) -> Replay:
-    code = flight_code()
-    if fault := code.parameter_fault(np.frombuffer(recording.parameters, UPLOAD)):
+def _feed(
+    recording: Recording,
+    laws: Callable[[], tuple[Source, ...]],
+    link: str | None,
+    key: bytes | None,
+    notify: Notify,
+) -> Replay:
+    """`laws` is asked only if they are to run here. A board has its own."""
+    if fault := parameter_fault(np.frombuffer(recording.parameters, UPLOAD)):
         raise SettingError(f"{recording.path} is damaged: its parameter {fault}")
     settled = Settled(set(), None)
     if any(mark == Mark.UNCERTAIN for *_, mark in recording):
         # Here, even for a link, over which the flight code cannot be taken back a step.
-        settled = settle(recording, Computer(code))
+        settled = settle(recording, Computer.with_laws(laws()))
     if link is None:
-        computer = Computer(code)
+        computer = Computer.with_laws(laws())
         computer.start(recording.parameters)
         return _compare(recording, settled, lambda sensors: computer.step(sensors)[0])
-    with connect(link, key, notify) as wire:
+    with connect(link, key, notify, laws() if link in EMULATORS else ()) as wire:
         wire.start(recording.parameters)
         return _compare(recording, settled, wire.exchange)
 
@@ -226,18 +257,23 @@ def replay(
     link: str | None = None,
     key_file: str | os.PathLike[str] | None = None,
     notify: Notify = lambda line: None,
+    allow_code: bool = False,
 ) -> Replay:
     """Replay the run recorded in `folder`, in this process or over `link`.
 
-    A run that was not recorded is first flown again, and must give its summary's commands.
+    A run that was not recorded is first flown again, and must give its summary's commands. One that
+    flew a law needs `allow_code`, unless the link is to a flight computer that has the law.
     Raises hil.errors.SettingError for a missing or bad recording, and LinkError for a failed link.
     """
     key = None if link is None else read_key(key_file)
     if (recording := _find_recording(Path(folder))) is not None:
-        found = _feed(recording, link, key, notify)
+        laws = functools.partial(_laws_of, recording, recording.path.parent, allow_code)
+        found = _feed(recording, laws, link, key, notify)
         return replace(found, notes=(*found.notes, *_mismatch(recording)))
     with tempfile.TemporaryDirectory(prefix="coelliptic-") as scratch:
-        found = _feed(_record_again(Path(folder), Path(scratch)), link, key, notify)
+        recording = _record_again(Path(folder), Path(scratch), allow_code)
+        laws = functools.partial(_laws_of, recording, Path(folder), allow_code)
+        found = _feed(recording, laws, link, key, notify)
     remark = (
         "the run was not recorded, so its packets come from flying it again in this process, "
         "which gave the steps and the command_sha256 of its summary"

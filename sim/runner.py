@@ -1,9 +1,11 @@
 """One run from end to end: draw the case, fly it, score it, and save it with its report."""
 
 import dataclasses
+import functools
 import os
 from pathlib import Path
 
+from hil.code.module import takes
 from sim.execution.ground import ROWS, Ground, Loop
 from sim.execution.in_process import in_process
 from sim.execution.signals import HeldStop
@@ -12,8 +14,10 @@ from sim.results.debrief import debrief
 from sim.results.folder import claimed_folder
 from sim.results.run import Run
 from sim.results.run_files import write_run
-from sim.scenario import DEFAULT, Scenario, load
+from sim.scenario import DEFAULT, Scenario, as_scenario
 from sim.setup.case import Case, draw_case
+from sim.setup.code import LawMaker, compile_laws
+from sim.setup.uncompiled import ARGUMENTS, Law, UncompiledLaws
 
 
 def fly_case(
@@ -23,6 +27,7 @@ def fly_case(
     with_plan: bool = True,
     audited: bool = True,
     loop: Loop = in_process,
+    laws: LawMaker = compile_laws,
 ) -> Run:
     """Fly a case, and write nothing.
 
@@ -30,7 +35,7 @@ def fly_case(
     only its last. Neither that nor `with_plan`, which adds the first plan and its notes, changes
     the flight. Nor does `audited`, without which the audits that need coasts are left out.
     """
-    ground = Ground(case, rows, audited)
+    ground = Ground(case, rows, audited, laws)
     loop(ground)
     return debrief(ground, with_plan)
 
@@ -46,6 +51,8 @@ def run(
     realtime: float | None = None,
     key_file: str | os.PathLike[str] | None = None,
     record: bool = False,
+    allow_code: bool = False,
+    law: Law | None = None,
 ) -> Run:
     """Fly a scenario: one that is loaded, a file, or the name of a built-in one.
 
@@ -55,23 +62,31 @@ def run(
 
     `link`, `realtime`, `key_file` and `record` are the options of docs/link.md, and raise
     ValueError if bad. A link that cannot be opened raises LinkError; one lost later is a result.
+
+    A scenario that names code needs `allow_code`, unless it was loaded with that. `law` is a
+    function that flies uncompiled in place of the scenario's laws, or of its transfers' strategy.
     """
+    if law is not None and not (callable(law) and takes(law, ARGUMENTS)):
+        raise TypeError(f"law must be a function of ({', '.join(ARGUMENTS)}), not {law!r:.80}")
     wiring = Wiring(link, realtime, key_file, record)
-    drawn = draw_case(scenario if isinstance(scenario, Scenario) else load(scenario), seed, case)
+    drawn = draw_case(as_scenario(scenario, allow_code, law is not None), seed, case)
+    laws = compile_laws if law is None else functools.partial(UncompiledLaws, law=law)
     if out is None:
-        return fly_wired(drawn, wiring, None)
+        return fly_wired(drawn, wiring, None, laws)
     with claimed_folder(out, drawn.nominal.name, overwrite) as folder:
-        return fly_wired(drawn, wiring, folder)
+        return fly_wired(drawn, wiring, folder, laws)
 
 
-def fly_wired(case: Case, wiring: Wiring, folder: Path | None) -> Run:
+def fly_wired(
+    case: Case, wiring: Wiring, folder: Path | None, laws: LawMaker = compile_laws
+) -> Run:
     """Fly a case as `wiring` says, and write its files if there is a `folder`.
 
     Ctrl-C or `kill` in a run that is linked or paced takes effect once the part flown is saved.
     """
     with HeldStop() as stop:
         loop = WiredLoop(wiring, folder, stop)
-        result = fly_case(case, loop=loop)
+        result = fly_case(case, loop=loop, laws=laws)
         notes = (*result.notes, *loop.notes)
         result = dataclasses.replace(result, link=loop.statistics(), notes=notes)
         if folder is not None:

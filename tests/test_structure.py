@@ -19,6 +19,8 @@ SOURCES = {
 WRITING_CALLS = {"store", "store6", "clear", "fill", "place", "copy_pair", "add_outer", "factor"}
 """Helpers that change their first argument."""
 NAMES = {strategy.name for strategy in STRATEGIES}
+OTHER_WORDS = {"coast", "law"}
+"""They are also a kind of leg, and a key."""
 
 
 def written(tree):
@@ -67,7 +69,9 @@ def tells_strategies_apart(tree):
         return text.endswith((".strategy", "[strategy", "strategy.name")) or "Strategy." in text
 
     def is_name(node):
-        return any(getattr(inner, "value", None) in NAMES - {"coast"} for inner in constants(node))
+        return any(
+            getattr(inner, "value", None) in NAMES - OTHER_WORDS for inner in constants(node)
+        )
 
     def constants(node):
         return [inner for inner in ast.walk(node) if isinstance(inner, ast.Constant)]

@@ -61,10 +61,14 @@ class Turn(NamedTuple):
     """The present coast enters the sphere within the horizon."""
     must_stay: bool
     """The leg may not end, because the operator has yet to say go."""
-    must_stop: bool
-    """Nor may it move along its path: the operator has said hold, or there is no escape yet."""
+    is_held: bool
+    """Nor may it move along its path, because the operator has said hold."""
+    lacks_escape: bool
+    """Its safety rests on an escape burn, and none has been proved yet."""
     start_m: Vec
     """Where the leg before it was meant to end, or else the estimate then. It is inertial."""
+    law_address: int
+    """For `gnc.guidance.law.call_law`."""
 
 
 @compiled

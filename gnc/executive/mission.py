@@ -10,6 +10,7 @@ from gnc.executive.burn_cycle import Burn
 from gnc.executive.leg import CLOSE, PASSIVE, REPORT, Turn
 from gnc.executive.leg_settings import Settings, aim_at_goal, load_leg
 from gnc.executive.legs import LEGS
+from gnc.executive.legs.law import LAW_TRANSFER
 from gnc.executive.modes import Trigger
 from gnc.executive.orders import ORDERS
 from gnc.guidance.arrival import ArrivalParameters, is_at_rest
@@ -67,6 +68,7 @@ Legs = Annotated[Record, MISSION_PARAMETERS]
 
 _KINDS = {goal: kind for kind, leg in enumerate(LEGS) for goal in leg.goals}
 _KIND_FOR_GOAL = tuple(_KINDS[goal] for goal in range(len(_KINDS)))
+_BY_LAW = LEGS.index(LAW_TRANSFER)
 
 _enter = one_of(LEGS, "enter")
 _step = one_of(LEGS, "step")
@@ -126,8 +128,11 @@ def load_next(p: MissionParameters, upload: Legs, mission: Mission, estimate: Es
     else:
         p.duration_s = p.horizon_s
         exists = p.goal_frame < ECI or aim_at_goal(p)
+    if kind == LEG_TRANSFER and not traits_of(p.strategy).plans:
+        kind = _BY_LAW
     mission.lingers, mission.linger_s, mission.orders.gate_shut = False, 0.0, p.awaits_go != 0
-    if mission.count or _holds_point(p):  # Otherwise the transfer meets its goal again each orbit.
+    # Otherwise the transfer meets its goal again each orbit.
+    if mission.count or _holds_point(p) or kind == _BY_LAW:
         mission.linger_s, p.hold_orbits = p.hold_orbits * period(p), 0
     _take_up(p, mission, kind, p.guarding & GUARD_THROUGHOUT != 0)
     if not exists:
@@ -140,7 +145,8 @@ def must_linger(mission: Mission) -> bool:
     is_wanted = mission.linger_s > 0.0 and (
         mission.count > 0 or mission.report.status != Status.GOAL_MISSED
     )
-    return mission.kind == LEG_TRANSFER and (is_wanted or must_stay(mission))
+    is_transfer = mission.kind == LEG_TRANSFER or mission.kind == _BY_LAW
+    return is_transfer and (is_wanted or must_stay(mission))
 
 
 @compiled
@@ -151,6 +157,7 @@ def load_lingering(p: MissionParameters, mission: Mission, estimate: Estimate) -
         kind, guarding, p.has_point = LEG_HOLD, GUARD_THROUGHOUT | GUARD_HOLD, 1
     p.duration_s = max(0.0, mission.report.arrival_s + mission.linger_s - estimate.pair.t_s)
     mission.lingers, mission.arrival_s = True, mission.report.arrival_s
+    p.law_hash = 0  # A law that has flown the transfer was not written to hold its goal.
     _take_up(p, mission, kind, p.guarding & guarding != 0)
 
 

@@ -5,20 +5,14 @@ That is the leg, the burn cycle or the fault response. Each says what came of it
 """
 
 import math
-from typing import Annotated
-
-import numpy as np
 
 from gnc.budget import MAX_WORK_PER_TICK, work_per_tick
 from gnc.executive import burn_cycle, fault_response
-from gnc.executive.burn_cycle import BURN, BurnParameters, Command
-from gnc.executive.fault_response import FAULTS
+from gnc.executive.burn_cycle import Command
 from gnc.executive.journal import note_missed, note_veto
 from gnc.executive.leg import CLOSE, IN_CORRIDOR, PASSIVE, Turn
 from gnc.executive.mission import (
-    MISSION,
     Legs,
-    MissionParameters,
     enter_leg,
     is_done,
     load_lingering,
@@ -32,47 +26,24 @@ from gnc.executive.mission import (
     tell_vetoed,
 )
 from gnc.executive.modes import (
-    MACHINE,
     Mode,
     Trigger,
     abort,
     accepts,
     give_reason,
-    is_avoiding,
     is_between_burns,
     take,
 )
+from gnc.executive.record import Executive, ExecutiveParameters, is_guarded
 from gnc.jit import compiled, inlined
-from gnc.jit.aliases import Record
 from gnc.navigation.estimate import Estimate
 from gnc.planning.table import AVOID, TRIM, label
-from gnc.records import JOURNAL
 from gnc.safety.avoidance import begin_avoidance
 from gnc.safety.guard import settling_s
 from gnc.safety.monitor import Verdict
-from gnc.status import LEG_SHIFT, ORDER_ACK_MASK, ORDER_ACK_SHIFT, Event, Phase, Standing, Status
+from gnc.status import Event, Status
 from gnc.thrust import smallest_burn
 from gnc.vector import load, norm, scale
-
-ExecutiveParameters = Annotated[MissionParameters, BurnParameters]
-
-EXECUTIVE = np.dtype(
-    [
-        ("machine", MACHINE),
-        ("work_per_tick", "f8"),  # for the task in hand
-        ("before_flight", "?"),
-        ("first_plan_ticks", "f8"),
-        ("on_course", "?"),  # as the verdict has it
-        ("lacks_escape", "?"),  # the leg needs one, and by the verdict has had none yet
-        ("backing_off", "?"),  # the burn that is sought or armed is for that
-        ("burn", BURN),
-        ("faults", FAULTS),
-        ("mission", MISSION),
-        ("journal", JOURNAL),
-    ],
-    align=True,
-)
-Executive = Annotated[Record, EXECUTIVE]
 
 _MAX_PIECES_PER_TICK = 4000
 """Bounds the loop. The budget ends it first, since nearly every piece is a unit of work or more."""
@@ -87,15 +58,11 @@ def _turn(ex: Executive) -> Turn:
         ex.first_plan_ticks,
         ex.on_course,
         must_stay(mission),
-        mission.orders.held or ex.lacks_escape,
+        mission.orders.held,
+        ex.lacks_escape,
         load(mission.start_m),
+        ex.law_address,
     )
-
-
-@inlined
-def is_guarded(ex: Executive) -> bool:
-    """Whether safety rests on an escape burn."""
-    return bool(ex.mission.report.safety != PASSIVE)
 
 
 @compiled
@@ -308,12 +275,6 @@ def sequence(
 
 
 @inlined
-def take_events(ex: Executive) -> int:
-    events, ex.machine.events = ex.machine.events, 0
-    return int(events)
-
-
-@inlined
 def has_leg_ended(ex: Executive) -> bool:
     return ex.machine.mode == Mode.COASTING and is_done(ex.mission.report.status)
 
@@ -375,34 +336,3 @@ def launch(ex: Executive) -> None:
     if ex.machine.mode == Mode.PLANNING:
         abort(ex.machine, Status.NOT_CONVERGED.value)
     ex.before_flight = False
-
-
-@inlined
-def phase_of(ex: Executive) -> int:
-    """The mode as the telemetry gives it: while a leg is being flown, the leg's own phase."""
-    if ex.machine.mode == Mode.ARRIVED:
-        return Phase.ARRIVED.value
-    if ex.machine.mode == Mode.ABORTED:
-        return Phase.ABORTED.value
-    return Phase.AVOID.value if is_avoiding(ex.machine) else ex.mission.report.phase
-
-
-@inlined
-def arrival_of(ex: Executive) -> float:
-    """As the telemetry gives it. A transfer's stands while it lingers."""
-    return float(ex.mission.arrival_s if ex.mission.lingers else ex.mission.report.arrival_s)
-
-
-@compiled
-def standing_of(ex: Executive, verdict: Verdict) -> int:
-    """What the telemetry has above the events. It is zero for a goal alone that needs no escape."""
-    mission, orders, word = ex.mission, ex.mission.orders, 0
-    at_end = (mission.lingers or mission.report.at_end) and (mission.count > 0 or orders.number > 0)
-    is_waiting = orders.held or (orders.gate_shut and mission.report.at_end)
-    word |= Standing.AT_END.value if at_end else 0
-    word |= Standing.WAITING.value if is_waiting and ex.machine.reason == Status.OK else 0
-    word |= Standing.GUARDED.value if verdict.guarded else 0
-    word |= Standing.ORDER_REFUSED.value if orders.refused else 0
-    return int(
-        word | mission.number << LEG_SHIFT | (orders.number & ORDER_ACK_MASK) << ORDER_ACK_SHIFT
-    )

@@ -15,8 +15,8 @@ from gnc.vector import ZERO, Six, add, dot6, join, load, load6, norm, scale, spl
 
 ArrivalParameters = Annotated[GoalParameters, "tolerance_m", "tolerance_m_s"]
 
-_DOUBT_SIGMAS = 2.0
-"""A miss is declared only if it is over the tolerance by more than navigation could explain."""
+DOUBT_SIGMAS = 2.0
+"""An error counts only if it is over its tolerance by more than navigation could explain."""
 _MAX_STRIDES = 256
 """Bounds the way back to an arrival that passed during a gap, at eight orbits."""
 
@@ -56,9 +56,9 @@ def judge_arrival(
         return Status.OK.value
     if estimate.lost:
         return Status.ARRIVAL_UNCONFIRMED.value
-    allowed = p.tolerance_m_s + _DOUBT_SIGMAS * speed_sigma_m_s(estimate)
+    allowed = p.tolerance_m_s + DOUBT_SIGMAS * speed_sigma_m_s(estimate)
     too_fast = with_rate and p.tolerance_m_s > 0.0 and speed > allowed
-    if too_fast or not miss <= p.tolerance_m + _DOUBT_SIGMAS * sigma:
+    if too_fast or not miss <= p.tolerance_m + DOUBT_SIGMAS * sigma:
         return Status.GOAL_MISSED.value
     return Status.OK.value if sigma <= p.tolerance_m else Status.ARRIVAL_UNCONFIRMED.value
 
@@ -68,14 +68,17 @@ def arrival_error(
     p: ArrivalParameters,
     estimate: Estimate,
     scratch: Pair,
-    aim: float,
+    due: float,
     held_s: float,
-    moved_s: float,
+    last_burn_s: tuple[float, float],
 ) -> Six:
-    """That of the arrival at `aim`, or of the end of an orbit that was held, just past.
+    """That of the arrival at `due`, or of the end of an orbit that was held, just past.
 
-    A state has by then moved on at its own velocity for `moved_s`.
+    A state is met only when the last burn, from and to these times, is over. It moves on at its own
+    velocity through a burn that is under way, but not to wait for one that begins late.
     """
+    aim = max(due, last_burn_s[1]) if p.goal == GOAL_STATE else due
+    moved_s = aim - due if last_burn_s[0] <= due else 0.0
     copy_pair(scratch, estimate.pair)
     for _ in range(0 if p.goal == GOAL_ORBIT else _MAX_STRIDES):
         if scratch.t_s > aim:

@@ -65,6 +65,8 @@ class Arrival(Enum):
 class Traits(NamedTuple):
     """How the flight code treats a strategy's plans."""
 
+    plans: bool = True
+    """Otherwise it is a law, and none of the rest applies."""
     linear: bool = True
     """It plans in the C elements. Otherwise it is given inertial states, and may go far."""
     cross_track_only: bool = False

@@ -111,6 +111,14 @@ class _CopyFields(digest.Node):
         return copying_call()
 
 
+class _CallLinked(digest.Node):
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from gnc.jit.calls import linked_call
+
+        return linked_call()
+
+
 def compiled(function: _F) -> _F:
     """Compile `function` on first use, without the means to allocate."""
     return cast(_F, _Compiled(function, inline=False))
@@ -150,6 +158,10 @@ clear = cast(Callable[[Any], None], _Clear())
 
 copy_fields = cast(Callable[[Any, Any], None], _CopyFields())
 """Give the first record each field of the second that has the same name. Likewise."""
+
+call_linked = cast(Callable[[int, Any], int], _CallLinked())
+"""`call_linked(address, record)`: call the C function `int f(void *record)` that is there. It is
+how users' code is reached, which is compiled apart from ours. Likewise."""
 
 
 def entry_point(function: _F) -> _F:

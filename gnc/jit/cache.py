@@ -15,9 +15,11 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+_T = TypeVar("_T")
 
 _KEEP_S = 30 * 86400
 """Older versions of a function are deleted after a month, so that the cache does not only grow."""
@@ -46,6 +48,43 @@ def directory() -> Path | None:
     return None
 
 
+def _path(name: str, key: str | None) -> Path | None:
+    folder = directory()
+    if folder is None or key is None:
+        return None
+    return folder / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
+
+
+def _read(path: Path | None) -> bytes | None:
+    """A file is the SHA-256 of its payload, and then that. A damaged one counts as missing."""
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes() if path else b""
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    return None
+
+
+def _write(path: Path, payload: bytes) -> None:
+    with contextlib.suppress(OSError):
+        for old in path.parent.glob(f"{path.name.rpartition('-')[0]}-*"):
+            if old.stat().st_mtime < time.time() - _KEEP_S:
+                old.unlink()
+        partial = path.with_suffix(f".{os.getpid()}.tmp")
+        partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+        partial.replace(path)
+
+
+def remembered(name: str, key: str | None, make: Callable[[], _T]) -> _T:
+    """What `make` gives, or gave for the same `key`. Without a key it is not kept."""
+    path = _path(name, key)
+    if (payload := _read(path)) is not None:
+        return pickle.loads(payload)
+    made = make()
+    if path is not None:
+        _write(path, pickle.dumps(made))
+    return made
+
+
 class FunctionCache:
     """What a Numba dispatcher needs of a cache, for one function."""
 
@@ -58,22 +97,15 @@ class FunctionCache:
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         import numba
 
-        folder = directory()
-        if folder is None or self._digest is None:
-            return None
         versions = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
         key = repr((self._digest, str(signature), versions, numba.config.BOUNDSCHECK))
-        return folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.bin"
+        return _path(self._name, self._digest and key)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core import compiler
 
-        path = self._path(signature, context.codegen())
-        if path is not None:
-            with contextlib.suppress(OSError):
-                stored = path.read_bytes()
-                if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
+        if (payload := _read(self._path(signature, context.codegen()))) is not None:
+            return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         for callback in on_miss:
             callback(self._name)
         return None
@@ -82,13 +114,5 @@ class FunctionCache:
         from numba.core import serialize
 
         path = self._path(signature, result.codegen)
-        if path is None or result.library.has_dynamic_globals:
-            return
-        payload = serialize.dumps(result._reduce())
-        with contextlib.suppress(OSError):
-            for old in path.parent.glob(f"{self._name}-*"):
-                if old.stat().st_mtime < time.time() - _KEEP_S:
-                    old.unlink()
-            partial = path.with_suffix(f".{os.getpid()}.tmp")
-            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-            partial.replace(path)
+        if path is not None and not result.library.has_dynamic_globals:
+            _write(path, serialize.dumps(result._reduce()))

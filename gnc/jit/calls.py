@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
 from numba.core.types.misc import VarArg, unliteral
@@ -114,3 +115,13 @@ def copying_call() -> Any:
         return context.get_dummy_value()
 
     return _function_type(lambda kinds: types.none, emit)
+
+
+def linked_call() -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, record = values
+        kind = ir.FunctionType(cgutils.int32_t, [record.type])
+        status = builder.call(builder.inttoptr(address, kind.as_pointer()), [record])
+        return builder.sext(status, cgutils.intp_t)
+
+    return _function_type(lambda kinds: types.intp, emit)

@@ -6,6 +6,7 @@ with everything linked in. That is what keeps the first run short.
 """
 
 import contextlib
+import contextvars
 import gc
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -20,6 +21,9 @@ from gnc.jit.cache import FunctionCache
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 """Rare enough to cost little time, and often enough that garbage adds little to the peak memory."""
+
+TARGET = contextvars.ContextVar("target", default=cpu_target.target_context)
+"""What generates the code of callees. `gnc.jit.checked` has another for users' code."""
 
 _IDLE_PASSES = {
     "with_lifting",
@@ -108,6 +112,13 @@ def _jit_enabled() -> Iterator[None]:
         numba.config.DISABLE_JIT = disabled
 
 
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """For compiling that no dispatcher has begun."""
+    with global_compiler_lock, _collecting_rarely(), _jit_enabled():
+        yield
+
+
 class _ArgumentTypes(tuple[Any, ...]):
     def __repr__(self) -> str:
         """Numba prints these for an event at every pass, which is slow for large records."""
@@ -164,6 +175,8 @@ def _narrowed(kind: Any, allowed: frozenset[str] | None, where: str) -> Any:
 class Callee:
     """A function as compiled code calls it. It is compiled once for each set of argument types."""
 
+    pipeline: Any = _CalleeCompiler
+
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
         self._function, self._inline = function, inline
         self._arguments = declared_fields(function)
@@ -179,24 +192,24 @@ class Callee:
             _narrowed(kind, allowed, f"the argument {argument} of {name}")
             for kind, (argument, allowed) in zip(given, self._arguments.items(), strict=True)
         )
-        if kinds not in self._results:
+        if (key := (kinds, TARGET.get())) not in self._results:
             flags = compiler.Flags()
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
             flags.nrt = False
             flags.error_model = "numpy"
             flags.forceinline = self._inline
-            typing, target = cpu_target.typing_context, cpu_target.target_context
+            typing, target = cpu_target.typing_context, TARGET.get()
             library = _CalleeLibrary(target.codegen(), code.co_name)
             try:
-                pipeline = _CalleeCompiler(typing, target, library, kinds, None, flags, {})
-                self._results[kinds] = pipeline.compile_extra(self._function)
+                pipeline = self.pipeline(typing, target, library, kinds, None, flags, {})
+                self._results[key] = pipeline.compile_extra(self._function)
             except KeyError as error:  # Numba's whole message for a field that is not there.
                 raise CompileError(
                     f"{name} uses the field {error}, which it is not handed"
                 ) from None
             except errors.NumbaError as error:
                 raise CompileError(f"{name} does not compile. {error}") from None
-        return self._results[kinds]
+        return self._results[key]
 
     def return_type(self, kinds: Sequence[Any]) -> Any:
         return self._result(kinds).signature.return_type
@@ -213,7 +226,7 @@ class Callee:
         return context.call_internal(builder, result.fndesc, result.signature, handed)
 
     def linked_ir(self, examples: Sequence[Any]) -> tuple[Any, str]:
-        with global_compiler_lock, _collecting_rarely(), _jit_enabled():
+        with compiling():
             result = self._result([numba.typeof(example) for example in examples])
             module = result.library._final_module.clone()
             _link(module, result.library)

@@ -64,9 +64,10 @@ def source_digest(file: str) -> object:
     return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
 
 
-def _is_plain(value: object) -> bool:
+def is_plain(value: object) -> bool:
+    """Whether `digest_of` can take it."""
     if isinstance(value, tuple):
-        return all(map(_is_plain, value))
+        return all(map(is_plain, value))
     return isinstance(value, Node | np.ndarray | np.number | int | float | str | None)
 
 
@@ -78,13 +79,13 @@ def _names_in(code: CodeType) -> list[str]:
 def values_used(function: Callable[..., Any]) -> Iterator[object]:
     """The nodes and constants that a function reads from its closure and its module."""
     for cell in function.__closure__ or ():
-        yield cell.cell_contents if _is_plain(cell.cell_contents) else UNKNOWN
+        yield cell.cell_contents if is_plain(cell.cell_contents) else UNKNOWN
     names, scope = _names_in(function.__code__), function.__globals__
     used = [scope[name] for name in names if name in scope]
     for module in [value for value in used if isinstance(value, ModuleType)]:
         used += [vars(module)[name] for name in names if isinstance(vars(module).get(name), Node)]
     # The other globals are classes and libraries, which the source and the versions stand for.
-    yield from filter(_is_plain, used)
+    yield from filter(is_plain, used)
 
 
 def digest_of(root: Node) -> str | None:

@@ -112,6 +112,12 @@ def _search(p: AvoidanceParameters, guard: Guard, estimate: Estimate, state: Mot
             guard.ready = search.best
 
 
+@inlined
+def _room_used(p: AvoidanceParameters, guard: Guard, state: Motion) -> float:
+    """Of the escape that is ready; infinite if none is proved."""
+    return room_used(p, guard.ready, state) if guard.ready.clearance_m > 0.0 else math.inf
+
+
 @compiled
 def stand_guard(
     p: AvoidanceParameters, guard: Guard, warning: GuardWarning, estimate: Estimate
@@ -128,11 +134,11 @@ def stand_guard(
         return
     (r, v), (offset, closing) = target_of(estimate.pair), separation(estimate.pair)
     state = local_from_eci(TAN, p.mu_m3_s2, r, v, offset, closing)
-    used = room_used(p, ready, state) if ready.clearance_m > 0.0 else math.inf
+    used = _room_used(p, guard, state)
     has_moved = _RENEW_SHARE < used < math.inf and guard.search.best.clearance_m > 0.0
     if guard.searching or has_moved or t >= guard.renew_s:
         _search(p, guard, estimate, state)
-        used = room_used(p, ready, state) if ready.clearance_m > 0.0 else math.inf
+        used = _room_used(p, guard, state)
         is_overtaken = used > 1.0 and not guard.searching and guard.search.best.clearance_m > 0.0
         if is_overtaken and guard.overtaken < _MAX_OVERTAKEN:
             guard.overtaken, guard.searching = guard.overtaken + 1, True

@@ -1,6 +1,6 @@
 """The flight code behind an interface of bytes, as the wire and recordings hold them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter_ns
 from typing import Any
@@ -9,6 +9,9 @@ import numpy as np
 
 from gnc.parameters import UPLOAD, parameter_fault
 from gnc.records import HEALTH, JOURNAL, OUTPUT, SENSORS
+from hil.code.source import Source, hash_text
+from hil.wire.messages import NO_SUCH_LAW
+from hil.wire.upload import law_hashes
 
 
 @dataclass(frozen=True)
@@ -20,14 +23,15 @@ class FlightCode:
     step: Callable[..., Any]
     parameter_fault: Callable[[Any], str | None]
     journal: Callable[[Any], bytes] = lambda state: bytes(JOURNAL.itemsize + HEALTH.itemsize)
+    link_laws: Callable[[Any, int], None] = lambda state, address: None
 
 
 def flight_code() -> FlightCode:
     """The real flight code. This imports Numba."""
     from gnc import flight
-    from gnc.state import STATE, journal_of
+    from gnc.state import STATE, journal_of, link_laws
 
-    return FlightCode(STATE, flight.init, flight.step, parameter_fault, journal_of)
+    return FlightCode(STATE, flight.init, flight.step, parameter_fault, journal_of, link_laws)
 
 
 def _warm_up_parameters() -> bytes:
@@ -44,10 +48,25 @@ def _warm_up_parameters() -> bytes:
 
 
 class Computer:
-    """Flight code with its memory. Making one compiles the code and runs it once."""
+    """Flight code with its memory. Making one compiles the code and runs it once.
 
-    def __init__(self, code: FlightCode) -> None:
-        self._code = code
+    If it is told which `laws` lie at their address, it refuses parameters that name another.
+    """
+
+    @classmethod
+    def with_laws(cls, laws: Sequence[Source]) -> "Computer":
+        """The real flight code, and these. Raises CodeError."""
+        address = 0
+        if laws:
+            from hil.code.laws import laws_address
+
+            address = laws_address(tuple(laws))
+        return cls(flight_code(), address, laws)
+
+    def __init__(
+        self, code: FlightCode, law_address: int = 0, laws: Sequence[Source] | None = None
+    ) -> None:
+        self._code, self._law_address, self.laws = code, law_address, laws
         self._step = code.step
         self._parameters = np.zeros(1, UPLOAD)
         self._state = np.zeros(1, code.state)
@@ -62,13 +81,25 @@ class Computer:
     def start(self, parameters: bytes) -> str | None:
         """Begin a run from an UPLOAD record, or say why it is not acceptable."""
         record = np.frombuffer(parameters, UPLOAD).copy()
-        fault = self._code.parameter_fault(record)
+        fault = self._code.parameter_fault(record) or self._law_fault(record)
         if fault is None:
             self._parameters = record
             self._state.view(np.uint8).fill(0)
             self._output.view(np.uint8).fill(0)
             self._code.init(record, self._state)
+            if self._law_address:
+                self._code.link_laws(self._state, self._law_address)
         return fault
+
+    def _law_fault(self, record: np.ndarray) -> str | None:
+        if self.laws is None:
+            return None
+        unknown = sorted(law_hashes(record) - {law.hash for law in self.laws})
+        held = ", ".join(f"{law.function} ({hash_text(law.hash)})" for law in self.laws)
+        words = (
+            f"{NO_SUCH_LAW} {hash_text(number)}; it has {held or 'none'}" for number in unknown
+        )
+        return next(words, None)
 
     def step(self, sensors: bytes) -> tuple[bytes, int]:
         """The output record for a sensor record, and the nanoseconds that the step took."""

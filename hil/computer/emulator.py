@@ -1,9 +1,11 @@
 """A flight computer in a local process, which never outlives the ground."""
 
+import contextlib
 import os
 import re
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections import deque
@@ -11,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from hil.child import SHIELDED
+from hil.code.source import Source, write_source
 from hil.errors import LinkError
 from hil.wire.key import KEY_VARIABLE
 
@@ -45,6 +48,7 @@ class Emulator:
         listen: str = "udp://127.0.0.1:0",
         notify: Callable[[str], None] = lambda line: None,
         slowness: float = 1,
+        laws: Sequence[Source] = (),
     ) -> None:
         env = {**os.environ, **(environment or {})}
         env["PYTHONIOENCODING"] = "utf-8"
@@ -52,6 +56,19 @@ class Emulator:
         env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(_ROOT)]))
         # The child exits when its standard input closes, as it does however this process ends.
         command = [*python, "-P", "-m", "hil", "--listen", listen, "--stop-with-stdin"]
+        # It reads its laws from files, as a board does. They are needed only until it is ready.
+        with contextlib.ExitStack() as stack:
+            for law in laws:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="coelliptic-"))
+                command += ["--law", write_source(law, Path(folder))]
+            self._start(command, env)
+            try:
+                self.url = self._await_ready(notify, slowness)
+            except BaseException:
+                self.close()
+                raise
+
+    def _start(self, command: Sequence[str], env: Mapping[str, str]) -> None:
         try:
             self.process = subprocess.Popen(
                 command,
@@ -64,17 +81,12 @@ class Emulator:
                 **SHIELDED,
             )
         except OSError as error:
-            raise LinkError(f"cannot start the emulator, {python[0]}: {error.strerror}") from None
+            raise LinkError(f"cannot start the emulator, {command[0]}: {error.strerror}") from None
         self._last_lines: deque[str] = deque(maxlen=_QUOTED_LINES)
         self._ready_at: str | None = None
         self._compiles = False
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
-        try:
-            self.url = self._await_ready(notify, slowness)
-        except BaseException:
-            self.close()
-            raise
 
     def _read(self) -> None:
         for line in self.process.stdout or ():

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,9 @@ def _load(builder: ir.IRBuilder, record: ir.Value, dtype: np.dtype[Any]) -> _Val
     }
 
 
-def _refuse_unless_good(builder: ir.IRBuilder, own: _Values, shared: _Values) -> None:
+def _refuse_unless_good(
+    builder: ir.IRBuilder, own: _Values, shared: _Values, laws: Sequence[int]
+) -> None:
     """Of the upload's own fields, or of one leg's. What a leg lacks it takes from `shared`."""
     values = {**shared, **own}
 
@@ -56,17 +58,21 @@ def _refuse_unless_good(builder: ir.IRBuilder, own: _Values, shared: _Values) ->
         chosen = all_of([within("strategy", number, number), *its_own])
         for goal in sorted(GOALS[number]):
             suited = builder.or_(suited, builder.and_(chosen, within("goal", goal, goal)))
+    has_law = functools.reduce(builder.or_, (within("law_hash", x, x) for x in (0, *laws)))
     angle = builder.fmul(values["horizon_s"][0], values["mean_motion_rad_s"][0])
     near = builder.fcmp_ordered("<=", angle, _DOUBLE(math.tau * (MAX_HORIZON_ORBITS + 1)))
-    with builder.if_then(builder.not_(all_of([in_range, suited, near]))):
+    with builder.if_then(builder.not_(all_of([in_range, suited, near, has_law]))):
         builder.ret(_INT(Result.BAD_PARAMETERS.value))
 
 
-def refuse_bad_parameters(builder: ir.IRBuilder) -> None:
-    """Return from the function being built if its first argument is an UPLOAD with a fault."""
+def refuse_bad_parameters(builder: ir.IRBuilder, laws: Sequence[int] = ()) -> None:
+    """Return from the function being built if its first argument is an UPLOAD with a fault.
+
+    It is one to name a law whose hash is not among these.
+    """
     upload = builder.function.args[0]
     shared = _load(builder, upload, UPLOAD)
-    _refuse_unless_good(builder, shared, shared)
+    _refuse_unless_good(builder, shared, shared, laws)
 
     # From here on leg_count is known to be in range, so the loop stays within the array.
     count, before = builder.fptosi(shared["leg_count"][0], _LONG), builder.block
@@ -81,7 +87,7 @@ def refuse_bad_parameters(builder: ir.IRBuilder) -> None:
     first = next(field.offset for field in fields(UPLOAD) if field.name == "legs")
     offset = builder.add(_LONG(first), builder.mul(k, _LONG(LEG.itemsize)))
     leg = builder.gep(upload, [offset], source_etype=_BYTE)
-    _refuse_unless_good(builder, _load(builder, leg, LEG), shared)
+    _refuse_unless_good(builder, _load(builder, leg, LEG), shared, laws)
     k.add_incoming(builder.add(k, _LONG(1)), builder.block)
     builder.branch(test)
     builder.position_at_end(done)

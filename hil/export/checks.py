@@ -5,12 +5,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hil.code.libc import EXACT_LIBM, INEXACT_LIBM, MEMORY_FUNCTIONS
 from hil.export import ExportError
 from hil.export.elf import Contents
-
-MEMORY_FUNCTIONS = {"memcpy", "memmove", "memset"}
-EXACT_LIBM = {"ceil", "copysign", "fabs", "floor", "fmod", "rint", "round", "sqrt", "trunc"}
-"""IEEE 754 fixes the results of these, so every libm gives the same bits."""
 
 _NAME = r'@"?([^"(\s]+)"?\('
 _DEFINITION = re.compile(rf"^define [^\n]*?{_NAME}[^\n]*\n(.*?)^}}", re.MULTILINE | re.DOTALL)
@@ -38,8 +35,10 @@ def check_ir(text: str) -> None:
             raise ExportError(f"the flight code {problem}: it uses {found[1]}")
 
 
-def check_object(contents: Contents, entries: Sequence[str]) -> None:
-    if foreign := set(contents.undefined) - MEMORY_FUNCTIONS - EXACT_LIBM:
+def check_object(contents: Contents, entries: Sequence[str], any_libm: bool = False) -> None:
+    """`any_libm` is for a user's law that takes more from the C library than ours may."""
+    allowed = MEMORY_FUNCTIONS | EXACT_LIBM | (INEXACT_LIBM if any_libm else set())
+    if foreign := set(contents.undefined) - allowed:
         raise ExportError(
             f"the flight code calls {', '.join(sorted(foreign))}, but may only call memcpy, "
             "memmove, memset and the functions of libm that round alike everywhere"

@@ -426,6 +426,8 @@ class Link:
         if refusal[0] == Refusal.KEY_NEEDED and self._codec.key is not None:
             reason = "has a different key. Copy the same key file to both ends"
         detail = f": {text_of(refusal[1:])}" if refusal[1:] else ""
+        if messages.NO_SUCH_LAW in detail:
+            detail += ". Copy the law's files to it as they are, and start it with --law FILE:NAME"
         return f"the flight computer at {self._transport.url} {reason}{detail}"
 
 

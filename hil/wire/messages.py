@@ -20,6 +20,8 @@ JOURNAL_PAGE = 1024
 ALSO_KNOWS = b"; also layout "
 """In WELCOME's text, before the hash of a later layout that the computer takes, in hexadecimal.
 A ground of the first release refuses any hash but the first in its own place, and ignores this."""
+NO_SUCH_LAW = "it lacks the law with the hash"
+"""How the text of a refusal begins if the parameters name a law that the computer was not given."""
 HISTORY_TICKS = 64
 TICKET_SIZE = 8
 """A ticket is a nonce: random bytes that WELCOME offers, and that one START uses up."""

@@ -26,6 +26,12 @@ def beyond_first_layout(parameters: bytes) -> list[str]:
     return added + [name for name in NEEDED_PARAMETERS if any(record[name].tobytes())]
 
 
+def law_hashes(upload: np.ndarray) -> set[int]:
+    """Of the laws that a length-1 array of UPLOAD names."""
+    p = upload[0]
+    return {int(p["law_hash"]), *p["legs"]["law_hash"][: p["leg_count"]].tolist()} - {0}
+
+
 def split(parameters: bytes, layout: Layout) -> tuple[bytes, list[bytes]]:
     """START's parameters, and the legs that follow it."""
     record = np.frombuffer(parameters, UPLOAD)[0]

@@ -15,13 +15,13 @@ from gnc.executive.modes import Mode
 from gnc.jit import compiled
 from gnc.jit.aliases import Array
 from gnc.records import OUTPUT, SENSORS
-from gnc.state import STATE
+from gnc.state import STATE, link_laws
 from gnc.status import Event
 from sim.bench.native import address_of, call_at
 from sim.bench.stopwatch import coarse_step_ns, elapsed_ns, start_ns
 from sim.execution.ground import Ground
 from sim.execution.step import may_step, step_ground
-from sim.scenario import load
+from sim.scenario import Scenario, load
 from sim.setup.case import draw_case
 
 _NOISY = (
@@ -106,6 +106,7 @@ FLIGHTS: dict[str, tuple[str, ...]] = {
     "mission, escape": ("atv", _CALLED_OFF),
     "holds on the Sun line": ("proba3_formation",),
     "keeping": ("damico",),
+    "a law": ("glideslope",),
 }
 """A built-in scenario and its overrides, by name. All are flown at 1 s steps."""
 
@@ -113,6 +114,8 @@ FIVE_BURNS = ("five burns, ideal", "five burns, dispersed")
 FRAME_S = 1.0
 _MAX_STEPS = 100_000
 """Of each flight: enough to take every one past its burns, in a tape of a few dozen megabytes."""
+_MAX_OWN_STEPS = 1_000_000
+"""Of a user's flight: eleven days at 1 s, in as much memory as a small board can spare."""
 
 TICK = np.dtype(
     [
@@ -179,6 +182,8 @@ class FlightTape:
     started: np.ndarray
     """The flight state before the first step."""
     ended: np.ndarray
+    is_whole: bool
+    """Otherwise the flight went on for longer than the tape."""
 
     def __post_init__(self) -> None:
         self.packets = np.ascontiguousarray(self.tape["sensors"])
@@ -226,19 +231,30 @@ def _step_address(parameters: np.ndarray) -> int:
 
 def ground_for(name: str) -> Ground:
     scenario, *overrides = FLIGHTS[name]
-    return Ground(draw_case(load(scenario, [*overrides, f"guidance.step_s={FRAME_S}"])), rows=0)
+    loaded = load(scenario, [*overrides, f"guidance.step_s={FRAME_S}"], allow_code=True)
+    return Ground(draw_case(loaded), rows=0)
 
 
 def record(name: str) -> FlightTape:
-    """Fly one of `FLIGHTS` in closed loop, without compiling the simulator's own loop."""
-    ground, state = ground_for(name), np.zeros(1, STATE)
-    arrays = ground.arrays
+    """One of `FLIGHTS`."""
+    return _tape_of(ground_for(name), _MAX_STEPS)
+
+
+def record_scenario(scenario: Scenario) -> FlightTape:
+    """A user's own, in its case 0."""
+    return _tape_of(Ground(draw_case(scenario), rows=0), _MAX_OWN_STEPS)
+
+
+def _tape_of(ground: Ground, most_steps: int) -> FlightTape:
+    """Fly in closed loop, without compiling the simulator's own loop."""
+    state, arrays = np.zeros(1, STATE), ground.arrays
     addresses = _step_address(ground.parameters), address_of(step_ground, *arrays, True, True)
     flight.init(ground.parameters, state)
+    link_laws(state, ground.laws.address)
     started = np.frombuffer(state.tobytes(), STATE)
-    tape, flown = np.zeros(_MAX_STEPS, TICK), 0
+    tape, flown = np.zeros(most_steps, TICK), 0
     ground.sense()
     while not ground.over and flown < len(tape):
         flown += _record(*addresses, ground.parameters, state, *arrays, tape[flown:])
         ground.collect()
-    return FlightTape(ground.parameters, tape[:flown], started, state)
+    return FlightTape(ground.parameters, tape[:flown], started, state, ground.over)

@@ -23,31 +23,42 @@ _TIMES = {
 
 
 def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="Time this flight, in place of the usual ones."),
+    ] = None,
     replays: Annotated[
         int,
         typer.Option(min=2, max=1000, help="How often each call is timed. More suit a busy board."),
     ] = 5,
+    overrides: common.SetOption = None,
+    allow_code: common.CodeOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Time the flight code on this computer, down its worst paths.
 
     The maxima are measured, not proven.
     """
+    if overrides and scenario is None:
+        common.fail("--set needs a scenario")
+    loaded = None if scenario is None else common.load_scenario(scenario, overrides, allow_code)
+
     from sim.bench.stopwatch import COARSEST_STEP_S, is_too_coarse
 
     if is_too_coarse():
         common.fail(f"the timing needs a clock that counts in {1e6 * COARSEST_STEP_S:g} µs or less")
     from sim.bench.evidence import measure
 
-    evidence = measure(replays)
+    evidence = measure(replays, loaded)
     if as_json:
         common.say_json(evidence)
         return
     _say_machine(evidence["machine"])
     for key, (title, subject) in _TABLES.items():
-        say()
-        say(f"{title} (µs)")
-        _say_rows(subject, evidence[key])
+        if evidence[key]:
+            say()
+            say(f"{title} (µs)")
+            _say_rows(subject, evidence[key])
     say()
     _say_summary(evidence)
 

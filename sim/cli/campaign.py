@@ -121,6 +121,7 @@ def command(
         typer.Option(metavar="DIR", help="The results' folder; by default its own in results/."),
     ] = None,
     overrides: common.SetOption = None,
+    allow_code: common.CodeOption = False,
     as_json: common.JsonOption = False,
     csv: Annotated[bool, typer.Option("--csv", help="Also write the runs as CSV.")] = False,
 ) -> None:
@@ -129,7 +130,7 @@ def command(
     The same command resumes an interrupted campaign, and a greater --runs extends one. The exit
     status is 0 only if every requirement passes or, without requirements, every run arrives.
     """
-    loaded = common.load_scenario(scenario, overrides)
+    loaded = common.load_scenario(scenario, overrides, allow_code)
 
     from sim.montecarlo import CampaignError, campaign
     from sim.montecarlo.manifest import default_folder

@@ -33,6 +33,9 @@ SetOption = Annotated[
         help="Change one key of the scenario, as in target.e=0.2. May be repeated.",
     ),
 ]
+CodeOption = Annotated[
+    bool, typer.Option("--allow-code", help="Run the laws and the force that the scenario names.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -84,11 +87,13 @@ def say_json(value: Any) -> None:
     print(json.dumps(jsonable(value), allow_nan=False), flush=True)
 
 
-def load_scenario(source: str | None, overrides: list[str] | None) -> "Scenario":
+def load_scenario(
+    source: str | None, overrides: list[str] | None, allow_code: bool = False
+) -> "Scenario":
     """The scenario that the arguments name, with --set applied; the default one for None."""
     from sim.scenario import DEFAULT, load
 
-    return load(DEFAULT if source is None else source, overrides or ())
+    return load(DEFAULT if source is None else source, overrides or (), allow_code=allow_code)
 
 
 @functools.cache

@@ -13,8 +13,12 @@ def command(
         str | None, typer.Argument(metavar="[NAME]", help="The scenario to print.")
     ] = None,
 ) -> None:
-    """List the built-in scenarios, or print one to start from."""
-    from sim.scenario.builtin import DEFAULT, builtin_names, builtin_path, description
+    """List the built-in scenarios, or print one to start from.
+
+    The example of a law of your own is two files: `examples glideslope` and
+    `examples glideslope.py` print them.
+    """
+    from sim.scenario.builtin import DEFAULT, builtin_names, builtin_path, description, law_path
     from sim.scenario.errors import nearest
 
     names = builtin_names()
@@ -23,7 +27,7 @@ def command(
         for each in names:
             say(f"{each:{width}}  {description(each)}{' (the default)' * (each == DEFAULT)}")
         return
-    path = builtin_path(name)
+    path = builtin_path(name) or law_path(name)
     if path is None:
         suggestion = nearest(name, names)
         hint = f"did you mean {suggestion}?" if suggestion else "`coelliptic examples` lists them"

@@ -144,14 +144,14 @@ def _show(scenario: "Scenario", plan: "Plan") -> None:
         say(f"  {name:<16}{fact}")
 
 
-def _plan_one(source: str, overrides: list[str] | None, as_json: bool) -> int:
+def _plan_one(source: str, overrides: list[str] | None, allow_code: bool, as_json: bool) -> int:
     from sim.rehearsal import plan
     from sim.results.plan import Infeasible
     from sim.scenario import ScenarioError
 
     scenario = None
     try:
-        scenario = common.load_scenario(source, overrides)
+        scenario = common.load_scenario(source, overrides, allow_code)
         result = plan(scenario)
     except (ScenarioError, Infeasible) as error:
         if as_json:
@@ -172,6 +172,7 @@ def command(
         list[str], typer.Argument(metavar="SCENARIO...", help=common.SCENARIO_HELP)
     ],
     overrides: SetOption = None,
+    allow_code: common.CodeOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """The burns or a mission's legs, fuel and safety, and what a rehearsal of the flight meets.
@@ -183,5 +184,5 @@ def command(
     for k, source in enumerate(scenarios):
         if k and not as_json:
             say()
-        worst = max(worst, _plan_one(source, overrides, as_json))
+        worst = max(worst, _plan_one(source, overrides, allow_code, as_json))
     raise typer.Exit(worst)

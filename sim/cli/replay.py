@@ -14,6 +14,7 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run's results.")],
     link: LinkOption = None,
     key_file: KeyOption = None,
+    allow_code: common.CodeOption = False,
     as_json: common.JsonOption = False,
 ) -> None:
     """Feed a recorded run's sensor packets to the flight code, and show the first difference.
@@ -25,7 +26,9 @@ def command(
     from sim.replay import replay
 
     with link_errors():
-        result = replay(folder, link=link, key_file=key_file, notify=common.note)
+        result = replay(
+            folder, link=link, key_file=key_file, notify=common.note, allow_code=allow_code
+        )
     first = result.difference
     if as_json:
         common.say_json(result.as_dict())

@@ -28,6 +28,10 @@ def command(
         int, typer.Option(min=0, metavar="K", help="Which of that seed's Monte Carlo cases to fly.")
     ] = 0,
     overrides: common.SetOption = None,
+    allow_code: common.CodeOption = False,
+    uncompiled: Annotated[
+        bool, typer.Option("--uncompiled", help="Fly its laws as plain Python, for a debugger.")
+    ] = False,
     link: LinkOption = None,
     realtime: Annotated[
         float | None,
@@ -53,19 +57,23 @@ def command(
     ] = False,
 ) -> None:
     """Fly one closed loop against the truth, and write its report."""
-    loaded = common.load_scenario(scenario, overrides)
+    loaded = common.load_scenario(scenario, overrides, allow_code)
 
     from sim.execution.wiring import Wiring
     from sim.results.folder import REPORT, claimed_folder
     from sim.runner import fly_wired
     from sim.setup.case import draw_case
+    from sim.setup.code import compile_laws
+    from sim.setup.uncompiled import UncompiledLaws
 
     drawn = draw_case(loaded, seed, case)
     with common.stops_as_interrupt(), link_errors(), live_progress() as (notify, progress):
         keyboard = None if realtime is None else Keyboard()
         wiring = Wiring(link, realtime, key_file, record, notify, progress, keyboard)
         with claimed_folder(out, loaded.name, overwrite) as folder:
-            result = fly_wired(drawn, wiring, folder)
+            result = fly_wired(
+                drawn, wiring, folder, UncompiledLaws if uncompiled else compile_laws
+            )
             if csv or ccsds:
                 from sim.exchange import write_ccsds, write_csv
 

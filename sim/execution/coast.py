@@ -11,6 +11,7 @@ from gnc.records import OUTPUT, SENSORS
 from sim.execution.log import FLYING, ROW, last_row, new_log
 from sim.execution.step import step_ground
 from sim.scenario import Scenario
+from sim.setup.code import check_force
 from sim.setup.world import bare_world
 
 _AUDIT_SUBSTEP_RAD = 0.016
@@ -28,9 +29,11 @@ def coast(
 ) -> tuple[np.ndarray, float]:
     """The rows of the coast from these inertial states at `t_s`, and its least range in metres.
 
-    The rows' times count from the start of the coast.
+    The rows' times count from the start of the coast. It is for reports, which are also made from
+    saved results, and those must never run a user's code. So a user's force is left out.
     """
-    world = bare_world(scenario, duration_s, target, chaser)
+    truth = scenario.truth.model_copy(update={"force": None})
+    world = bare_world(scenario.model_copy(update={"truth": truth}), duration_s, target, chaser)
     world["origin_s"], world["thrusters"]["mass_kg"] = t_s, mass_kg
     log, output, path = new_log(world, 1), np.zeros(1, OUTPUT), np.zeros(rows + 1, ROW)
     step_ground(world, log, np.zeros(1, SENSORS), output, path[:rows], True, False)
@@ -60,4 +63,5 @@ def least_ranges(
         ranges["least_m2"] = math.dist(r[:3], r[3:]) ** 2
         step_ground(*arrays, True, False)
         squares[k] = ranges["least_m2"]
+    check_force(scenario, world)
     return np.sqrt(squares)

@@ -28,6 +28,7 @@ from sim.execution.watching import set_watch
 from sim.scenario import Scenario
 from sim.scenario.legs import leg_scenario
 from sim.setup.case import Case
+from sim.setup.code import LawMaker, check_force, compile_laws
 from sim.setup.start import initial_states
 from sim.setup.upload import MAX_STEPS, check_steps, flight_parameters
 from sim.setup.world import build_world
@@ -43,10 +44,13 @@ MAX_LISTED_BURNS = 10_000
 class Ground:
     """The truth and the log of one case, with the records that pass to and from the flight code."""
 
-    def __init__(self, case: Case, rows: int = ROWS, audited: bool = True) -> None:
+    def __init__(
+        self, case: Case, rows: int = ROWS, audited: bool = True, laws: LawMaker = compile_laws
+    ) -> None:
         self.case = case
         self.initial_states = initial_states(case.scenario, case.c_offset_m)
         self.parameters = flight_parameters(case)
+        self.laws = laws(case.told, self.parameters)
         self.world = build_world(case, *self.initial_states)
         self.log = new_log(self.world, MAX_STEPS)
         log = self.log[0]
@@ -137,6 +141,8 @@ class Ground:
         """Take the log's commands and burns, and see whether the run is over."""
         if self.over:
             return
+        check_force(self.case.scenario, self.world)
+        self.laws.check()
         log = self.log[0]
         self.over = bool(log["ending"] != FLYING) or self.link_lost is not None
         self.commands.update(log["commands"][: log["command_count"]].tobytes())

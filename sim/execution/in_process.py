@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gnc.state import STATE, journal_of
+from gnc.state import STATE, journal_of, link_laws
 from sim.execution.ground import Ground
 from sim.execution.loop import TAPE, fly
 
@@ -22,6 +22,7 @@ def in_process(ground: Ground, record: Callable[[np.ndarray], None] | None = Non
     steps = min(_BATCH_STEPS, 1 + int(_BATCH_S / ground.case.scenario.guidance.step_s))
     tape = np.zeros(steps if record else 0, TAPE)
     fly(ground.parameters, state, True, *ground.arrays, tape, 0)
+    link_laws(state, ground.laws.address)
     ground.note_plan(state["first_plan"])
     while not ground.over:
         with ground.timed():

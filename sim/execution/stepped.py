@@ -25,7 +25,7 @@ from sim.execution.ground import Ground
 from sim.execution.live import Progress, progress_of
 from sim.execution.log import phase_name
 from sim.execution.signals import HeldStop
-from sim.setup.case import Case, entropy
+from sim.setup.case import Case
 
 _PROGRESS_S = 0.2
 """A live display is renewed this often: quick to the eye, and rare beside the steps."""
@@ -42,7 +42,7 @@ def link_faults(case: Case) -> Faults | None:
     sizes = given.loss, given.duplication, given.reordering, given.corruption
     if not (any(sizes) or given.delay_s or given.jitter_s or given.outages_s):
         return None
-    seed = int.from_bytes(entropy(case.seed, case.number, "link")[:8], "little")
+    seed = int.from_bytes(case.entropy("link")[:8], "little")
     return Faults(*sizes, given.delay_s, given.jitter_s, seed)
 
 
@@ -88,7 +88,7 @@ class SteppedLoop:
         ground.note_plan(state["first_plan"])
         ground.sense()
         if link is None:
-            computer = Computer(flight_code())
+            computer = Computer(flight_code(), ground.laws.address)
             computer.start(parameters)
         else:
             link.start(parameters, link_faults(ground.case))

@@ -64,6 +64,8 @@ class WiredLoop:
         wiring, recorder = self._wiring, None
         if wiring.link is None and link_faults(ground.case) is not None:
             self.notes.append("the scenario's [link] faults had no effect: they need --link")
+        if ground.laws.address and not ground.laws.sources and (wiring.link or wiring.record):
+            raise SettingError("an uncompiled law flies only in this process, and is not recorded")
         with contextlib.ExitStack() as stack:
             if self._path is not None:
                 recorder = Recorder(self._path, ground.parameters.tobytes())
@@ -75,7 +77,9 @@ class WiredLoop:
                 desk = Desk(ground, lines, wiring.notify) if lines and wiring.realtime else None
                 if wiring.link is not None:
                     key = read_key(wiring.key_file)
-                    link = stack.enter_context(connect(wiring.link, key, wiring.notify))
+                    link = stack.enter_context(
+                        connect(wiring.link, key, wiring.notify, ground.laws.sources)
+                    )
                 self._stepped = SteppedLoop(
                     link, wiring.realtime, recorder, wiring.progress, self._stop, desk
                 )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gnc.parameters import UPLOAD
 from sim.execution.ground import Ground
 from sim.execution.loop import start_flight
 from sim.results.columns import (
@@ -26,6 +27,8 @@ from sim.runner import fly_case
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.campaign import COSTLY_METRICS, Dispersions
 from sim.setup.case import Case, draw_case, draw_values
+from sim.setup.code import compile_laws, fill_force
+from sim.truth.forces.users import FORCE_CALL
 
 TRACKED_CASES = 60
 """The first so many cases keep their trajectories, for the report's bundle."""
@@ -90,6 +93,7 @@ class Job:
 
         Raises ScenarioError for a scenario that cannot be flown, unless its draws might mend that.
         """
+        self._compile_users_code()
         for case in range(_TRIES_TO_PREPARE):
             # Whatever is wrong with a case is recorded when its turn comes.
             with contextlib.suppress(ArithmeticError, ValueError):
@@ -97,6 +101,18 @@ class Job:
         # No draw could be flown. If the scenario as written cannot be either, it is bad input.
         if self.scenario.dispersions.sweep is None:
             _start(draw_case(self.scenario.model_copy(update={"dispersions": Dispersions()})))
+
+    def _compile_users_code(self) -> None:
+        """A fault in it is bad input, even if only one of a sweep's values would meet it."""
+        sweep = self.scenario.dispersions.sweep
+        for case in range(len(sweep.values) if sweep and sweep.is_by_name else 1):
+            try:
+                drawn = draw_case(self.scenario, self.seed, case)
+            except ScenarioError:
+                continue  # That is the case's own result.
+            compile_laws(drawn.told, np.zeros(1, UPLOAD))
+            if drawn.scenario.truth.force:
+                fill_force(np.zeros(1, FORCE_CALL)[0], drawn.scenario)
 
     def fly(self, case: int, tracked: bool = False) -> Row:
         """The case's row. One that cannot be flown has the outcome "failed", and the reason."""

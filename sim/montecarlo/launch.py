@@ -21,8 +21,8 @@ from sim.montecarlo.progress import show_progress
 from sim.montecarlo.store import WORST_TRACKS, Store, open_store
 from sim.results.campaign import Campaign
 from sim.results.columns import Row, encode_chunk
-from sim.results.folder import REPORT, SUMMARY, write_files
-from sim.scenario import Scenario, load
+from sim.results.folder import REPORT, SUMMARY, write_code, write_files
+from sim.scenario import Scenario, as_scenario
 
 MAX_RUNS = 10**9
 """The most that the chunks' names can number, and years of flying for a core. More is a slip."""
@@ -43,6 +43,7 @@ def campaign(
     out: str | os.PathLike[str] | None = None,
     csv: bool = False,
     progress: bool = False,
+    allow_code: bool = False,
 ) -> Campaign:
     """Fly cases 0 to `runs` - 1 of a scenario: one that is loaded, a file, or a built-in's name.
 
@@ -66,7 +67,7 @@ def campaign(
     if scheduler is not None and workers is not None:
         remark = "the number of workers is ignored: all of the scheduler's workers are used"
         warnings.warn(remark, CampaignWarning, stacklevel=2)
-    job = Job(scenario if isinstance(scenario, Scenario) else load(scenario), seed)
+    job = Job(as_scenario(scenario, allow_code), seed)
 
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory
@@ -191,6 +192,7 @@ def _write_results(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> 
     }
     if worst:
         files = {WORST_TRACKS: encode_chunk(worst, store.manifest.sha256), **files}
+    write_code(store.folder, job.scenario.code_files)
     write_files(store.folder, files)
     return result
 

@@ -13,6 +13,7 @@ from sim.montecarlo.version import CODE_SHA256, package_versions
 from sim.results.campaign import FORMAT_VERSION
 from sim.results.folder import (
     CAMPAIGN_MANIFEST,
+    CODE,
     OPTIONAL_FILES,
     RUN_FILES,
     SCENARIO,
@@ -23,7 +24,7 @@ from sim.scenario import Scenario, dumps
 
 MANIFEST = CAMPAIGN_MANIFEST
 
-_RESULTS = (*RUN_FILES, *OPTIONAL_FILES, "runs.parquet", "runs.csv", "chunks")
+_RESULTS = (*RUN_FILES, *OPTIONAL_FILES, "runs.parquet", "runs.csv", "chunks", CODE)
 _REMEDY = "choose another folder"
 
 

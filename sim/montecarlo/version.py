@@ -11,10 +11,10 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def source_sha256(root: Path) -> str:
-    """A hash of the modules of `gnc` and `sim`, wherever they lie and however their lines end."""
+    """A hash of the modules that a case runs, wherever they lie and however their lines end."""
     files = {
         path.relative_to(root).as_posix(): path
-        for package in ("gnc", "sim")
+        for package in ("gnc", "hil/code", "sim")
         for path in (root / package).rglob("*.py")
         # Editors and notebooks leave copies about, under names that cannot be imported.
         if all(part.isidentifier() for part in path.relative_to(root).with_suffix("").parts)

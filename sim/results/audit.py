@@ -27,6 +27,8 @@ _LEAST_INSIDE = 0.9
 an orbit, so a few percent outside in one run is still chance."""
 _MAX_ORBITS = 20_000.0
 """Of coasting in one audit: some tens of seconds."""
+_MAX_SUBSTEPS = 5e7
+"""As long a time, where a user's force sets their length."""
 
 
 class Audit(NamedTuple):
@@ -101,6 +103,9 @@ def _audit_coasts(ground: Ground, inside: float | None) -> Audit:
     log, safeties = ground.log[0], _safeties(ground)
     guards = log["stretches_s"][: log["stretch_count"]]
     by_leg, lost, excess, worst, orbits = dict[int, float](), (0.0, ""), 0.0, "", 0.0
+    most_orbits = _MAX_ORBITS
+    if ground.case.scenario.truth.force:  # Its substeps are much shorter.
+        most_orbits = _MAX_SUBSTEPS * ground.world[0]["substep_s"] / period_s(ground.case.scenario)
     for count, (arc, stated, least, true) in enumerate(coast_checks(ground)):
         if count == 1:  # The start counts only if nothing was fired.
             by_leg, lost = {}, (0.0, "")
@@ -122,7 +127,7 @@ def _audit_coasts(ground: Ground, inside: float | None) -> Audit:
                 f"the clearance of {stated['range_m'][j]:.2f} m stated from t = "
                 f"{stated['first_s'][j]:.0f} s was too high: that coast comes to {true[j]:.2f} m"
             )
-        if orbits > _MAX_ORBITS:
+        if orbits > most_orbits:
             break
         orbits += safeties[leg].horizon_orbits
     note = f"the audit of clearances and lost thrusters covers the first {count:,} burns"

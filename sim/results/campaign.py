@@ -193,6 +193,7 @@ class Campaign(Statistics):
             raise ValueError("the campaign has no folder; use sim.run(scenario, seed=, case=)")
         words = ["coelliptic", "run", str(self.folder / SCENARIO)]
         words += ["--seed", str(self.seed), "--case", str(case)]
+        words += ["--allow-code"] if self.scenario.code else []
         return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
     def as_dict(self) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def _first_plan_notes(ground: Ground) -> list[str]:
     goal, keep_out = ground.case.scenario.flown_goal, ground.case.scenario.safety.keep_out_m
     if goal is None or ground.first_plan is None or ground.first_plan[0]["status"] != Status.OK:
         return []
-    if (least := ground.first_plan[0]["final_range_m"]) >= keep_out:
+    if (least := ground.first_plan[0]["final_range_m"]) >= keep_out or ground.laws.address:
         return []
     return [f"by the first plan, the goal's own coast may come within {least:.1f} m of the target"]
 
@@ -205,7 +205,7 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
     if ground.first_plan is not None:
         first = leg_scenario(scenario, scenario.legs[0]) if scenario.legs else scenario
         infeasible = why_infeasible(first, ground.first_plan)
-        if with_plan and not (infeasible or scenario.legs):
+        if with_plan and scenario.has_one_plan and not infeasible:
             plan = read_plan(scenario, ground.parameters, ground.first_plan)
         if ground.first_plan[0]["status"] == Status.START_UNSAFE:  # That ends no run.
             infeasible = None
@@ -233,6 +233,7 @@ def debrief(ground: Ground, with_plan: bool = True) -> Run:
             *end.notes,
             *command_notes(commands),
             *audited.notes,
+            *ground.laws.notes,
             *scenario_notes(scenario),
             *belief_notes(scenario, case.told),
         ),

@@ -5,7 +5,7 @@ import errno
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from hil.wire.recording import PARTIAL_NAME, RECORDING_NAME
@@ -21,6 +21,9 @@ OPTIONAL_FILES = (
     *(RECORDING_NAME, PARTIAL_NAME),
 )
 """What a run writes on request. They too count as results, and overwriting deletes them."""
+
+CODE = "flown-code"
+"""A folder with a copy of each file of the user's code, to read or to give a flight computer."""
 
 CAMPAIGN_MANIFEST = "campaign.json"
 """What marks a campaign's folder, some of whose files have the same names as a run's."""
@@ -86,7 +89,8 @@ def claimed_folder(
         if (folder / CAMPAIGN_MANIFEST).exists():
             problem = "holds a campaign; choose another folder"
             raise FileExistsError(errno.EEXIST, problem, str(folder))
-        found = [file for file in RUN_FILES + OPTIONAL_FILES if os.path.lexists(folder / file)]
+        names = (*RUN_FILES, *OPTIONAL_FILES, CODE)
+        found = [name for name in names if os.path.lexists(folder / name)]
         if found and not overwrite:
             problem = f"already holds {found[0]}; choose another folder, or give --overwrite"
             raise FileExistsError(errno.EEXIST, problem, str(folder))
@@ -111,3 +115,17 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         for path in partial.values():
             with contextlib.suppress(OSError):
                 path.unlink()
+
+
+def write_code(folder: Path, files: Mapping[str, str]) -> None:
+    """Make `CODE` hold these texts by their paths, and no other Python file."""
+    for old in (folder / CODE).rglob("*.py"):
+        old.unlink()
+    for file, text in files.items():
+        # A path may be absolute or lead upward, and its copy must stay inside.
+        parts = ["_" if part in ("", "..") else part.replace(":", "") for part in file.split("/")]
+        path = folder.joinpath(CODE, *parts)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_files(path.parent, {path.name: text.encode()})
+    with contextlib.suppress(OSError):
+        (folder / CODE).rmdir()  # If it is empty.

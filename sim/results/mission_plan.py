@@ -85,5 +85,5 @@ def plan_from_flight(run: Run) -> Plan:
         burns=tuple(_burns(run)),
         notes=tuple(_notes(run, unsafe_s)),
         passively_safe=(safe and not has_escape(run)) if has_sphere else None,
-        legs=tuple(_leg(run, leg) for leg in run.legs),
+        legs=tuple(_leg(run, leg) for leg in run.legs if run.flown.legs),
     )

@@ -5,7 +5,9 @@ from typing import Any
 
 from sim.fields import Table
 from sim.scenario import Scenario
-from sim.scenario.keys import parse_key, scaled, spellings, usual_key
+from sim.scenario.code import law_flights, named_code
+from sim.scenario.errors import dotted
+from sim.scenario.keys import NUMBERS, parse_key, scaled, spellings, usual_key
 from sim.scenario.model import OWN_AREAS
 from sim.scenario.world import BIASES, Sensors, Thrusters
 from sim.truth.sensor import InstrumentSpec
@@ -67,11 +69,24 @@ def _sensor_notes(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _code_notes(scenario: Scenario) -> Iterator[str]:
+    flown, sweep = {x.law for x in law_flights(scenario).values()}, scenario.dispersions.sweep
+    for path, name in () if sweep and sweep.is_by_name else named_code(scenario):
+        if path[-1] == "law" and name not in flown:
+            yield f'{dotted(path)} has no effect: it is flown only with strategy = "law"'
+    if scenario.truth.force:
+        yield (
+            "the flight code is not told of truth.force, so its clearances do not allow for it. "
+            "The truth's audit does; the coasts that a report draws do not"
+        )
+    elif scenario.truth.parameters:
+        yield "truth.parameters has no effect without truth.force"
+
+
 def scenario_notes(scenario: Scenario) -> tuple[str, ...]:
-    """For a run and for `plan`: the scenario's own `notes`, and remarks on its sensors."""
-    return *(scenario.notes or ()), *(
-        () if scenario.has_perfect_sensors else _sensor_notes(scenario)
-    )
+    """For a run and for `plan`: the scenario's own `notes`, and remarks on its sensors and code."""
+    sensors = () if scenario.has_perfect_sensors else _sensor_notes(scenario)
+    return *(scenario.notes or ()), *sensors, *_code_notes(scenario)
 
 
 def _value(table: Table, field: str) -> Any:
@@ -93,7 +108,8 @@ def _differences(name: str, true: Table, told: Table) -> Iterator[str]:
             field in OWN_AREAS and getattr(true, field) is getattr(told, field) is None
         )
         fact, belief = _value(true, field), _value(told, field)
-        if belief in (None, fact) or is_default_area or (name, field) == ("thrusters", "mass_kg"):
+        is_not_told = field == NUMBERS or (name, field) == ("thrusters", "mass_kg")
+        if belief in (None, fact) or is_default_area or is_not_told:
             continue
         key = usual_key(name, field)
         factor = 1.0 / spellings(type(true))[key].factor

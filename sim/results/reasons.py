@@ -15,6 +15,7 @@ _CAUSE_WORDS = {
     "burn_length": "the burn's length",
     "cut_burn": "a stop part way",
 }
+_LAW_FAULTS = (Status.LAW_NOT_FINITE, Status.LAW_INDEX_OUT_OF_RANGE, Status.LAW_RAISED)
 _SHOWN_M = 0.05
 """A smaller margin would be shown as 0.0 m."""
 
@@ -79,6 +80,10 @@ def why_aborted(
     avoiding_s = [burn.t_s for burn in unfired if burn.name[0] == "A"]
     status, t = int(log["abort_status"]), min(log["aborted_s"], log["avoided_s"], *avoiding_s)
     words = [infeasible or f"aborted at t = {t:.0f} s: {explain(status)}"]
+    if status in _LAW_FAULTS and ground.laws.sources:
+        words.append("`coelliptic run --uncompiled` shows where")
+    elif status in _LAW_FAULTS and ground.laws.failure:
+        words.append(ground.laws.failure)
     last_fired_s = max((burn.start_s for burn in burns if burn.start_s < t), default=-math.inf)
     planned = [veto for veto in vetoes if veto.burn and veto.burn[0] == "M" and veto.t_s <= t]
     waited = status == Status.NO_NAVIGATION and planned and planned[-1].t_s > last_fired_s

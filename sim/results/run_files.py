@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from hil.wire.recording import INCOMPLETE, PARTIAL_NAME, RECORDING_NAME, shorten
-from sim.results.folder import OPTIONAL_FILES, REPORT, SCENARIO, SUMMARY, TRAJECTORY, write_files
+from sim.results.folder import (
+    OPTIONAL_FILES,
+    REPORT,
+    SCENARIO,
+    SUMMARY,
+    TRAJECTORY,
+    write_code,
+    write_files,
+)
 from sim.results.run import FORMAT_VERSION, Run
 from sim.scenario import dumps
 
@@ -104,4 +112,6 @@ def write_run(run: Run, report: Callable[[Run], str], folder: Path, recorded: bo
             (folder / name).unlink(missing_ok=True)
     with contextlib.suppress(FileNotFoundError):
         (folder / PARTIAL_NAME).replace(folder / RECORDING_NAME)
+    with contextlib.suppress(OSError):  # The scenario holds the same text.
+        write_code(folder, run.scenario.code_files)
     return dataclasses.replace(saved, folder=folder)

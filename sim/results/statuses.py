@@ -47,6 +47,14 @@ _REASONS: dict[int, str] = {
     "guidance.max_burn_m_s",
     Status.CANNOT_JOIN: "from where this leg starts, its point is elsewhere or its line passes "
     "through the keep-out sphere; check its frame and position_m, or put a leg before it",
+    Status.LAW_NOT_FINITE: "the law returned a Δv that is not a finite number, or divided by zero",
+    Status.LAW_INDEX_OUT_OF_RANGE: "the law used an index that is out of range; its memory has 64 "
+    "places, from 0 to 63",
+    Status.LAW_RAISED: "the law raised an exception",
+    Status.LAW_ENDLESS_LOOP: "the law's loops made over a million turns in one call",
+    Status.LAW_LEAVES_ORBIT: "the law asked for a burn after which the chaser would hit the "
+    "central body or leave it; guidance.max_burn_m_s limits a burn",
+    Status.LAW_MISSING: "the flight code was not given the law that its parameters name",
     Status.NO_TRANSITION: "the flight code met a trigger that its mode does not allow, which is a "
     "defect in it",
 }

@@ -2,7 +2,7 @@
 
 from sim.scenario.builtin import DEFAULT, builtin_names
 from sim.scenario.errors import ScenarioError, ScenarioWarning
-from sim.scenario.loader import load, value_of, with_values
+from sim.scenario.loader import as_scenario, load, value_of, with_values
 from sim.scenario.model import Scenario
 from sim.scenario.writer import dumps
 
@@ -11,6 +11,7 @@ __all__ = [
     "Scenario",
     "ScenarioError",
     "ScenarioWarning",
+    "as_scenario",
     "builtin_names",
     "dumps",
     "load",

@@ -7,17 +7,25 @@ DEFAULT = "pn_e03"
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+_LAWS = _FOLDER / "laws"
+"""Examples that name code, each with a .py file of the same name. They need --allow-code."""
 
 
 def builtin_names() -> list[str]:
-    """The names that `load` accepts in place of a path."""
+    """The names that `load` accepts in place of a path, besides those of the examples of laws."""
     return sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
 
 def builtin_path(name: str) -> Path | None:
     """The file of a built-in scenario, named in any letter case, with or without ".toml"."""
     stem = name.lower().removesuffix(".toml")
-    return _FOLDER / f"{stem}.toml" if stem in builtin_names() else None
+    paths = (*_FOLDER.glob("*.toml"), *_LAWS.glob("*.toml"))
+    return next((path for path in paths if path.stem == stem), None)
+
+
+def law_path(name: str) -> Path | None:
+    """The file of an example's code, by a name such as "glideslope.py"."""
+    return next((path for path in _LAWS.glob("*.py") if path.name == name.lower()), None)
 
 
 def description(name: str) -> str:

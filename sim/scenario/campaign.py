@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 
 from sim import fields as f
 
@@ -37,13 +37,36 @@ class Vary(f.Table):
     """Whether the flight code is told the value drawn; if not, it is told the scenario's."""
 
 
+_NUMBER = TypeAdapter(f.Number)
+
+
+def _number_or_name(value: Any) -> float | str:
+    return value.strip() if isinstance(value, str) else _NUMBER.validate_python(value)
+
+
+_Swept = Annotated[
+    float | str, PlainValidator(_number_or_name), WithJsonSchema({"type": ["number", "string"]})
+]
+
+
 class Sweep(f.Table):
     """One key stepped through a list: case K takes values[K % len(values)]."""
 
     key: f.Text
-    """Any numeric key, such as "target.e"."""
-    values: Annotated[tuple[f.Number, ...], Field(min_length=1, max_length=10000)]
-    """Its values, in the unit that the key names."""
+    """Any numeric key, such as "target.e"; or a strategy or a law, such as "guidance.strategy"."""
+    values: Annotated[tuple[_Swept, ...], Field(min_length=1, max_length=10000)]
+    """Its values, in the unit that the key names; or strategies' names and "FILE.py:FUNCTION"."""
+    paired: f.Switch | None = None
+    """Whether every value flies the same draws; by default only strategies and laws do."""
+
+    @property
+    def is_by_name(self) -> bool:
+        """Then the number that is drawn for the key is a place in `values`."""
+        return isinstance(self.values[0], str)
+
+    @property
+    def is_paired(self) -> bool:
+        return self.is_by_name if self.paired is None else self.paired
 
 
 class Dispersions(f.Table):

@@ -8,7 +8,7 @@ from typing import Any
 from gnc.guidance.strategies import STRATEGIES
 from gnc.guidance.strategy import Arrival
 from sim.scenario import keys, onboard
-from sim.scenario.campaign import LEG_METRICS, Requirement
+from sim.scenario.campaign import LEG_METRICS, Requirement, Sweep
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted
 from sim.scenario.legs import leg_scenario
 from sim.scenario.mission import Goal
@@ -184,6 +184,8 @@ def number_at(tables: dict[str, Any], key: keys.Key) -> float | None:
             raise BadKeyError(key.spelled, "is not in this scenario")
     if isinstance(value, list):
         raise BadKeyError(key.spelled, f"is a list; name one entry, as in {key.spelled[-1]}[0]")
+    if key.path[-1] == keys.NUMBERS:
+        raise BadKeyError(key.spelled, "is a table; name one entry, as in parameters.gain")
     if not keys.is_numeric(key.model, key.field):
         raise BadKeyError(key.spelled, "is not a number")
     return None if value is None else value / key.factor
@@ -210,13 +212,34 @@ def _unknown(path: KeyPath, key: keys.Key, value: float | None) -> None:
         raise BadKeyError((*path, "known"), problem)
 
 
+def _sweeps_names(scenario: Scenario, sweep: Sweep) -> bool:
+    """Whether it steps through strategies and laws. Raises if its key and values do not fit."""
+    try:
+        key = keys.parse_key(sweep.key).path
+    except BadKeyError:
+        return False  # That is reported as for any key.
+    takes_names = key[-2:] in (("guidance", "strategy"), ("guidance", "law"))
+    for k, value in enumerate(sweep.values):
+        path = ("dispersions", "sweep", "values", k)
+        if isinstance(value, str) != takes_names:
+            kind = 'a strategy or "FILE.py:FUNCTION"' if takes_names else "a number"
+            raise BadKeyError(path, f"must be {kind}, not {brief(value)}")
+        if takes_names and value in sweep.values[:k]:
+            raise BadKeyError(path, f"is {brief(value)} a second time")
+    takers = [x for x in scenario.legs if x.goal and not (x.guidance and x.guidance.strategy)]
+    if takes_names and key[0] == "guidance" and scenario.legs and not takers:
+        problem = "reaches no leg, since each transfer has its own; name one, as legs[0]."
+        raise BadKeyError(("dispersions", "sweep", "key"), problem + dotted(key))
+    return takes_names
+
+
 def check_dispersions(scenario: Scenario) -> None:
     """Raise unless each varied key is a number of this scenario, varied once."""
     dispersions, tables = scenario.dispersions, to_tables(scenario)
     varied: list[tuple[KeyPath, Any]] = [
         (("dispersions", "vary", k), vary) for k, vary in enumerate(dispersions.vary)
     ]
-    if dispersions.sweep:
+    if dispersions.sweep and not _sweeps_names(scenario, dispersions.sweep):
         varied.append((("dispersions", "sweep"), dispersions.sweep))
     seen = set()
     for path, entry in varied:

@@ -6,8 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from gnc.guidance.strategies.law import LAW
 from sim.fields import Table
 from sim.scenario import forms, keys, onboard, syntax
+from sim.scenario.campaign import Sweep
 from sim.scenario.errors import BadKeyError, KeyPath, ScenarioError, brief, dotted, nearest
 from sim.scenario.model import Scenario
 
@@ -23,6 +25,7 @@ _TYPES = {
     "string_too_long": "at most 1000 characters long",
     "tuple_type": "a list in [brackets]",
     "model_type": "a table",
+    "dict_type": "a table of numbers, such as { gain = 0.1 }",
 }
 _SAME_MASS: dict[KeyPath, str] = {
     ("chaser", "mass_kg"): "thrusters",
@@ -103,6 +106,15 @@ class Draft:
             siblings = self.tables["onboard"] if key.path[0] == "onboard" else self.tables
             if isinstance(siblings, dict) and isinstance(other := siblings.get(twin), dict):
                 other.pop("mass_kg", None)
+
+    def set_drawn(self, sweep: Sweep | None, key: str, value: float, origin: str) -> None:
+        """`set`, for what a case has drawn. A law that takes a strategy's place brings its own."""
+        if sweep is None or not sweep.is_by_name or key != sweep.key:
+            return self.set(keys.parse_key(key), float(value), origin)
+        name, guidance = str(sweep.values[int(value)]), key.rpartition(".")[0]
+        if ":" in name:
+            self.set(keys.parse_key(f"{guidance}.law"), name, origin)
+        self.set(keys.parse_key(f"{guidance}.strategy"), LAW.name if ":" in name else name, origin)
 
     def is_overridden(self, path: KeyPath) -> bool:
         return path in self._set_by

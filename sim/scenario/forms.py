@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gnc.guidance.strategies import DEFAULT_STRATEGY, FALLBACK_STRATEGY
+from gnc.guidance.strategies.law import LAW
 from sim.scenario.errors import BadKeyError, KeyPath
 from sim.scenario.guidance import STRATEGY_NAMED
 from sim.scenario.keys import FILE_KEYS, usual_key
 from sim.scenario.mission import FORCED_KINDS
 from sim.scenario.model import ELEMENTS
 
-LISTS = ("faults", "vary", "requirements", "legs", "commands")
+LISTS = ("faults", "vary", "requirements", "legs", "commands", "code")
 """The keys that hold lists of tables."""
 
 _ZERO = (0.0, 0.0, 0.0)
@@ -206,6 +207,10 @@ def complete(tables: dict[str, Any]) -> None:
             if "mass_kg" in chaser:
                 thrusters.setdefault("mass_kg", chaser["mass_kg"])
     legs = [leg for _, leg in _entries(tables, "legs")]
+    for table in (tables, *legs):
+        for _, guidance in _entries(table, "guidance"):
+            if "law" in guidance:
+                guidance.setdefault("strategy", LAW.name)
     if not legs:
         _complete_orbit_goal(tables, _strategy_in(tables))
     for k, leg in enumerate(legs):

@@ -35,7 +35,7 @@ class Guidance(f.ExtensibleTable):
     """How the goal is reached."""
 
     strategy: _StrategyName = DEFAULT_STRATEGY.name
-    """The planner."""
+    """The planner, or "law" for a function of your own."""
     step_s: Annotated[f.Number, Field(gt=0, le=86400)] = 1.0
     """The flight code's step."""
     first_burn_s: f.Time = 0.0
@@ -45,4 +45,12 @@ class Guidance(f.ExtensibleTable):
     dead_band_m: f.Distance | None = None
     """A predicted miss under this is not corrected; automatic by default."""
     forbidden_s: f.Windows = ()
-    """[from, to] times without burns, for "optimal"."""
+    """[from, to] times without burns, for "optimal" and "law"."""
+    law: f.FunctionName | None = None
+    """For "law": your function, as "FILE.py:FUNCTION"; it needs --allow-code."""
+    parameters: f.Parameters | None = None
+    """The numbers that it is given."""
+
+    @property
+    def is_law(self) -> bool:
+        return not STRATEGY_NAMED[self.strategy].traits.plans

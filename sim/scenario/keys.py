@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sim.fields import Table
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
 from sim.scenario.mission import Leg
-from sim.scenario.model import Chaser, Onboard, Scenario, Target
+from sim.scenario.model import Chaser, Code, Onboard, Scenario, Target
 
 _OTHER_UNITS = (
     ("_m", "_km", 1e3),
@@ -23,6 +23,8 @@ _USUALLY_KM = {"a_m", "mu_m3_s2", "density_altitude_m", "scale_height_m"}
 
 FILE_KEYS = ("file", "object")
 """Keys of [target] and [chaser] that loading turns into elements."""
+NUMBERS = "parameters"
+"""The key of a table of numbers whose names are the user's own. They have no other spellings."""
 
 
 class Spelling(NamedTuple):
@@ -90,8 +92,9 @@ def _tables_with_key(key: str, model: type[Table], path: str, is_inside: bool = 
     """The tables in which `key` would be right."""
     found = [f"[{path}]" if path else "the top of the file"] if key in spellings(model) else []
     for field in model.model_fields:
+        inner = subtable(model, field)
         # The tables in [onboard] and in a leg only repeat others, which are the likelier place.
-        if (inner := subtable(model, field)) and (model not in (Onboard, Leg) or is_inside):
+        if inner and inner is not Code and (model not in (Onboard, Leg) or is_inside):
             found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
 
@@ -164,10 +167,15 @@ def parse_key(text: str) -> Key:
     path: list[str | int] = []
     spelled: list[str | int] = []
     inner: type[Table] | None = Scenario
+    field = ""
     for name, index in re.findall(r"(\w+)|\[(\d+)\]", text):
         if index:
             path.append(int(index))
             spelled.append(int(index))
+            continue
+        if inner is None and path[-1] == field == NUMBERS:
+            path.append(name)
+            spelled.append(name)
             continue
         if inner is None:
             raise BadKeyError((*path, name), f"is not a key: {dotted(tuple(path))} is not a table")

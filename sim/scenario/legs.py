@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, TypeVar
 
-from sim.fields import Table
+from sim.fields import Numbers, Table
 from sim.scenario.guidance import Guidance
 from sim.scenario.mission import Leg
 from sim.scenario.model import Scenario
@@ -22,9 +22,19 @@ def _overlaid(table: _Table, own: Table | None) -> _Table:
     return table.model_copy(update=given) if given else table
 
 
+def own_guidance(scenario: Scenario, leg: Leg) -> Guidance:
+    """The leg's keys over the scenario's, and likewise each of a law's parameters."""
+    guidance, shared = _overlaid(scenario.guidance, leg.guidance), scenario.guidance.parameters
+    if shared and guidance.parameters is not shared:
+        return guidance.model_copy(
+            update={"parameters": Numbers(shared | (guidance.parameters or {}))}
+        )
+    return guidance
+
+
 def leg_scenario(scenario: Scenario, leg: Leg) -> Scenario:
     """The scenario with this leg's goal, guidance and safety, and no legs."""
-    guidance: Guidance = _overlaid(scenario.guidance, leg.guidance)
+    guidance = own_guidance(scenario, leg)
     if leg.kind != "transfer":
         guidance = guidance.model_copy(update={"strategy": "coast"})
     safety = _overlaid(scenario.safety, leg.safety)

@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from sim.scenario import bodies, checks, forms, keys, onboard, syntax
+from gnc.guidance.strategies.law import LAW
+from sim.scenario import bodies, checks, code, forms, keys, onboard, syntax
 from sim.scenario.builtin import builtin_names, builtin_path
 from sim.scenario.campaign import Requirement
 from sim.scenario.draft import Draft
@@ -143,11 +144,71 @@ def _check_version(raw: dict[str, Any]) -> None:
             raise BadKeyError((key,), f"{problem}; upgrade it")
 
 
-def load(source: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scenario:
+def _check_swept_names(scenario: Scenario) -> None:
+    """Unlike a number, a name that cannot be flown is no result of a case, but a slip."""
+    sweep = scenario.dispersions.sweep
+    for k, name in enumerate(sweep.values if sweep and sweep.is_by_name else ()):
+        try:
+            with_values(scenario, {sweep.key: k} if sweep else {})
+        except ScenarioError as error:
+            problem = str(error).removeprefix(f"{scenario.name}: ")
+            path = ("dispersions", "sweep", "values", k)
+            raise BadKeyError(path, f"is {brief(name)}, with which {problem}") from None
+
+
+def load(
+    source: str | os.PathLike[str], overrides: Iterable[str] = (), *, allow_code: bool = False
+) -> Scenario:
     """Read a scenario file, or the built-in scenario of that name.
 
-    Each override is a "key=value", as --set takes it. Raises ScenarioError.
+    Each override is a "key=value", as --set takes it. A scenario that names a law or a force is
+    refused without `allow_code`; with it their files are read, and not yet run. Raises
+    ScenarioError.
     """
+    return _load(source, overrides, allow_code, lambda scenario: scenario)
+
+
+def as_scenario(
+    given: Scenario | str | os.PathLike[str], allow_code: bool, has_own_law: bool = False
+) -> Scenario:
+    """What the public functions take, as a scenario whose code may run. Raises ScenarioError.
+
+    With `has_own_law`, the caller has a function that takes the place of its laws.
+    """
+    change = _for_own_law if has_own_law else lambda scenario: scenario
+    if not isinstance(given, Scenario):
+        return _load(given, (), allow_code, change)
+    scenario = change(given)
+    for path, _ in () if allow_code or scenario.allows_code else code.named_code(scenario):
+        raise Draft(scenario.name).error(BadKeyError(path, code.NEEDS_PERMISSION))
+    return scenario.allowing_code() if allow_code else scenario
+
+
+def _for_own_law(scenario: Scenario) -> Scenario:
+    """Without its laws' names. If it has no law, every transfer is flown by one."""
+    draft, has_law = Draft(scenario.name), bool(code.law_flights(scenario))
+    draft.tables = to_tables(scenario)
+    legs = [leg for leg in draft.tables["legs"] if has_law or leg["kind"] == "transfer"]
+    for guidance in (table.get("guidance", {}) for table in (draft.tables, *legs)):
+        guidance.pop("law", None)
+        guidance |= {} if has_law else {"strategy": LAW.name}
+    if (sweep := scenario.dispersions.sweep) and sweep.is_by_name:
+        problem = "steps through strategies or laws, which `law` would replace; leave one out"
+        raise draft.error(BadKeyError(("dispersions", "sweep"), problem))
+    if scenario.truth.force is None:
+        del draft.tables["code"]
+    changed = _finished(draft, scenario)
+    if not code.law_flights(changed):
+        raise ScenarioError(f'{scenario.name}: has no transfer, and no leg with strategy = "law"')
+    return changed
+
+
+def _load(
+    source: str | os.PathLike[str],
+    overrides: Iterable[str],
+    allow_code: bool,
+    change: Callable[[Scenario], Scenario],
+) -> Scenario:
     path, label = _find(source)
     text = read_text(path, syntax.MAX_BYTES)
     raw = syntax.parse(text, label)
@@ -169,9 +230,19 @@ def load(source: str | os.PathLike[str], overrides: Iterable[str] = ()) -> Scena
         if scenario.onboard.has_tables:
             _finish_as_told(draft, scenario)
         checks.check_dispersions(scenario)
+        _check_swept_names(scenario)
+        return code.with_code(change(scenario), path.parent, allow_code)
     except BadKeyError as fault:
         raise draft.error(fault) from None
-    return scenario
+
+
+def _finished(draft: Draft, original: Scenario) -> Scenario:
+    """From the tables of another scenario, which have been changed."""
+    try:
+        scenario = _finish(draft)
+    except BadKeyError as fault:
+        raise draft.error(fault) from None
+    return scenario.allowing_code() if original.allows_code else scenario
 
 
 def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
@@ -180,10 +251,10 @@ def with_values(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
     draft.tables = to_tables(scenario)
     try:
         for key, value in values.items():
-            draft.set(keys.parse_key(key), float(value), "")
-        return _finish(draft)
+            draft.set_drawn(scenario.dispersions.sweep, key, value, "")
     except BadKeyError as fault:
         raise draft.error(fault) from None
+    return _finished(draft, scenario)
 
 
 def with_onboard(scenario: Scenario) -> Scenario:
@@ -193,7 +264,7 @@ def with_onboard(scenario: Scenario) -> Scenario:
     draft = Draft(scenario.name)
     draft.tables = to_tables(scenario)
     try:
-        return _finish_as_told(draft, scenario)
+        return _finish_as_told(draft, scenario).allowing_code(scenario.allows_code)
     except BadKeyError as fault:
         raise draft.error(fault) from None
 

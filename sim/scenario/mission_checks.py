@@ -13,6 +13,7 @@ from sim.scenario.legs import (
     leg_number,
     leg_scenario,
     leg_words,
+    own_guidance,
     own_point,
     tolerance_of,
 )
@@ -48,6 +49,7 @@ def _check_timing(scenario: Scenario, k: int, leg: Leg) -> None:
             raise BadKeyError(("duration_s",), problem)
         return
     strategy, goal = leg_scenario(scenario, leg).strategy, leg.goal
+    least = _LEAST_TRANSFER_STEPS * scenario.guidance.step_s
     if goal is None:
         raise BadKeyError(("goal",), 'is missing: kind = "transfer" needs it')
     if not strategy.goals:
@@ -65,7 +67,7 @@ def _check_timing(scenario: Scenario, k: int, leg: Leg) -> None:
     elif strategy.arrival is not Arrival.FIXED:
         problem = f'cannot be kept by "{strategy.name}", which chooses its own time; use "optimal"'
         raise BadKeyError(("duration_s",), problem)
-    elif k and leg.duration_s < (least := _LEAST_TRANSFER_STEPS * scenario.guidance.step_s):
+    elif k and strategy.traits.plans and leg.duration_s < least:
         problem = f"must be at least {least:g}: planning in flight takes {_LEAST_TRANSFER_STEPS}"
         raise BadKeyError(("duration_s",), f"{problem} steps of guidance.step_s")
     elif leg.guidance and (leg.guidance.first_burn_s or 0.0) >= leg.duration_s:
@@ -153,8 +155,10 @@ def _check_keys(scenario: Scenario, k: int, leg: Leg) -> None:
         raise BadKeyError(("wait_for_go",), "has no leg before it to wait in; put a hold first")
     if leg.guidance and leg.guidance.step_s not in (None, scenario.guidance.step_s):
         raise BadKeyError(("guidance", "step_s"), "is the same for all legs: set it in [guidance]")
-    if leg.guidance and leg.guidance.strategy and leg.kind != "transfer":
-        raise BadKeyError(("guidance", "strategy"), f'does not go with kind = "{leg.kind}"')
+    is_by_law = leg.is_forced and own_guidance(scenario, leg).is_law
+    if leg.guidance and leg.guidance.strategy and leg.kind != "transfer" and not is_by_law:
+        key = "law" if leg.guidance.law else "strategy"
+        raise BadKeyError(("guidance", key), f'does not go with kind = "{leg.kind}"')
     if leg.is_forced and (tolerance_of(leg) or 0.0) < _LEAST_TOLERANCE_M:
         raise BadKeyError(("tolerance_m",), f"must be at least {_LEAST_TOLERANCE_M:g}")
     flown = leg_scenario(scenario, leg)

@@ -1,10 +1,11 @@
 """A resolved scenario. Attributes are in SI units, whichever units the file used."""
 
+import dataclasses
 import math
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from gnc.guidance.strategy import StrategySpec
 from sim import fields as f
@@ -12,6 +13,7 @@ from sim.scenario.campaign import Dispersions, Requirement
 from sim.scenario.guidance import STRATEGY_NAMED, Guidance
 from sim.scenario.mission import Command, Goal, Leg, Safety
 from sim.scenario.world import BIASES, Fault, LinkFaults, Sensors, Thrusters, Truth
+from sim.truth.forces.users import USERS_FORCE
 from sim.truth.sensors import INSTRUMENTS
 
 FORMAT_VERSION = 1
@@ -156,7 +158,9 @@ class ToldChaser(f.ExtensibleTable):
     """What the flight code is told of the chaser."""
 
 
-@f.with_optional_keys(Truth)
+@f.with_optional_keys(
+    Truth, {key: () for key in Truth.model_fields if key not in USERS_FORCE.keys.model_fields}
+)
 class ToldTruth(f.ExtensibleTable):
     """What the flight code is told of the forces."""
 
@@ -188,6 +192,22 @@ class Onboard(f.Table):
         return any(isinstance(value, f.Table) for value in vars(self).values())
 
 
+class Code(f.Table):
+    """The text of a file that the scenario names. Loading adds it, and saved results keep it."""
+
+    file: f.Text
+    """Its path, as the scenario has it."""
+    text: Annotated[str, Field(strict=True)]
+    """Its content, which flies in place of the file's."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Permission:
+    """It is no part of what a scenario says: it is never saved, and never makes two unequal."""
+
+    is_given: bool = dataclasses.field(default=False, compare=False)
+
+
 class Scenario(f.Table):
     """Everything that defines a run, but for its seed."""
 
@@ -215,10 +235,31 @@ class Scenario(f.Table):
     requirements: Annotated[tuple[Requirement, ...], Field(max_length=64)] = ()
     notes: tuple[f.Text, ...] | None = None
     """Remarks for the run's notes. Loading an orbit file adds what of it is not used."""
+    code: tuple[Code, ...] = ()
+    _code: _Permission = PrivateAttr(_Permission())
+
+    @property
+    def code_files(self) -> dict[str, str]:
+        return {each.file: each.text for each in self.code}
+
+    @property
+    def allows_code(self) -> bool:
+        """Whether the user has said that its code may run. One that was read back never does."""
+        return self._code.is_given
+
+    def allowing_code(self, is_allowed: bool = True) -> "Scenario":
+        copy = self.model_copy()
+        copy._code = _Permission(is_allowed)
+        return copy
 
     @property
     def strategy(self) -> StrategySpec:
         return STRATEGY_NAMED[self.guidance.strategy]
+
+    @property
+    def has_one_plan(self) -> bool:
+        """Whether a plan made before flight covers all of it, as in no mission and by no law."""
+        return not self.legs and self.strategy.traits.plans
 
     @property
     def flown_goal(self) -> Goal | None:

@@ -59,7 +59,7 @@ def saved_scenario(text: str, label: str, drawn: Mapping[str, float] | None = No
             varying = saved_scenario(text, label).dispersions
             for entry in filter(None, (varying.sweep, *varying.vary)):
                 if entry.key in drawn:
-                    draft.set(keys.parse_key(entry.key), drawn[entry.key], "the value drawn")
+                    draft.set_drawn(varying.sweep, entry.key, drawn[entry.key], "the value drawn")
         with contextlib.suppress(BadKeyError):
             forms.complete(draft.tables)
         scenario: Scenario = _built(draft, Scenario, draft.tables, ())

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field
 
 from sim import fields as f
 from sim.truth.forces import FORCES
+from sim.truth.forces.users import USERS_FORCE
 from sim.truth.sensor import InstrumentSpec
 from sim.truth.sensors import INSTRUMENTS
 
@@ -19,7 +20,7 @@ _InstrumentName: Any = f.name_among(instrument.name for instrument in INSTRUMENT
 _SensorName: Any = f.name_among(["all", *(instrument.name for instrument in INSTRUMENTS)])
 
 
-@f.with_keys((force.name, force.keys) for force in FORCES)
+@f.with_keys((force.name, force.keys) for force in (*FORCES, USERS_FORCE))
 class Truth(f.ExtensibleTable):
     """The forces that act besides the body's point mass."""
 

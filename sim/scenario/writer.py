@@ -10,12 +10,16 @@ from typing import Any
 
 from sim.fields import Table
 from sim.scenario import bodies, forms, keys
-from sim.scenario.model import Scenario
+from sim.scenario.model import Code, Scenario
+
+_INVISIBLE = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"
 
 
 def _as_tables(value: Any) -> Any:
     if isinstance(value, Table):
         return {key: _as_tables(item) for key, item in vars(value).items() if item is not None}
+    if isinstance(value, dict):
+        return dict(value)
     return [_as_tables(item) for item in value] if isinstance(value, tuple) else value
 
 
@@ -29,17 +33,27 @@ def to_tables(scenario: Scenario) -> dict[str, Any]:
 def _literal(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_literal(item)}' for key, item in value.items())} }}"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
         escaped = re.sub(r'["\\]', r"\\\g<0>", value)
-        invisible = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff]"
-        return '"' + re.sub(invisible, lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
+        return '"' + re.sub(_INVISIBLE, lambda found: f"\\u{ord(found[0]):04x}", escaped) + '"'
     return value.isoformat() if isinstance(value, datetime) else repr(value)
+
+
+def _many_lines(text: str) -> str:
+    """Code stays as it was written, unless it holds what such a string cannot."""
+    if "'''" not in text and not re.search(_INVISIBLE, re.sub("[\n\t]", "", text)):
+        return f"'''\n{text}'''"
+    return '"""\n' + "\n".join(_literal(line)[1:-1] for line in text.split("\n")) + '"""'
 
 
 def _assignment(model: type[Table], table: str, field: str, value: Any) -> str:
     """One line, in the usual unit if that gives back the same bits."""
+    if model is Code and field == "text":
+        return f"text = {_many_lines(value)}"
     usual = keys.usual_key(table, field)
     if usual != field:
         factor = keys.spellings(model)[usual].factor

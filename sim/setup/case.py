@@ -37,6 +37,15 @@ class Case:
     values: Mapping[str, float]
     """What `draw_values` gave."""
 
+    def entropy(self, source: str) -> bytes:
+        return entropy(self.seed, _draw_number(self.nominal, self.number), source)
+
+
+def _draw_number(scenario: Scenario, case: int) -> int:
+    """The cases of one round of a paired sweep have all their chance in common."""
+    sweep = scenario.dispersions.sweep
+    return case // len(sweep.values) if sweep and sweep.is_paired else case
+
 
 def entropy(seed: int, case: int, source: str) -> bytes:
     """32 random bytes that depend on these three alone."""
@@ -59,9 +68,10 @@ def _fault_name(index: int, fault: Fault) -> str:
 def _varied(scenario: Scenario, seed: int, case: int) -> dict[str, float]:
     values = {}
     if sweep := scenario.dispersions.sweep:
-        values[sweep.key] = float(sweep.values[case % len(sweep.values)])
+        place = case % len(sweep.values)
+        values[sweep.key] = float(place if sweep.is_by_name else sweep.values[place])
     for vary in scenario.dispersions.vary:
-        chance = _uniform(seed, case, f"vary/{vary.key}")
+        chance = _uniform(seed, _draw_number(scenario, case), f"vary/{vary.key}")
         if vary.low is not None and vary.high is not None:
             values[vary.key] = vary.low + chance * (vary.high - vary.low)
         else:
@@ -71,7 +81,7 @@ def _varied(scenario: Scenario, seed: int, case: int) -> dict[str, float]:
 
 
 def _chances(scenario: Scenario, seed: int, case: int) -> dict[str, float]:
-    values = {}
+    values, case = {}, _draw_number(scenario, case)
     for k, sigma in enumerate(scenario.dispersions.c_sigma_m):
         if sigma > 0.0:
             values[_offset_name(k)] = sigma * _STANDARD.inv_cdf(_uniform(seed, case, f"c/{k}"))

@@ -8,12 +8,18 @@ from numpy.typing import ArrayLike
 from gnc.planning.table import burn_label
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
-from sim.setup.case import Case, entropy
+from sim.setup.case import Case
+from sim.setup.code import fill_force
+from sim.truth.forces.users import USERS_FORCE
 from sim.truth.motion import SUBSTEP_RAD
 from sim.truth.schedule import Schedule, never_sample
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import LOSE, OVERBURN, SKIP, Drive
 from sim.truth.world import SMALL_FORCES, WORLD
+
+USERS_SUBSTEP_S = 1.0
+"""A user's force may switch on and off, as a target's burn does. So it is looked at twice in this
+time at least, in a run and in its audit alike."""
 
 _SHORT_STEP_RAD = 0.00125
 """What an orbit at the body's surface may turn through in a short step: one second at Earth."""
@@ -25,7 +31,7 @@ _PERFECT_THRUSTERS, _PERFECT_SENSORS = Thrusters(), Sensors()
 
 
 def _stream(case: Case, source: str) -> np.ndarray:
-    return np.frombuffer(entropy(case.seed, case.number, source), "<u8")
+    return np.frombuffer(case.entropy(source), "<u8")
 
 
 def _set_thrusters(drive: Drive, case: Case) -> None:
@@ -81,7 +87,7 @@ def bare_world(
     world, states, body = np.zeros(1, WORLD), np.array([target, chaser], float), scenario.body
     w = world[0]
     w["step_s"], w["short_steps"] = step_s, _steps_are_short(scenario, step_s)
-    w["substep_rad"] = SUBSTEP_RAD
+    w["substep_rad"], w["substep_s"] = SUBSTEP_RAD, math.inf
     w["r"], w["v"] = states[:, :3].ravel(), states[:, 3:].ravel()
     w["target_mass_kg"], w["thrusters"]["mass_kg"] = (
         scenario.target.mass_kg,
@@ -91,10 +97,14 @@ def bare_world(
     w["mu_m3_s2"], w["radius_m"] = body.mu_m3_s2, body.radius_m
     w["oblateness"] = 1.5 * scenario.acting_j2 * body.radius_m**2
     for place, force in enumerate(SMALL_FORCES):
-        if force.name in scenario.truth.forces:
-            force.fill(w["forces"][force.name], scenario)
+        is_users = force is USERS_FORCE and scenario.truth.force is not None
+        if is_users or force.name in scenario.truth.forces:
+            (fill_force if is_users else force.fill)(w["forces"][force.name], scenario)
             w["acting"][w["acting_count"]] = place
             w["acting_count"] += 1
+        if is_users:
+            w["substep_s"] = min(scenario.guidance.step_s, USERS_SUBSTEP_S)
+            w["short_steps"] &= step_s <= w["substep_s"]
     return world
 
 

@@ -70,7 +70,7 @@ def substep_end(w: World, square: float, t: float, until: float) -> float:
     span, burning = until - t, w.thrusters.valve == OPEN
     if w.short_steps and not burning:
         return until
-    longest = w.substep_rad * radian_s(w, square)
+    longest = min(w.substep_rad * radian_s(w, square), w.substep_s)
     if burning:
         drive = w.thrusters
         longest = min(

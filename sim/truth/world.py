@@ -9,11 +9,12 @@ import numpy as np
 
 from gnc.jit.aliases import Record
 from sim.truth.forces import FORCES
+from sim.truth.forces.users import USERS_FORCE
 from sim.truth.schedule import SCHEDULE
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import THRUSTERS
 
-SMALL_FORCES = [force for force in FORCES if force.force is not None]
+SMALL_FORCES = [force for force in (*FORCES, USERS_FORCE) if force.force is not None]
 """Those that are added to the body's gravity, each by its own function."""
 
 WORLD = np.dtype(
@@ -21,6 +22,7 @@ WORLD = np.dtype(
         # The clock.
         ("step_s", "f8"),
         ("substep_rad", "f8"),
+        ("substep_s", "f8"),  # a second limit on a substep, for a force that may change at any time
         ("short_steps", "i8"),  # whether one fourth-order substep a step is enough
         ("tick", "i8"),
         ("t_s", "f8"),  # the tick's time, unless the run ended within a step

@@ -1,12 +1,13 @@
 """The legs that follow a forced path with pulses: a hold, an approach and a fly-around.
 
 At every tick the leg looks at where the chaser is. It gives up if that is outside the corridor, and
-aims a pulse when the last one's arc is over or the chaser strays from it.
+aims a pulse when the last one's arc is over or the chaser strays from it. A user's law can
+take the place of that aiming.
 """
 
 import math
 
-from gnc.axes import axes_at, seen_in
+from gnc.axes import axes_at, inertial_from, seen_in
 from gnc.budget import MAX_WORK_PER_TICK
 from gnc.executive.burn_cycle import Burn
 from gnc.executive.leg import PASSIVE, LegSpec, Report, Turn
@@ -19,20 +20,23 @@ from gnc.executive.legs.forced_state import (
     enter_hold,
     local_rate,
 )
+from gnc.executive.legs.law_burns import consult_law, request_burn
 from gnc.executive.modes import Mode, Trigger
+from gnc.guidance.arrival import DOUBT_SIGMAS
+from gnc.guidance.law import set_goal
 from gnc.guidance.path import off_path, place_at, progress, rest_s, schedule
 from gnc.guidance.tracking import Limits, aim_pulse
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Unused
 from gnc.model import Motion, period, target_of
 from gnc.navigation.estimate import Estimate, speed_sigma_m_s
-from gnc.orbit.frames import TAN, frame_axes
+from gnc.orbit.frames import LVLH, TAN, frame_axes, local_from_eci
 from gnc.planning.table import HOLD, label
 from gnc.safety.guard import settling_s
 from gnc.safety.proof import proof_work
 from gnc.safety.vetting import VETTING_WORK
 from gnc.status import Status
-from gnc.thrust import allowed_from, burn_duration, smallest_burn
+from gnc.thrust import PULSE_RAD, allowed_from, burn_duration, largest_burn, smallest_burn
 from gnc.vector import Vec, add_scaled, along, dot, load, norm, onto, scale, store, sub
 
 _BAND_SHARES, _BAND_SIGMAS = (0.3, 0.6, 0.8), 3.0
@@ -52,10 +56,6 @@ _LAST_ARC_ORBITS = 0.125
 """Even at a hold's end, a pulse is aimed over this long: a hurried return takes a large one."""
 _WAIT_SHARE = 0.25
 """No pulse is fired while the coast alone lasts this share of the time that one would give."""
-_PULSE_RAD = 0.1
-"""Of the orbit, for one pulse, since an escape must wait for its end."""
-_DOUBT_SIGMAS = 2.0
-"""An error counts only if it is more than navigation could explain."""
 _HOLD_MARGIN_SHARE = 0.25
 """A hold that is past its tolerance, but by less than this share of its way to the sphere, is
 brought back and counted as missed. Only beyond that has it left its corridor."""
@@ -92,7 +92,7 @@ def _watch(
     """WORKING, or why the leg must be given up. `speed` is the schedule's."""
     path, (position, rate) = leg.path, state
     distance, share = off_path(path, position)
-    width, doubt = _width_m(leg, share), _DOUBT_SIGMAS * norm(load(estimate.sigma_tan_m))
+    width, doubt = _width_m(leg, share), DOUBT_SIGMAS * norm(load(estimate.sigma_tan_m))
     if distance > width + doubt:
         leg.result = Status.GOAL_MISSED
     if path.length_m == 0.0:
@@ -145,8 +145,8 @@ def _braking(p: ForcedParameters, leg: Forced, estimate: Estimate) -> Vec:
 def _ask(p: ForcedParameters, estimate: Estimate, report: Report, dv: Vec, start: float) -> float:
     """Ask for this pulse, within what the thrusters can do. Returns how long it lasts."""
     spent, size = estimate.pair.spent_m_s, norm(dv)
-    most = p.acceleration_m_s2 * _PULSE_RAD / local_rate(p, estimate)
-    flown = max(min(size, most) if most > 0.0 else size, smallest_burn(p, spent))
+    most = largest_burn(p, PULSE_RAD, local_rate(p, estimate))
+    flown = max(min(size, most), smallest_burn(p, spent))
     duration = burn_duration(p, flown, spent)
     report.request.t_s, report.request.label = start + 0.5 * duration, label(HOLD, 0, 0)
     store(report.request.dv_m_s, scale(flown / size, dv))
@@ -194,13 +194,34 @@ def _aim(
 
 
 @compiled
+def _follow_law(
+    p: ForcedParameters, leg: Forced, estimate: Estimate, turn: Turn, report: Report
+) -> Trigger:
+    """Its goal is where the schedule comes to rest, or on an arc the point that moves along it."""
+    t, path, (r, v) = estimate.pair.t_s, leg.path, target_of(estimate.pair)
+    if t < leg.aim_s:
+        return Trigger.WAIT
+    leg.aim_s = report.wake_s
+    way, speed = progress(path, t) if path.radius_m > 0.0 else (path.to_m, 0.0)
+    point, heading = place_at(path, way)
+    goal = point, scale(speed, heading)
+    if path.frame != LVLH:
+        offset, closing = inertial_from(p, path.frame, t, (r, v), goal)
+        goal = local_from_eci(LVLH, p.mu_m3_s2, r, v, offset, closing)
+    set_goal(leg.call, goal)
+    time_left = max(0.0, max(leg.end_s, rest_s(path)) - t)
+    leg.must_brake &= leg.stopped or t < rest_s(path)  # This call is its chance to.
+    return consult_law(p, leg.call, estimate, turn, report, time_left)
+
+
+@compiled
 def _decide(
     p: ForcedParameters, leg: Forced, estimate: Estimate, turn: Turn, report: Report
 ) -> Trigger:
     t, path = estimate.pair.t_s, leg.path
     report.wake_s, report.work_per_tick = t + 0.5 * p.step_s, MAX_WORK_PER_TICK
     way, speed = progress(path, t)
-    must_stop = turn.must_stop or t < p.first_burn_s
+    must_stop = turn.is_held or turn.lacks_escape or t < p.first_burn_s
     if must_stop != leg.stopped and way < path.length_m:
         leg.stopped, leg.aim_s = must_stop, t
         schedule(path, t, way, speed, leg.stopped)
@@ -218,6 +239,8 @@ def _decide(
     if report.at_end and not turn.must_stay:
         report.status = leg.result
         return Trigger.GOAL_MET if leg.result == Status.OK else Trigger.CONTINUE
+    if p.law_hash:
+        return _follow_law(p, leg, estimate, turn, report)
     point, heading = place_at(path, way)
     strays = norm(sub(state[0], point)) > leg.stray_m or (
         norm(add_scaled(state[1], -speed, heading)) > 2.0 * leg.stray_m_s
@@ -232,15 +255,19 @@ def _decide(
 def _step(
     p: ForcedParameters, leg: Forced, estimate: Estimate, turn: Turn, report: Report
 ) -> tuple[Trigger, float]:
+    if turn.mode == Mode.TARGETING and p.law_hash:
+        return request_burn(p, leg.call, estimate, report, label(HOLD, 0, 0)), VETTING_WORK
     if turn.mode == Mode.TARGETING:
         return _aim(p, leg, estimate, turn, report)
     return _decide(p, leg, estimate, turn, report), _WATCH_WORK
 
 
 @compiled
-def _on_vetoed(p: Unused, leg: Unused, estimate: Unused, burn: Unused, report: Report) -> Trigger:
-    """A path that cannot be flown with every coast safe is not flown at all."""
-    report.status = Status.BURN_VETOED
+def _on_vetoed(p: Unused, leg: Forced, estimate: Unused, burn: Unused, report: Report) -> Trigger:
+    """A law may try another burn. Otherwise a path whose coasts are not safe is given up."""
+    leg.call.vetoes += 1.0
+    if not leg.call.law_hash:
+        report.status = Status.BURN_VETOED
     return Trigger.BURN_VETOED
 
 

@@ -6,8 +6,10 @@ from typing import Annotated
 import numpy as np
 
 from gnc.axes import axes_at, seen_in
-from gnc.executive.leg import IN_CORRIDOR, PASSIVE, Report, Turn
+from gnc.executive.leg import CLOSE, IN_CORRIDOR, Report, Turn
+from gnc.executive.legs.law_burns import LawBurnParameters
 from gnc.executive.modes import Trigger
+from gnc.guidance.law import LAW_CALL, begin_law
 from gnc.guidance.path import PATH, off_path, place_at, schedule, set_arc, set_line
 from gnc.guidance.tracking import TRACKING, TrackingParameters
 from gnc.jit import compiled, inlined
@@ -15,14 +17,13 @@ from gnc.jit.aliases import Record
 from gnc.model import target_of
 from gnc.navigation.estimate import Estimate
 from gnc.orbit.frames import ECI, RTN
-from gnc.safety.proof import ProofParameters
 from gnc.status import Phase, Status
 from gnc.thrust import swept_angle
 from gnc.vector import ZERO, Vec, dot, load, norm, onto, store
 
 ForcedParameters = Annotated[
     TrackingParameters,
-    ProofParameters,
+    LawBurnParameters,
     ("goal_frame", "goal_state", "has_point", "duration_s", "perfect_sensors"),
     ("tolerance_m", "last_tolerance_m", "next_tolerance_m"),
     ("speed_m_s", "corridor_slope", "axis", "angle_rad"),
@@ -42,6 +43,7 @@ FORCED_STATE = np.dtype(
         ("stray_m", "f8"),
         ("stray_m_s", "f8"),
         ("tracking", TRACKING),
+        ("call", LAW_CALL),
     ],
     align=True,
 )
@@ -103,7 +105,9 @@ def _begin(p: ForcedParameters, leg: Forced, estimate: Estimate, report: Report)
         report.status = Status.CANNOT_JOIN
     report.has_end, report.end_frame = True, path.frame
     store(report.end_m, place_at(path, path.length_m)[0])
-    report.safety = PASSIVE if report.safety == PASSIVE else IN_CORRIDOR
+    begin_law(p, leg.call)
+    if report.safety == CLOSE and not p.law_hash:  # A law's pulses may go anywhere.
+        report.safety = IN_CORRIDOR
     return Trigger.CONTINUE
 
 

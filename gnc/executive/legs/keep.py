@@ -8,6 +8,7 @@ import numpy as np
 from gnc.budget import work_per_tick
 from gnc.executive.leg import LegSpec, Report, Turn
 from gnc.executive.modes import Mode, Trigger
+from gnc.guidance.arrival import DOUBT_SIGMAS
 from gnc.guidance.keeping import (
     KEEPING,
     KeepingParameters,
@@ -23,7 +24,14 @@ from gnc.navigation.estimate import Estimate, relative_sigma_m_s
 from gnc.planning.table import HOLD, label
 from gnc.safety.proof import ProofParameters, proof_time
 from gnc.status import Phase, Status
-from gnc.thrust import ThrustParameters, allowed_from, burn_duration, smallest_burn
+from gnc.thrust import (
+    BURN_RAD,
+    ThrustParameters,
+    allowed_from,
+    burn_duration,
+    largest_burn,
+    smallest_burn,
+)
 from gnc.vector import load, norm, scale, store
 
 _Parameters = Annotated[
@@ -52,12 +60,8 @@ _REST_SHARE, _IDLE_SHARE = 0.05, 0.125
 gave none."""
 _FAR_SHARE = 0.25
 """A burn that is further off is found again nearer its time."""
-_LONGEST_RAD = 0.8
-"""Of the orbit, for one burn. A longer one loses over 3%, and what is left is found next time."""
 _ROUND_UP_SHARE = 0.5
 """A burn of at least this share of the least one is flown as that. A smaller one waits."""
-_DOUBT_SIGMAS = 2.0
-"""An error counts only if it is more than navigation could explain."""
 
 
 @compiled
@@ -73,17 +77,16 @@ def _enter(p: _Parameters, leg: _State, estimate: Estimate, turn: Turn, report: 
 def _plan(p: _Parameters, leg: _State, estimate: Estimate) -> float:
     work, pair, n = leg.keeping, estimate.pair, p.mean_motion_rad_s
     sigma_m = 0.0 if p.perfect_sensors else 2.0 * relative_sigma_m_s(p, estimate, leg.scratch) / n
-    if error_size(kept_error(p, work, pair)) > p.tolerance_m + _DOUBT_SIGMAS * sigma_m:
+    if error_size(kept_error(p, work, pair)) > p.tolerance_m + DOUBT_SIGMAS * sigma_m:
         leg.result = Status.GOAL_MISSED
-    quiet, lead = max(_QUIET_SHARE * p.tolerance_m, _DOUBT_SIGMAS * sigma_m), proof_time(p)
+    quiet, lead = max(_QUIET_SHARE * p.tolerance_m, DOUBT_SIGMAS * sigma_m), proof_time(p)
     spent = aim_keeping(p, work, pair, allowed_from(p, pair.t_s + lead, 0.0), quiet)
     span = work.orbits * period(p)
     leg.plan_s = pair.t_s + _IDLE_SHARE * span
     size, least = norm(load(work.dv_m_s)), smallest_burn(p, pair.spent_m_s)
     if not (work.burn_s < pair.t_s + _FAR_SHARE * span and size > _ROUND_UP_SHARE * least):
         return spent
-    most = p.acceleration_m_s2 * _LONGEST_RAD / n if p.acceleration_m_s2 > 0.0 else math.inf
-    flown = max(min(size, most), least)
+    flown = max(min(size, largest_burn(p, BURN_RAD, n)), least)  # The rest is found next time.
     store(work.dv_m_s, scale(flown / size, load(work.dv_m_s)))
     half = 0.5 * burn_duration(p, flown, pair.spent_m_s)
     work.burn_s = max(work.burn_s, pair.t_s + lead + half)

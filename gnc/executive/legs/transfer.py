@@ -220,12 +220,8 @@ def _arrive(p: TransferParameters, leg: Transfer, estimate: Estimate, report: Re
             return Trigger.CONTINUE
     if leg.result == Status.OK:
         cross_track, held_s = traits(p).cross_track_only, leg.aim_s - report.arrival_s
-        # A state is met only when the last burn is over. It moves on at its own velocity through a
-        # burn that is under way, but not to wait for one that begins late.
-        when = max(leg.aim_s, leg.burn_end_s) if p.goal == GOAL_STATE else leg.aim_s
-        moved_s = when - leg.aim_s if leg.burn_start_s <= leg.aim_s else 0.0
-        scratch = leg.targeting.pair
-        error = arrival_error(p, estimate, scratch, when, held_s, moved_s)
+        scratch, last_burn_s = leg.targeting.pair, (leg.burn_start_s, leg.burn_end_s)
+        error = arrival_error(p, estimate, scratch, leg.aim_s, held_s, last_burn_s)
         may_retry = p.goal == GOAL_RELATIVE_ORBIT and not leg.holding and p.refine
         if (
             may_retry

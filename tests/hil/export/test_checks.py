@@ -12,9 +12,10 @@ import pytest
 from llvmlite import ir
 
 from gnc.jit import compiled
+from hil.code.portable import entry, portable_module
 from hil.export import TRIPLES, ExportError
 from hil.export.build import compile_bitcode
-from hil.export.entries import entry, forward, joined, portable_module
+from hil.export.entries import forward, joined
 from hil.export.header import Result
 from tests.hil.export.exported import HOST
 

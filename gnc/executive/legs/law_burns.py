@@ -1,0 +1,100 @@
+"""From a law's answer to a request for a burn. Every kind of leg that a law flies does this."""
+
+import math
+from typing import Annotated
+
+from gnc.budget import MAX_WORK_PER_TICK
+from gnc.executive.leg import PASSIVE, Report, Turn
+from gnc.executive.modes import Trigger
+from gnc.guidance.law import LawCall, LawParameters, ask_law, direction_and_size, leaves_orbit
+from gnc.jit import compiled, inlined
+from gnc.model import chaser_of, target_of
+from gnc.navigation.estimate import Estimate
+from gnc.orbit.frames import LVLH, TAN, frame_axes
+from gnc.orbit.kepler import propagate
+from gnc.records import CUTS_REQUIRED
+from gnc.safety.cut import CUT_PROOFS
+from gnc.safety.proof import ProofParameters, proof_work, reaction_s
+from gnc.safety.vetting import VETTING_WORK
+from gnc.status import Status
+from gnc.thrust import (
+    BURN_RAD,
+    PULSE_RAD,
+    ThrustParameters,
+    allowed_from,
+    burn_duration,
+    largest_burn,
+    smallest_burn,
+    swept_angle,
+)
+from gnc.vector import ZERO, along, load, norm, onto, scale, store
+
+LawBurnParameters = Annotated[LawParameters, ProofParameters, ThrustParameters, "cut_burns"]
+
+LAW_WORK = 2.0
+"""Showing the law its view. What the law itself takes is not known, and is not counted."""
+_PROOF_MARGIN = 2.0
+"""A proof that comes near the sphere splits its strides, and takes up to twice the usual work."""
+
+
+@inlined
+def consult_law(
+    p: LawBurnParameters,
+    call: LawCall,
+    estimate: Estimate,
+    turn: Turn,
+    report: Report,
+    time_left: float,
+) -> Trigger:
+    """BURN_DUE if the law wants a burn. It is not asked while none could be fired."""
+    t = estimate.pair.t_s
+    if estimate.lost or turn.lacks_escape or t < p.first_burn_s:
+        return Trigger.WAIT
+    if p.forbidden_count and allowed_from(p, t, 0.0) > t:
+        return Trigger.WAIT
+    status = ask_law(p, turn.law_address, call, estimate.pair, time_left)
+    if status == Status.OK:
+        return Trigger.WAIT if load(call.answer) == ZERO else Trigger.BURN_DUE
+    if status == Status.LAW_NOT_FINITE and time_left == 0.0:
+        return Trigger.WAIT  # Most laws divide by the time left, and have no more to say.
+    report.status = status
+    return Trigger.CONTINUE
+
+
+@compiled
+def _vetting_s(p: LawBurnParameters, report: Report) -> float:
+    """The flight time that the proof of a burn takes. Most fit in the tick that asks for it."""
+    if not p.keep_out_m > 0.0:
+        return 0.0
+    work = proof_work(p, reaction_s(p))
+    if report.safety == PASSIVE:
+        proofs = 1.0 + CUT_PROOFS if p.cut_burns == CUTS_REQUIRED else 1.0
+        work = proofs * proof_work(p, p.horizon_s)
+    return math.floor(_PROOF_MARGIN * (work + VETTING_WORK) / MAX_WORK_PER_TICK) * p.step_s
+
+
+@compiled
+def request_burn(
+    p: LawBurnParameters, call: LawCall, estimate: Estimate, report: Report, code: int
+) -> Trigger:
+    """Ask for the law's burn under this label, within what the thrusters can and may do."""
+    pair, (direction, size) = estimate.pair, direction_and_size(call)
+    (rt, vt), (r, v) = target_of(pair), chaser_of(pair)
+    size = min(size, p.max_burn_m_s) if p.max_burn_m_s > 0.0 else size
+    if leaves_orbit(p, pair, scale(size, direction)):
+        report.status = Status.LAW_LEAVES_ORBIT
+        return Trigger.BURN_DROPPED
+    least = smallest_burn(p, pair.spent_m_s)
+    if size < least:
+        return Trigger.BURN_DROPPED
+    longest = BURN_RAD if report.safety == PASSIVE else PULSE_RAD
+    size = max(least, min(size, largest_burn(p, longest, swept_angle(p, norm(r), 1.0))))
+    half = 0.5 * burn_duration(p, size, pair.spent_m_s)
+    middle = allowed_from(p, pair.t_s + _vetting_s(p, report) + half, half)
+    if middle > pair.t_s:  # The law's axes are those of the burn's middle.
+        rt, vt = propagate(p.mu_m3_s2, rt, vt, middle - pair.t_s)
+        r, v = propagate(p.mu_m3_s2, r, v, middle - pair.t_s)
+    dv = along(frame_axes(LVLH, rt, vt), scale(size, direction))
+    report.request.t_s, report.request.label = middle, code
+    store(report.request.dv_m_s, onto(frame_axes(TAN, r, v), dv))
+    return Trigger.BURN_READY

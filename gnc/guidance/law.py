@@ -1,0 +1,133 @@
+"""Calling a user's guidance law: what it is shown, and what is made of its answer.
+
+The law is compiled apart from the flight code, so that an edit to it compiles nothing else. All
+that passes between the two is one record.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from gnc.jit import call_linked, compiled, inlined
+from gnc.jit.aliases import Record
+from gnc.model import (
+    ModelParameters,
+    Motion,
+    Pair,
+    chaser_of,
+    period,
+    precessed,
+    separation,
+    target_of,
+)
+from gnc.orbit.elements import eccentricity_vector
+from gnc.orbit.frames import LVLH, frame_axes
+from gnc.records import MAX_LAW_PARAMETERS
+from gnc.status import Status
+from gnc.trig import TAU, atan2
+from gnc.vector import Vec, add, along, cross, dot, load, norm, onto, scale, store, sub
+
+LawParameters = Annotated[ModelParameters, "law_hash", "law_parameters", "keep_out_m"]
+
+MEMORY_FLOATS = 64
+
+
+class View(NamedTuple):
+    """What a law is shown. Vectors are on the target's LVLH axes, and rates as seen in them."""
+
+    t_s: float
+    time_left_s: float
+    e: float
+    mean_motion_rad_s: float
+    true_anomaly_rad: float
+    """The target's, from 0 to 2π."""
+    position_m: Vec
+    velocity_m_s: Vec
+    goal_m: Vec
+    goal_m_s: Vec
+    step_s: float
+    keep_out_m: float
+    vetoes: float
+    """How many of its burns have been vetoed in this leg."""
+
+
+LAW_CALL = np.dtype(
+    [
+        ("law_hash", "i8"),  # which law is meant
+        *(
+            (name, "f8", 3) if kind is Vec else (name, "f8")
+            for name, kind in View.__annotations__.items()
+        ),
+        ("parameters", "f8", MAX_LAW_PARAMETERS),
+        ("memory", "f8", MEMORY_FLOATS),
+        ("answer", "f8", 3),
+        # Not shown to the law.
+        ("periapsis", "f8", 3),
+        ("periapsis_until_s", "f8"),
+    ],
+    align=True,
+)
+LawCall = Annotated[Record, LAW_CALL]
+
+_PERIAPSIS_ORBITS = 1.0 / 256.0
+"""J2 turns the periapsis by under 10⁻⁴ rad in this time, so it is not turned at every tick."""
+
+
+@compiled
+def call_law(address: int, call: LawCall) -> int:
+    """A `Status`. The exported object has its laws inside, and replaces this by direct calls."""
+    return call_linked(address, call) if address else Status.LAW_MISSING.value
+
+
+@compiled
+def begin_law(p: LawParameters, call: LawCall) -> None:
+    """Fill in what stays the same for a leg. The rest, the memory too, is zero."""
+    call.law_hash, call.step_s, call.keep_out_m = p.law_hash, p.step_s, p.keep_out_m
+    call.e, call.mean_motion_rad_s = p.e, p.mean_motion_rad_s
+    for k in range(MAX_LAW_PARAMETERS):
+        call.parameters[k] = p.law_parameters[k]
+
+
+@inlined
+def set_goal(call: LawCall, goal: Motion) -> None:
+    store(call.goal_m, goal[0])
+    store(call.goal_m_s, goal[1])
+
+
+@inlined
+def ask_law(p: LawParameters, address: int, call: LawCall, pair: Pair, time_left: float) -> int:
+    """Show the law this estimate, and return a `Status`. With OK, its Δv is in `call.answer`."""
+    (r, v), (offset, closing), t = target_of(pair), separation(pair), pair.t_s
+    if t >= call.periapsis_until_s:
+        store(call.periapsis, precessed(p, load(p.periapsis), t))
+        call.periapsis_until_s = t + _PERIAPSIS_ORBITS * period(p)
+    axes, spin = frame_axes(LVLH, r, v), scale(1.0 / dot(r, r), cross(r, v))
+    ahead, _, down = onto(axes, load(call.periapsis))
+    anomaly = atan2(-ahead, -down)
+    call.t_s, call.time_left_s = t, time_left
+    call.true_anomaly_rad = anomaly + TAU if anomaly < 0.0 else anomaly
+    store(call.position_m, onto(axes, offset))
+    store(call.velocity_m_s, onto(axes, sub(closing, cross(spin, offset))))
+    status, (x, y, z) = call_law(address, call), load(call.answer)
+    if status == Status.OK and not (math.isfinite(x) and math.isfinite(y) and math.isfinite(z)):
+        return Status.LAW_NOT_FINITE.value
+    return status
+
+
+@compiled
+def direction_and_size(call: LawCall) -> tuple[Vec, float]:
+    """Of an answer that is not zero. Its square may overflow, so it is scaled down first."""
+    x, y, z = load(call.answer)
+    largest = max(abs(x), abs(y), abs(z))
+    shrunk = x / largest, y / largest, z / largest
+    return scale(1.0 / norm(shrunk), shrunk), largest * norm(shrunk)
+
+
+@compiled
+def leaves_orbit(p: ModelParameters, pair: Pair, dv_lvlh: Vec) -> bool:
+    """Whether this burn would send the chaser into the body, or away from it for good."""
+    (rt, vt), (r, v) = target_of(pair), chaser_of(pair)
+    v = add(v, along(frame_axes(LVLH, rt, vt), dv_lvlh))
+    e, momentum = norm(eccentricity_vector(p.mu_m3_s2, r, v)), cross(r, v)
+    return not (e < 1.0 and dot(momentum, momentum) > p.mu_m3_s2 * (1.0 + e) * p.radius_m)
