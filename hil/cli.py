@@ -102,7 +102,10 @@ def _warm_computer(laws: Sequence[Source]) -> "Computer":
 
 def _serve(options: argparse.Namespace, make_computer: _ComputerMaker) -> None:
     url, key = parse_url(options.listen), read_key(options.key_file)
-    laws = [read_source(name) for name in options.law]
+    try:
+        laws = [read_source(name) for name in options.law]
+    except SettingError as error:
+        raise SettingError(f"--law: {error}") from None
     exposed = isinstance(url, UdpUrl) and key is None and not is_loopback(url)
     if exposed and not options.allow_unauthenticated:
         raise SettingError(

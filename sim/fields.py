@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
+from hil.code.source import split_name
+
 MAX_WINDOWS, MAX_FAULTS = 8, 16
 """The truth and the flight code keep these lists in records of a fixed size."""
 MAX_COMMANDS = 256
@@ -103,15 +105,6 @@ def _with_usable_names(numbers: dict[str, float]) -> Numbers:
     return Numbers(sorted(numbers.items()))
 
 
-def _names_a_function(text: str) -> str:
-    file, _, function = (part.strip() for part in text.rpartition(":"))
-    if not (file.lower().endswith(".py") and function.isidentifier()):
-        raise ValueError(
-            f'must be a file and a function, such as "laws.py:glide", not {text!r:.80}'
-        )
-    return f"{file}:{function}"
-
-
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -156,5 +149,5 @@ Windows = Annotated[
     Field(max_length=MAX_WINDOWS),
 ]
 Frame = Annotated[Literal["tan", "lvlh", "rtn", "eci", "sun"], ANY_CASE]
-FunctionName = Annotated[Text, AfterValidator(_names_a_function)]
+FunctionName = Annotated[Text, AfterValidator(lambda name: ":".join(split_name(name)))]
 Parameters = Annotated[dict[str, Number], AfterValidator(_with_usable_names)]

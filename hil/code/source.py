@@ -41,9 +41,9 @@ def hash_text(number: int) -> str:
 
 def split_name(name: str) -> tuple[str, str]:
     """The path, with forward slashes, and the function of "laws.py:glide"."""
-    file, _, function = name.rpartition(":")
+    file, _, function = (part.strip() for part in name.rpartition(":"))
     if not (file.lower().endswith(".py") and function.isidentifier()):
-        raise CodeError(f'{name!r:.80} must be a file and a function, such as "laws.py:glide"')
+        raise CodeError(f'must be a file and a function, such as "laws.py:glide", not {name!r:.80}')
     return PurePosixPath(file.replace("\\", "/")).as_posix(), function
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from gnc import __version__
 from gnc.parameters import UPLOAD
 from gnc.state import STATE
+from hil.code.laws import compile_law
+from hil.code.source import Source, hash_text
 from hil.export import FILE_NAMES
 from hil.export.build import Build
 from hil.export.header import header, parameters_header
@@ -44,4 +46,13 @@ def report(build: Build) -> dict[str, Any]:
         "stack_bytes": max(use.size_bytes for use in calls.values()),
         "stack": {name: use._asdict() for name, use in calls.items()},
         "undefined_symbols": build.contents.undefined,
+    }
+
+
+def law_report(law: Source) -> dict[str, Any]:
+    """With the names of its `law_parameters`, in their order."""
+    return {
+        "name": str(law),
+        "hash": hash_text(law.hash),
+        "parameters": compile_law(law).parameters,
     }

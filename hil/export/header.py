@@ -36,7 +36,7 @@ INTERFACE_ID = int.from_bytes(hashlib.sha256(WHOLE.hash + str(STATE).encode()).d
 _RECORDS: dict[str, Any] = {"LEG": records.LEG, "PARAMETERS": UPLOAD} | {
     name: getattr(records, name) for name in ("SENSORS", "COMMAND", "TELEMETRY", "OUTPUT")
 }
-_PARAMETER_GROUPS = ("PARAMETERS", "LATER_PARAMETERS", "LEG_PARAMETERS", "MISSION_PARAMETERS")
+PARAMETER_GROUPS = ("PARAMETERS", "LATER_PARAMETERS", "LEG_PARAMETERS", "MISSION_PARAMETERS")
 """Where gnc/records.py declares the fields of the first two."""
 _TYPES = {"f8": "double", "f4": "float", "i8": "int64_t", "u4": "uint32_t", "u2": "uint16_t"}
 _FIELD = re.compile(r' *\("(\w+)", .*?\),(?:  # (.*))?')
@@ -50,7 +50,7 @@ _C_WORDS = {
 }
 
 
-def _constants(module: Any, pattern: str) -> dict[str, int]:
+def constants_in(module: Any, pattern: str) -> dict[str, int]:
     numbers = {name: value for name, value in vars(module).items() if isinstance(value, int)}
     return {name: value for name, value in numbers.items() if re.fullmatch(pattern, name)}
 
@@ -59,15 +59,15 @@ def _enums() -> Iterator[str]:
     groups: list[tuple[str, str, Mapping[str, int]]] = [
         ("result", "", Result.__members__),
         ("strategy", "STRATEGY_", {s.name.upper(): k for k, s in enumerate(STRATEGIES)}),
-        ("goal", "", _constants(records, r"GOAL_\w+")),
-        ("start_rule", "", _constants(records, r"START_\w+")),
-        ("cut_burns", "", _constants(records, r"CUTS_\w+")),
-        ("frame", "FRAME_", _constants(frames, "TAN|LVLH|RTN|ECI|SUN")),
-        ("leg_kind", "", _constants(records, r"LEG_\w+")),
-        ("guard", "", _constants(records, r"GUARD_\w+")),
-        ("sensor_flag", "", _constants(records, r"HAS_\w+|FIRING")),
-        ("order", "", _constants(records, r"ORDER_\w+(?<!_SHIFT)")),
-        ("burn_family", "BURN_", _constants(table, "MAIN|TRIM|HOLD|AVOID")),
+        ("goal", "", constants_in(records, r"GOAL_\w+")),
+        ("start_rule", "", constants_in(records, r"START_\w+")),
+        ("cut_burns", "", constants_in(records, r"CUTS_\w+")),
+        ("frame", "FRAME_", constants_in(frames, "TAN|LVLH|RTN|ECI|SUN")),
+        ("leg_kind", "", constants_in(records, r"LEG_\w+")),
+        ("guard", "", constants_in(records, r"GUARD_\w+")),
+        ("sensor_flag", "", constants_in(records, r"HAS_\w+|FIRING")),
+        ("order", "", constants_in(records, r"ORDER_\w+(?<!_SHIFT)")),
+        ("burn_family", "BURN_", constants_in(table, "MAIN|TRIM|HOLD|AVOID")),
         ("phase", "PHASE_", Phase.__members__),
         ("status", "STATUS_", Status.__members__),
         ("event", "EVENT_", Event.__members__),
@@ -84,7 +84,7 @@ def _in_c_words(comment: str) -> str:
     return re.sub(r"GNC_\w+", lambda found: found[0].upper(), comment)
 
 
-def _comments(record: str) -> dict[str, tuple[list[str], str]]:
+def field_comments(record: str) -> dict[str, tuple[list[str], str]]:
     """The comments above and beside each field in gnc/records.py, the one place that has them."""
     source = inspect.getsource(records).partition(f"\n{record} = ")[2].partition("\n\n")[0]
     found, above = {}, list[str]()
@@ -103,8 +103,8 @@ def _type_name(dtype: np.dtype[Any]) -> str:
 
 
 def _struct(record: str) -> str:
-    groups = _PARAMETER_GROUPS if record in ("LEG", "PARAMETERS") else (record,)
-    dtype, comments = _RECORDS[record], ChainMap(*map(_comments, groups))
+    groups = PARAMETER_GROUPS if record in ("LEG", "PARAMETERS") else (record,)
+    dtype, comments = _RECORDS[record], ChainMap(*map(field_comments, groups))
     name = _type_name(dtype)
     lines = [f"typedef struct {name} {{"]
     for field in dtype.names:

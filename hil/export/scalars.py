@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnc.status import Phase, Status
-from hil.export.header import _PARAMETER_GROUPS, _comments
+from hil.export.header import PARAMETER_GROUPS, field_comments
 
 _BASE_UNIT = r"(?:m|s|kg|rad)\d?"
 _UNIT = re.compile(rf"_({_BASE_UNIT})(?:_({_BASE_UNIT}))?$")
@@ -35,8 +35,8 @@ class Scalar(NamedTuple):
 
 def _meanings(record: str, dtype: np.dtype[Any]) -> Mapping[str, str]:
     """Each field's name in words, and the comment that gnc.h has for it."""
-    groups = _PARAMETER_GROUPS if record in ("parameters", "leg", "legs") else (record.upper(),)
-    comments, meanings = ChainMap(*map(_comments, groups)), {}
+    groups = PARAMETER_GROUPS if record in ("parameters", "leg", "legs") else (record.upper(),)
+    comments, meanings = ChainMap(*map(field_comments, groups)), {}
     for field in dtype.names or ():
         above, beside = comments.get(field, ([], ""))
         words, comment = _UNIT.sub("", field).replace("_", " "), beside or " ".join(above)

@@ -26,9 +26,9 @@ LEG, LEG_TAKEN = UPLINK | 0x108, 0x208
 
 _HEADER = struct.Struct(">HHH8s")
 _UNSEGMENTED = 0xC000
-_LENGTH_OFFSET = 7
+LENGTH_OFFSET = 7
 """CCSDS gives a packet's length as the bytes after the 6 of its primary header, less one."""
-_HMAC_SIZE = 16
+HMAC_SIZE = 16
 """Half of SHA-256's output: a forgery has one chance in 2¹²⁸, and a slow line carries 16 bytes
 less."""
 _CRC16_START = 0xFFFF  # with crc_hqx, CRC-16/CCITT-FALSE: the packet error control of CCSDS
@@ -45,17 +45,17 @@ class Codec:
 
     def __init__(self, key: bytes | None = None) -> None:
         self.key = key
-        self._trailer = 2 + (4 if key is None else _HMAC_SIZE)
+        self._trailer = 2 + (4 if key is None else HMAC_SIZE)
         self.overhead = _HEADER.size + self._trailer
         """How much longer a packet is than its body, in bytes."""
 
     def encode(self, kind: int, count: int, run: bytes, body: bytes = b"") -> bytes:
-        length = len(body) + self.overhead - _LENGTH_OFFSET
+        length = len(body) + self.overhead - LENGTH_OFFSET
         data = _HEADER.pack(kind, _UNSEGMENTED | count, length, run) + body
         if self.key is None:
             data += _pack_crc32(crc32(data))
         else:
-            data += hmac.digest(self.key, data, "sha256")[:_HMAC_SIZE]
+            data += hmac.digest(self.key, data, "sha256")[:HMAC_SIZE]
         return data + _pack_crc16(crc_hqx(data, _CRC16_START))
 
     def decode(self, data: bytes) -> Packet | None:
@@ -64,14 +64,14 @@ class Codec:
         if len(data) < self.overhead or crc_hqx(data, _CRC16_START):
             return None
         kind, sequence, length, run = _HEADER.unpack_from(data)
-        if length != len(data) - _LENGTH_OFFSET or sequence < _UNSEGMENTED:
+        if length != len(data) - LENGTH_OFFSET or sequence < _UNSEGMENTED:
             return None
         end = -self._trailer
         if self.key is None:
             if crc32(data[:-2]) != _CRC32_RESIDUE:
                 return None
         elif not hmac.compare_digest(
-            data[end:-2], hmac.digest(self.key, data[:end], "sha256")[:_HMAC_SIZE]
+            data[end:-2], hmac.digest(self.key, data[:end], "sha256")[:HMAC_SIZE]
         ):
             return None
         return kind, sequence - _UNSEGMENTED, run, data[_HEADER.size : end]
@@ -82,6 +82,6 @@ def unverified_hello(data: bytes) -> tuple[int, bytes] | None:
     if len(data) < _HEADER.size + 2 or crc_hqx(data, _CRC16_START):
         return None
     kind, sequence, length, run = _HEADER.unpack_from(data)
-    if kind != HELLO or length != len(data) - _LENGTH_OFFSET:
+    if kind != HELLO or length != len(data) - LENGTH_OFFSET:
         return None
     return sequence % SEQUENCE_COUNTS, run

@@ -87,9 +87,7 @@ def say_json(value: Any) -> None:
     print(json.dumps(jsonable(value), allow_nan=False), flush=True)
 
 
-def load_scenario(
-    source: str | None, overrides: list[str] | None, allow_code: bool = False
-) -> "Scenario":
+def load_scenario(source: str | None, overrides: list[str] | None, allow_code: bool) -> "Scenario":
     """The scenario that the arguments name, with --set applied; the default one for None."""
     from sim.scenario import DEFAULT, load
 

@@ -9,6 +9,7 @@ import typer
 from sim.cli.common import (
     NOT_MET,
     SCENARIO_HELP,
+    CodeOption,
     JsonOption,
     SetOption,
     fail,
@@ -44,6 +45,9 @@ def _show(facts: dict[str, Any]) -> None:
     }
     say_table(["", "bytes"], [[name, f"{size:,}"] for name, size in sizes.items()])
     say(f"From the C library it needs {', '.join(facts['undefined_symbols'])}.")
+    for law in facts["laws"]:
+        values = ", ".join(law["parameters"]) or "not used"
+        say(f"It holds the law {law['name']} (hash {law['hash']}); law_parameters are {values}.")
     say("The stack is that of the deepest chain of calls, without the C library's frames.")
     if facts["fmu_target"]:
         say(f"The FMU is for this computer: Linux on {facts['fmu_target']}.")
@@ -95,6 +99,7 @@ def command(
         typer.Option("--xtce", help="Also write gnc.xtce.xml, the packets for ground stations."),
     ] = False,
     overrides: SetOption = None,
+    allow_code: CodeOption = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the files of an earlier export.")
     ] = False,
@@ -108,19 +113,25 @@ def command(
     options = {FMU_NAME: "--fmu", XTCE_NAME: "--xtce"}
     names = (*FILE_NAMES, *options)
     _check_folder(out, names, overwrite)
-    loaded = load_scenario(scenario, overrides)
+    loaded = load_scenario(scenario, overrides, allow_code)
 
     from hil.export.build import build
-    from hil.export.files import files, report
+    from hil.export.files import files, law_report, report
     from hil.export.fmu.archive import fmu
     from hil.export.xtce.document import xtce
     from sim.results.folder import write_files
+    from sim.setup.code import compile_laws
+    from sim.setup.told import told_scenario
     from sim.setup.upload import flight_parameters
 
     parameters = flight_parameters(loaded)
+    laws = compile_laws(told_scenario(loaded), parameters)
+    for remark in laws.notes:
+        note(f"note: {remark}")
     fmu_target = host_target() if with_fmu else None
     try:
-        built = {each: build(each, note) for each in dict.fromkeys([target, fmu_target or target])}
+        targets = dict.fromkeys([target, fmu_target or target])
+        built = {each: build(each, note, laws.sources) for each in targets}
         contents = files(built[target], parameters, loaded.name)
         if fmu_target:
             contents[FMU_NAME] = fmu(built[fmu_target], parameters, loaded.name, compiler)
@@ -140,6 +151,7 @@ def command(
         "files": list(contents),
         "stale_files": stale,
         "fmu_target": fmu_target,
+        "laws": [law_report(law) for law in laws.sources],
     }
     if as_json:
         say_json(facts)

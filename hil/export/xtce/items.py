@@ -14,7 +14,7 @@ import numpy as np
 
 from gnc import records, status
 from gnc.planning import table
-from hil.export.header import _constants
+from hil.export.header import constants_in
 from hil.export.scalars import scalars
 
 Kind = Literal["unsigned", "signed", "float", "bytes"]
@@ -56,16 +56,16 @@ def _flags(members: Mapping[str, int], meaning: str) -> Iterator[_Bits]:
 def _word_parts() -> dict[str, list[_Bits]]:
     orders = {
         name.removeprefix("ORDER_"): value
-        for name, value in _constants(records, r"ORDER_\w+(?<!_SHIFT)").items()
+        for name, value in constants_in(records, r"ORDER_\w+(?<!_SHIFT)").items()
     }
-    families = _constants(table, "MAIN|TRIM|HOLD|AVOID")
+    families = constants_in(table, "MAIN|TRIM|HOLD|AVOID")
     order, number = records.ORDER_SHIFT, records.ORDER_NUMBER_SHIFT
     piece, retry = table.PIECE.bit_length() - 1, table.RETRY.bit_length() - 1
     family = table.FAMILY_BIT
     leg_bits, ack_bits = status.LEG_MASK.bit_length(), status.ORDER_ACK_MASK.bit_length()
     return {
         "sensors.flags": [
-            *_flags(_constants(records, r"HAS_\w+|FIRING"), "the flag {}"),
+            *_flags(constants_in(records, r"HAS_\w+|FIRING"), "the flag {}"),
             _Bits("order", order, number - order, "the operator's order", {"NONE": 0} | orders),
             _Bits("order_number", number, 32 - number, "that order's number, from 1"),
         ],

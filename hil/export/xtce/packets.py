@@ -18,14 +18,14 @@ HEADER = (
     Item("PKT_APID", 11, "the kind of packet", is_big_endian=True),
     Item("SEQ_FLGS", 2, "3, for unsegmented"),
     Item("SRC_SEQ_CTR", 14, "the sequence count, which an answer repeats", is_big_endian=True),
-    Item(LENGTH, 16, f"the packet's bytes, less {packet._LENGTH_OFFSET}", is_big_endian=True),
+    Item(LENGTH, 16, f"the packet's bytes, less {packet.LENGTH_OFFSET}", is_big_endian=True),
     Item("run_id", 8 * packet.RUN_ID_SIZE, "drawn by the ground for each run", "bytes"),
 )
-UNCOUNTED_BITS = 8 * packet._LENGTH_OFFSET
+UNCOUNTED_BITS = 8 * packet.LENGTH_OFFSET
 """Those of a packet that its length leaves out."""
 
 _CRC32 = Item("crc32", 32, "zlib's CRC-32 of all bytes before it")
-_HMAC = Item("hmac", 8 * packet._HMAC_SIZE, "HMAC-SHA-256 of all bytes before it, cut", "bytes")
+_HMAC = Item("hmac", 8 * packet.HMAC_SIZE, "HMAC-SHA-256 of all bytes before it, cut", "bytes")
 _CRC16 = Item("crc16", 16, "CRC-16/CCITT-FALSE of all bytes before it", is_big_endian=True)
 
 

@@ -12,7 +12,7 @@ from gnc.jit import call_linked, compiled
 from gnc.jit.aliases import Record
 from gnc.records import MAX_LAW_PARAMETERS
 from gnc.vector import ZERO, Vec, dot, load, scale, store
-from sim import fields as f
+from sim.fields import FunctionName, Parameters, Table
 from sim.truth.force import Craft, ForceSpec
 
 NOT_FINITE, TOO_STRONG = -1, -2
@@ -21,10 +21,10 @@ STRONGEST_M_S2 = 100.0
 """Ten times Earth's gravity. More is a slip of units, and could take the truth off its orbit."""
 
 
-class _Keys(f.Table):
-    force: f.FunctionName | None = None
+class _Keys(Table):
+    force: FunctionName | None = None
     """A force of your own, as "FILE.py:FUNCTION"; it needs --allow-code."""
-    parameters: f.Parameters | None = None
+    parameters: Parameters | None = None
     """The numbers that it is given."""
 
 
