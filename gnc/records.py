@@ -130,6 +130,10 @@ GUARD_THROUGHOUT, GUARD_START, GUARD_ARRIVAL, GUARD_HOLD = (1 << bit for bit in 
 """When an escape burn stands in for passive safety: for a whole leg, or in a transfer until its
 first burn, from its last burn on, or while it holds its point after arriving."""
 
+ESCAPE_SPEED_SHARE = 0.4
+"""Of `max_burn_m_s`: the fastest that the chaser may close under such a guard. One escape undoes
+that speed and a tenth more, and leaves with a half."""
+
 MAX_LAW_PARAMETERS = 30
 """With so many, the packet that starts a run still fits one Ethernet frame."""
 

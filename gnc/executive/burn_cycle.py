@@ -100,15 +100,23 @@ def _limited(p: BurnParameters, dv: Vec) -> Vec:
 
 @compiled
 def propose(
-    p: BurnParameters, burn: Burn, estimate: Estimate, request: Entry, is_close: bool
+    p: BurnParameters,
+    burn: Burn,
+    estimate: Estimate,
+    request: Entry,
+    is_close: bool,
+    stopping_s: float,
 ) -> None:
-    """Hold a leg's request to the limits on size and time, and begin to prove it safe."""
+    """Hold a leg's request to the limits on size and time, and begin to prove it safe.
+
+    If it `is_close`, that is only for the time to react, and then `stopping_s`.
+    """
     dv = _limited(p, load(request.dv_m_s))
     duration = burn_duration(p, norm(dv), estimate.pair.spent_m_s)
     start = allowed_from(p, request.t_s, 0.5 * duration) - 0.5 * duration
     begin_vetting(p, burn.vetting, estimate, start + 0.5 * duration, dv, duration, 0.0)
     if is_close:
-        burn.vetting.proof.end_s -= p.horizon_s - reaction_s(p)
+        burn.vetting.proof.end_s -= max(0.0, p.horizon_s - reaction_s(p) - stopping_s)
     load_burn(p, burn, estimate, request.label, start, burn.vetting)
     burn.clearance_m, burn.proving_cut, burn.is_close = 0.0, False, is_close
 

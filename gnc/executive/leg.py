@@ -28,6 +28,7 @@ REPORT = np.dtype(
         ("status", "i8"),  # WORKING while it runs; then OK, a doubt of its goal, or why it failed
         ("wake_s", "f8"),  # with WAIT
         ("request", ENTRY),  # with BURN_READY
+        ("stopping_s", "f8"),  # with CLOSE, its coast is proved for this long past the reaction
         ("work_per_tick", "f8"),  # for the task in hand
         ("making_up", "?"),  # a burn went wrong, and the one that makes it up is next
         ("may_back_off", "?"),  # it could go on after a burn that leaves an unsafe coast

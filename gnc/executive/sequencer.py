@@ -82,7 +82,8 @@ def _follow_leg(
         take(machine, Trigger.BURN_CLEARED)
     elif machine.mode == Mode.VETTING:
         ex.backing_off = False
-        burn_cycle.propose(p, ex.burn, estimate, report.request, report.safety == CLOSE)
+        is_close = report.safety == CLOSE
+        burn_cycle.propose(p, ex.burn, estimate, report.request, is_close, report.stopping_s)
         if not p.keep_out_m > 0.0:  # Without a sphere there is nothing to prove.
             take(machine, Trigger.BURN_CLEARED)
     elif trigger == Trigger.WAIT and machine.mode == Mode.COASTING:

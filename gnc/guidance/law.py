@@ -26,7 +26,23 @@ from gnc.orbit.frames import LVLH, frame_axes
 from gnc.records import MAX_LAW_PARAMETERS
 from gnc.status import Status
 from gnc.trig import TAU, atan2
-from gnc.vector import Vec, add, along, cross, dot, load, norm, onto, scale, store, sub
+from gnc.vector import (
+    Vec,
+    add,
+    along,
+    cross,
+    dot,
+    join,
+    load,
+    load6,
+    norm,
+    onto,
+    scale,
+    split,
+    store,
+    store6,
+    sub,
+)
 
 LawParameters = Annotated[ModelParameters, "law_hash", "law_parameters", "keep_out_m"]
 
@@ -55,16 +71,18 @@ class View(NamedTuple):
 LAW_CALL = np.dtype(
     [
         ("law_hash", "i8"),  # which law is meant
-        *(
-            (name, "f8", 3) if kind is Vec else (name, "f8")
-            for name, kind in View.__annotations__.items()
-        ),
+        # These fields of the view are as they stand here.
+        *((name, "f8") for name in ("t_s", "time_left_s", "e", "mean_motion_rad_s")),
+        *((name, "f8") for name in ("step_s", "keep_out_m", "vetoes")),
+        # The others are worked out from these. All are inertial but the goal.
+        ("target", "f8", 6),
+        ("relative", "f8", 6),
+        ("goal", "f8", 6),
+        ("periapsis", "f8", 3),
+        ("periapsis_until_s", "f8"),
         ("parameters", "f8", MAX_LAW_PARAMETERS),
         ("memory", "f8", MEMORY_FLOATS),
         ("answer", "f8", 3),
-        # Not shown to the law.
-        ("periapsis", "f8", 3),
-        ("periapsis_until_s", "f8"),
     ],
     align=True,
 )
@@ -72,6 +90,71 @@ LawCall = Annotated[Record, LAW_CALL]
 
 _PERIAPSIS_ORBITS = 1.0 / 256.0
 """J2 turns the periapsis by under 10⁻⁴ rad in this time, so it is not turned at every tick."""
+
+
+@inlined
+def _on_lvlh(call: LawCall) -> Motion:
+    (r, v), (offset, closing) = split(load6(call.target)), split(load6(call.relative))
+    axes, spin = frame_axes(LVLH, r, v), scale(1.0 / dot(r, r), cross(r, v))
+    return onto(axes, offset), onto(axes, sub(closing, cross(spin, offset)))
+
+
+@inlined
+def _position(call: LawCall) -> Vec:
+    return _on_lvlh(call)[0]
+
+
+@inlined
+def _velocity(call: LawCall) -> Vec:
+    return _on_lvlh(call)[1]
+
+
+@compiled
+def _true_anomaly(call: LawCall) -> float:
+    r, v = split(load6(call.target))
+    ahead, _, down = onto(frame_axes(LVLH, r, v), load(call.periapsis))
+    anomaly = atan2(-ahead, -down)
+    return anomaly + TAU if anomaly < 0.0 else anomaly
+
+
+@inlined
+def _goal_position(call: LawCall) -> Vec:
+    return split(load6(call.goal))[0]
+
+
+@inlined
+def _goal_velocity(call: LawCall) -> Vec:
+    return split(load6(call.goal))[1]
+
+
+WORKED_OUT = {
+    "true_anomaly_rad": _true_anomaly,
+    "position_m": _position,
+    "velocity_m_s": _velocity,
+    "goal_m": _goal_position,
+    "goal_m_s": _goal_velocity,
+}
+"""A compiled law calls these as it reads the fields. At most ticks it reads none, and they would
+take as long as all the rest of an ideal step."""
+
+
+@compiled
+def whole_view(call: LawCall) -> View:
+    """For a law that is not compiled."""
+    return View(
+        call.t_s,
+        call.time_left_s,
+        call.e,
+        call.mean_motion_rad_s,
+        _true_anomaly(call),
+        _position(call),
+        _velocity(call),
+        _goal_position(call),
+        _goal_velocity(call),
+        call.step_s,
+        call.keep_out_m,
+        call.vetoes,
+    )
 
 
 @compiled
@@ -91,8 +174,7 @@ def begin_law(p: LawParameters, call: LawCall) -> None:
 
 @inlined
 def set_goal(call: LawCall, goal: Motion) -> None:
-    store(call.goal_m, goal[0])
-    store(call.goal_m_s, goal[1])
+    store6(call.goal, join(goal[0], goal[1]))
 
 
 @inlined
@@ -102,13 +184,9 @@ def ask_law(p: LawParameters, address: int, call: LawCall, pair: Pair, time_left
     if t >= call.periapsis_until_s:
         store(call.periapsis, precessed(p, load(p.periapsis), t))
         call.periapsis_until_s = t + _PERIAPSIS_ORBITS * period(p)
-    axes, spin = frame_axes(LVLH, r, v), scale(1.0 / dot(r, r), cross(r, v))
-    ahead, _, down = onto(axes, load(call.periapsis))
-    anomaly = atan2(-ahead, -down)
     call.t_s, call.time_left_s = t, time_left
-    call.true_anomaly_rad = anomaly + TAU if anomaly < 0.0 else anomaly
-    store(call.position_m, onto(axes, offset))
-    store(call.velocity_m_s, onto(axes, sub(closing, cross(spin, offset))))
+    store6(call.target, join(r, v))
+    store6(call.relative, join(offset, closing))
     status, (x, y, z) = call_law(address, call), load(call.answer)
     if status == Status.OK and not (math.isfinite(x) and math.isfinite(y) and math.isfinite(z)):
         return Status.LAW_NOT_FINITE.value

@@ -15,7 +15,7 @@ _Kinds = tuple[Any, ...]
 """Numba's types of a call's arguments."""
 
 
-def _function_type(returns: Callable[[_Kinds], Any], emit: Callable[..., Any]) -> Any:
+def function_type(returns: Callable[[_Kinds], Any], emit: Callable[..., Any]) -> Any:
     """Numba's type for a function whose calls have the type `returns` and the code `emit`."""
 
     class Template(AbstractTemplate):
@@ -33,7 +33,7 @@ def direct_call(callee: Callee) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return callee.emit_call(context, builder, signature.args, values)
 
-    return _function_type(callee.return_type, emit)
+    return function_type(callee.return_type, emit)
 
 
 def switched_call(parts: Mapping[str, Callee], hook: str) -> Any:
@@ -75,7 +75,7 @@ def switched_call(parts: Mapping[str, Callee], hook: str) -> Any:
         builder.position_at_end(end)
         return builder.load(result)
 
-    return _function_type(returns, emit)
+    return function_type(returns, emit)
 
 
 def unrolled_calls(callee: Callee, count: int) -> Any:
@@ -88,7 +88,7 @@ def unrolled_calls(callee: Callee, count: int) -> Any:
             total = callee.emit_call(context, builder, kinds, (index, total, *values[1:]))
         return total
 
-    return _function_type(lambda kinds: callee.return_type((types.intp, *kinds)), emit)
+    return function_type(lambda kinds: callee.return_type((types.intp, *kinds)), emit)
 
 
 def clearing_call() -> Any:
@@ -97,7 +97,7 @@ def clearing_call() -> Any:
         cgutils.memset(builder, values[0], size, 0)
         return context.get_dummy_value()
 
-    return _function_type(lambda kinds: types.none, emit)
+    return function_type(lambda kinds: types.none, emit)
 
 
 def copying_call() -> Any:
@@ -114,7 +114,7 @@ def copying_call() -> Any:
             cgutils.raw_memcpy(builder, to, source, size, 1)
         return context.get_dummy_value()
 
-    return _function_type(lambda kinds: types.none, emit)
+    return function_type(lambda kinds: types.none, emit)
 
 
 def linked_call() -> Any:
@@ -124,4 +124,4 @@ def linked_call() -> Any:
         status = builder.call(builder.inttoptr(address, kind.as_pointer()), [record])
         return builder.sext(status, cgutils.intp_t)
 
-    return _function_type(lambda kinds: types.intp, emit)
+    return function_type(lambda kinds: types.intp, emit)

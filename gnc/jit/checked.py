@@ -13,22 +13,17 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numba
-from llvmlite import ir
-from numba.core import callconv, cgutils, compiler, cpu, imputils, types, typing
+from numba.core import callconv, cgutils, compiler, cpu, types, typing
 from numba.core.registry import cpu_target
 from numba.core.types.containers import BaseTuple, StarArgTuple
 from numba.core.types.misc import SliceType, VarArg, unliteral
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.core.typing.templates import AbstractTemplate
 
 from gnc.jit.compiler import TARGET, Callee, CompileError, compiling
 
 INDEX_OUT_OF_RANGE, ENDLESS_LOOP = 2, 3
 """What a function then returns in Numba's convention, which has 1 for any other exception."""
 _STATUSES: Mapping[type, int] = {IndexError: INDEX_OUT_OF_RANGE, TimeoutError: ENDLESS_LOOP}
-
-SLOT_PREFIX = "coelliptic_slot_"
-"""Before a name, it makes the symbol of a constant that holds that parameter's place."""
 
 
 class _CallConvention(callconv.CPUCallConv):
@@ -155,46 +150,3 @@ def _is_vector(kind: Any) -> bool:
     real = types.Float | types.Integer | types.Boolean
     is_triple = isinstance(kind, BaseTuple) and len(kind) == 3
     return is_triple and all(isinstance(member, real) for member in kind)
-
-
-class _Named(types.Type):
-    """Numbers that are read as attributes, of any name.
-
-    Their places are left open until all the names are known. So a function compiles to the same
-    code whatever else a scenario gives it, and on a flight computer that has seen no scenario.
-    """
-
-
-_NAMED = _Named("parameters")
-
-
-@register_model(_Named)
-class _NamedModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.DoubleType().as_pointer())
-
-
-@infer_getattr
-class _NamedAttributes(AttributeTemplate):
-    key = _NAMED
-
-    def generic_resolve(self, kind: Any, name: str) -> Any:
-        return types.float64
-
-
-@lower_getattr_generic(_Named)
-def _read_named(context: Any, builder: Any, kind: Any, numbers: Any, name: str) -> Any:
-    slot = builder.module.globals.get(SLOT_PREFIX + name)
-    slot = slot or ir.GlobalVariable(builder.module, cgutils.intp_t, SLOT_PREFIX + name)
-    value = builder.load(builder.gep(numbers, [builder.load(slot)]))
-    return imputils.impl_ret_untracked(context, builder, types.float64, value)
-
-
-@intrinsic
-def by_name(typing_context: Any, array: Any) -> Any:
-    """An array's numbers as attributes. Whoever links the code gives each name its place."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_array(array)(context, builder, values[0]).data
-
-    return _NAMED(array), emit

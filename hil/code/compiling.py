@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 
 from gnc.jit import cache, checked
+from gnc.jit.arguments import SLOT_PREFIX
 from gnc.jit.compiler import CompileError
 from gnc.jit.digest import Node, digest_of, source_digest
 from gnc.records import MAX_LAW_PARAMETERS
@@ -80,7 +81,7 @@ def _refuse_foreign(module: llvm.ModuleRef) -> None:
 
 def _with_entry(module: llvm.ModuleRef, symbol: str) -> tuple[str, ...]:
     """Add the C entry, and give each parameter its place. Returns their names in that order."""
-    slots = [x.name for x in module.global_variables if x.name.startswith(checked.SLOT_PREFIX)]
+    slots = [x.name for x in module.global_variables if x.name.startswith(SLOT_PREFIX)]
     more = ir.Module()
     for place, name in enumerate(slots := sorted(slots)):
         slot = ir.GlobalVariable(more, ir.IntType(64), name)
@@ -94,7 +95,7 @@ def _with_entry(module: llvm.ModuleRef, symbol: str) -> tuple[str, ...]:
     builder.ret(status)
     link_ir(module, more)
     hide_all_but(module, [symbol])
-    return tuple(name.removeprefix(checked.SLOT_PREFIX) for name in slots)
+    return tuple(name.removeprefix(SLOT_PREFIX) for name in slots)
 
 
 def _compile(source: Source, shape: Shape, caller: Any, start: tuple[str, int]) -> Compiled:

@@ -7,11 +7,11 @@ from typing import Any
 import llvmlite.binding as llvm
 from llvmlite import ir
 
-from gnc.guidance.law import LAW_CALL, LawCall, View
+from gnc.guidance.law import LAW_CALL, WORKED_OUT, LawCall, View
 from gnc.jit import compiled
-from gnc.jit.checked import by_name
+from gnc.jit.arguments import Showing, by_name
 from gnc.status import Status
-from gnc.vector import load, store
+from gnc.vector import store
 from hil.code import machine
 from hil.code.compiling import Compiled, Shape, compile_source
 from hil.code.portable import INT, entry, hide_all_but, link_ir
@@ -20,25 +20,13 @@ from hil.code.source import Source
 ENTRY = "users_laws"
 """`int f(LAW_CALL *)`, which calls the law whose hash the record holds."""
 
+_view: Any = Showing(View._fields, WORKED_OUT)
+
 
 def _caller(law: Any) -> Callable[[LawCall], None]:
     @compiled
     def call_it(call: LawCall) -> None:
-        view = View(
-            call.t_s,
-            call.time_left_s,
-            call.e,
-            call.mean_motion_rad_s,
-            call.true_anomaly_rad,
-            load(call.position_m),
-            load(call.velocity_m_s),
-            load(call.goal_m),
-            load(call.goal_m_s),
-            call.step_s,
-            call.keep_out_m,
-            call.vetoes,
-        )
-        x, y, z = law(view, by_name(call.parameters), call.memory)
+        x, y, z = law(_view(call), by_name(call.parameters), call.memory)
         store(call.answer, (float(x), float(y), float(z)))
 
     return call_it

@@ -127,5 +127,6 @@ def write_code(folder: Path, files: Mapping[str, str]) -> None:
         path = folder.joinpath(CODE, *parts)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_files(path.parent, {path.name: text.encode()})
-    with contextlib.suppress(OSError):
-        (folder / CODE).rmdir()  # If it is empty.
+    for inner, _, _ in os.walk(folder / CODE, topdown=False):
+        with contextlib.suppress(OSError):
+            os.rmdir(inner)  # If it is empty.

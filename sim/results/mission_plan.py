@@ -1,4 +1,4 @@
-"""A mission's plan, read from its nominal flight.
+"""The plan of a mission or of a law, read from its nominal flight.
 
 The flight code plans each leg only when it comes to it, so no first plan covers a mission.
 """
@@ -58,6 +58,9 @@ def _leg(run: Run, leg: FlownLeg) -> PlannedLeg:
 def _notes(run: Run, unsafe_s: list[float]) -> Iterator[str]:
     if run.reason:
         yield f"Even without errors, {run.reason}."
+    if not run.flown.legs:
+        yield from ["Even without errors, a coast is not safe."] if unsafe_s else []
+        return
     yield from (f"Even without errors, {note}." for note in lateness_notes(run.flown, run.legs))
     for k in sorted({leg_at(run, t_s) for t_s in unsafe_s}):
         yield f"Even without errors, a coast in {leg_words(run.flown, k)} is not safe."

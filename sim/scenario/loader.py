@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -165,7 +165,7 @@ def load(
     refused without `allow_code`; with it their files are read, and not yet run. Raises
     ScenarioError.
     """
-    return _load(source, overrides, allow_code, lambda scenario: scenario)
+    return _load(source, overrides, allow_code, False)
 
 
 def as_scenario(
@@ -175,10 +175,9 @@ def as_scenario(
 
     With `has_own_law`, the caller has a function that takes the place of its laws.
     """
-    change = _for_own_law if has_own_law else lambda scenario: scenario
     if not isinstance(given, Scenario):
-        return _load(given, (), allow_code, change)
-    scenario = change(given)
+        return _load(given, (), allow_code, has_own_law)
+    scenario = _for_own_law(given) if has_own_law else given
     for path, _ in () if allow_code or scenario.allows_code else code.named_code(scenario):
         raise Draft(scenario.name).error(BadKeyError(path, code.NEEDS_PERMISSION))
     return scenario.allowing_code() if allow_code else scenario
@@ -207,7 +206,7 @@ def _load(
     source: str | os.PathLike[str],
     overrides: Iterable[str],
     allow_code: bool,
-    change: Callable[[Scenario], Scenario],
+    has_own_law: bool,
 ) -> Scenario:
     path, label = _find(source)
     text = read_text(path, syntax.MAX_BYTES)
@@ -220,6 +219,8 @@ def _load(
             _override(draft, assignment)
         _check_version(draft.tables)
         draft.tables.setdefault("name", path.stem.encode(errors="replace").decode())
+        if has_own_law and "legs" not in draft.tables:
+            draft.set(keys.parse_key("guidance.strategy"), LAW.name, "law=")
         if "epoch" in draft.tables:
             draft.tables["epoch"] = _epoch(draft.tables["epoch"])
         _resolve_files(draft, path.parent)
@@ -231,7 +232,8 @@ def _load(
             _finish_as_told(draft, scenario)
         checks.check_dispersions(scenario)
         _check_swept_names(scenario)
-        return code.with_code(change(scenario), path.parent, allow_code)
+        scenario = _for_own_law(scenario) if has_own_law else scenario
+        return code.with_code(scenario, path.parent, allow_code)
     except BadKeyError as fault:
         raise draft.error(fault) from None
 

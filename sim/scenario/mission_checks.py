@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gnc.guidance.strategy import Arrival
-from gnc.records import MAX_LEGS
+from gnc.records import ESCAPE_SPEED_SHARE, MAX_LEGS
 from sim.scenario.errors import BadKeyError, KeyPath, brief, nearest
 from sim.scenario.legs import (
     Point,
@@ -24,8 +24,6 @@ _LEAST_TOLERANCE_M = 1e-4
 """Positions in orbit are rounded to about 10⁻⁸ m, and a prediction adds up thousands of those."""
 _LEAST_TRANSFER_STEPS = 25
 """A transfer that plans in flight takes 20 steps for that, and more to prove its first burn."""
-_SPEED_SHARE_OF_LIMIT = 0.4
-"""Of the largest burn. One escape undoes the speed and a tenth more, and leaves with a half."""
 
 
 def known_leg(scenario: Scenario, name: str, path: KeyPath) -> int:
@@ -162,7 +160,7 @@ def _check_keys(scenario: Scenario, k: int, leg: Leg) -> None:
     if leg.is_forced and (tolerance_of(leg) or 0.0) < _LEAST_TOLERANCE_M:
         raise BadKeyError(("tolerance_m",), f"must be at least {_LEAST_TOLERANCE_M:g}")
     flown = leg_scenario(scenario, leg)
-    most = _SPEED_SHARE_OF_LIMIT * (flown.guidance.max_burn_m_s or math.inf)
+    most = ESCAPE_SPEED_SHARE * (flown.guidance.max_burn_m_s or math.inf)
     if flown.safety.mode == "escape" and (leg.speed_m_s or 0.0) > most * (1.0 + 1e-12):
         problem = f"must be at most {most:g}, so that one burn of guidance.max_burn_m_s can escape"
         raise BadKeyError(("speed_m_s",), problem)

@@ -126,7 +126,7 @@ def _force(source: Source) -> tuple["Compiled", int]:
     from llvmlite.binding import parse_bitcode
 
     from gnc.jit import compiled
-    from gnc.jit.checked import by_name
+    from gnc.jit.arguments import by_name
     from gnc.vector import load, store
     from hil.code import machine
     from hil.code.compiling import Shape, compile_source

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gnc.guidance.law import LAW_CALL, MEMORY_FLOATS, View
+from gnc.guidance.law import LAW_CALL, MEMORY_FLOATS, View, whole_view
 from gnc.status import Status
 from hil.code.module import exception_words, function_in, import_files, plain
 from sim.scenario import Scenario, ScenarioError
@@ -75,8 +75,7 @@ class UncompiledLaws(Laws):
 
     def _call(self, call: np.void, memory: np.ndarray) -> Status:
         law, parameters = self._laws[call["law_hash"] - 1]
-        shown = (call[name].tolist() for name in View._fields)
-        view = View._make(tuple(value) if type(value) is list else value for value in shown)
+        view = whole_view(call)
         memory[:], self.failure = call["memory"], None
         try:
             call["answer"] = _as_vector(law(view, parameters, memory))

@@ -8,11 +8,11 @@ from gnc.executive.leg import PASSIVE, Report, Turn
 from gnc.executive.modes import Trigger
 from gnc.guidance.law import LawCall, LawParameters, ask_law, direction_and_size, leaves_orbit
 from gnc.jit import compiled, inlined
-from gnc.model import chaser_of, target_of
+from gnc.model import Pair, chaser_of, separation, target_of
 from gnc.navigation.estimate import Estimate
-from gnc.orbit.frames import LVLH, TAN, frame_axes
+from gnc.orbit.frames import LVLH, TAN, frame_axes, local_from_eci
 from gnc.orbit.kepler import propagate
-from gnc.records import CUTS_REQUIRED
+from gnc.records import CUTS_REQUIRED, ESCAPE_SPEED_SHARE
 from gnc.safety.cut import CUT_PROOFS
 from gnc.safety.proof import ProofParameters, proof_work, reaction_s
 from gnc.safety.vetting import VETTING_WORK
@@ -27,7 +27,7 @@ from gnc.thrust import (
     smallest_burn,
     swept_angle,
 )
-from gnc.vector import ZERO, along, load, norm, onto, scale, store
+from gnc.vector import ZERO, Vec, add, along, dot, load, norm, onto, scale, store, unit
 
 LawBurnParameters = Annotated[LawParameters, ProofParameters, ThrustParameters, "cut_burns"]
 
@@ -62,11 +62,26 @@ def consult_law(
 
 
 @compiled
+def _stopping_s(p: LawBurnParameters, pair: Pair, dv_lvlh: Vec) -> float:
+    """How long an escape would take to undo the speed that this burn leaves.
+
+    The flight code's own legs never gather more speed than they can lose. A law may, so the coast
+    after its burn must be safe for this long too: braking all that time takes half the way.
+    """
+    (r, v), (offset, closing) = target_of(pair), separation(pair)
+    position, rate = local_from_eci(LVLH, p.mu_m3_s2, r, v, offset, closing)
+    rate = add(rate, dv_lvlh)
+    if 0.0 < ESCAPE_SPEED_SHARE * p.max_burn_m_s < -dot(rate, unit(position)):
+        return math.inf
+    return burn_duration(p, norm(rate), pair.spent_m_s)
+
+
+@compiled
 def _vetting_s(p: LawBurnParameters, report: Report) -> float:
     """The flight time that the proof of a burn takes. Most fit in the tick that asks for it."""
     if not p.keep_out_m > 0.0:
         return 0.0
-    work = proof_work(p, reaction_s(p))
+    work = proof_work(p, min(p.horizon_s, reaction_s(p) + report.stopping_s))
     if report.safety == PASSIVE:
         proofs = 1.0 + CUT_PROOFS if p.cut_burns == CUTS_REQUIRED else 1.0
         work = proofs * proof_work(p, p.horizon_s)
@@ -89,6 +104,7 @@ def request_burn(
         return Trigger.BURN_DROPPED
     longest = BURN_RAD if report.safety == PASSIVE else PULSE_RAD
     size = max(least, min(size, largest_burn(p, longest, swept_angle(p, norm(r), 1.0))))
+    report.stopping_s = _stopping_s(p, pair, scale(size, direction))
     half = 0.5 * burn_duration(p, size, pair.spent_m_s)
     middle = allowed_from(p, pair.t_s + _vetting_s(p, report) + half, half)
     if middle > pair.t_s:  # The law's axes are those of the burn's middle.

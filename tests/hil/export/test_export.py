@@ -15,9 +15,9 @@ from gnc.parameters import UPLOAD, parameter_fault
 from gnc.records import LEG, MAX_LEGS, OUTPUT, SENSORS
 from gnc.state import STATE
 from gnc.status import Event, Phase, Standing, Status
+from hil.code.portable import entry
 from hil.export import FILE_NAMES
 from hil.export.acceptance import refuse_bad_parameters
-from hil.export.entries import entry
 from hil.export.header import parameters_header
 from hil.wire.recording import Mark
 from sim.replay import replay as replay_in_python

@@ -3,12 +3,14 @@
 After a change, `python -m tests.hil.wire.test_wire_format` brings the page's tables up to date.
 """
 
+import enum
 import hashlib
 import re
 import zlib
 from pathlib import Path
 
 from gnc import records, status
+from gnc.guidance.strategies import STRATEGIES
 from gnc.parameters import UPLOAD
 from hil.transports.serial_line import frame
 from hil.wire import layout, messages, packet
@@ -44,9 +46,10 @@ def up_to_date(text):
     for title, (fields, size) in tables.items():
         old = section(text, title)
         text = text.replace(old, record_table(fields, size, old))
+    strategy = enum.IntEnum("Strategy", [s.name.upper() for s in STRATEGIES], start=0)
     codes = "| kind | values |\n|---|---|\n" + "".join(
         f"| {kind.__name__.lower()} | {', '.join(f'{m.value} {m.name}' for m in kind)} |\n"
-        for kind in (status.Strategy, status.Phase, status.Status, status.Event)
+        for kind in (strategy, status.Phase, status.Status, status.Event)
     )
     text = text.replace(section(text, "Codes"), codes)
     return re.sub(r"(?<=layout hash is `)[^`]*", layout.FIRST.hash.hex(), text)
@@ -90,6 +93,8 @@ def test_so_does_the_hash_of_the_longer_layout():
 
     found = [*lines("Parameters", "PARAMETERS"), *lines("Later parameters", "PARAMETERS")]
     found += [*lines("Sensors", "SENSORS"), *lines("Output", "OUTPUT")]
+    codes = dict(rows(section(text, "Codes")))["strategy"].lower().split(", ")
+    found += [f"STRATEGY {code}\n" for code in codes[len(status.Strategy) :]]
     assert hashlib.sha256("".join(found).encode()).digest()[:8] == layout.WHOLE.hash
 
 
