@@ -59,6 +59,7 @@ BURN = np.dtype(
         ("owed_m_s", "f8", 3),  # commanded less fired, inertial
         ("make_up_label", "i8"),  # for a burn that makes that up; zero if none is needed
         ("was_as_proved", "?"),
+        ("clear_until_s", "f8"),  # the end of what was proved of the coast after it; or zero
         ("was_avoidance", "?"),
         # The numbers that have been given out, over the whole mission.
         ("planned_before", "i8"),  # by earlier legs. A leg numbers its own from 1
@@ -208,12 +209,14 @@ def label_in_mission(burn: Burn) -> int:
 
 
 @compiled
-def issue(burn: Burn, estimate: Estimate, command: Command) -> None:
+def issue(p: BurnParameters, burn: Burn, estimate: Estimate, command: Command) -> None:
     """Command the armed burn. A slot gets its number only now, so that the numbers have no gaps."""
     if is_slot(burn.label):
         burn.label = _next_label(burn, family_of(burn.label))
     if burn.start_s < estimate.pair.t_s - _ROUNDING_S:
         burn.clearance_m = 0.0
+    is_proved = burn.clearance_m > 0.0 and family_of(burn.label) != AVOID
+    burn.clear_until_s = burn.proved_until_s + p.horizon_s if is_proved else 0.0
     burn.start_s = max(burn.start_s, estimate.pair.t_s)
     store(burn.fired_before_m_s, load(estimate.fired_m_s))
     command.label, command.start_s = label_in_mission(burn), burn.start_s
@@ -255,3 +258,10 @@ def check(burn: Burn, estimate: Estimate) -> Trigger:
     is_made_up = off_nominal and not burn.was_avoidance
     burn.make_up_label = _next_label(burn, TRIM) if is_made_up else 0
     return Trigger.BURN_OFF_NOMINAL if off_nominal else Trigger.BURN_ENDED
+
+
+@compiled
+def leaves_time(p: BurnParameters, burn: Burn, estimate: Estimate) -> bool:
+    """Whether the last burn's proof still shows the coast clear for half the time to react."""
+    holds = burn.was_as_proved and estimate.resets == burn.resets and not estimate.lost
+    return holds and estimate.pair.t_s + 0.5 * reaction_s(p) < burn.clear_until_s

@@ -233,7 +233,7 @@ def _command_if_due(
     elif burn_cycle.is_stale(p, ex.burn, estimate):
         take(ex.machine, Trigger.BURN_STALE)
     elif ex.burn.start_s < estimate.pair.t_s + p.step_s:
-        burn_cycle.issue(ex.burn, estimate, command)
+        burn_cycle.issue(p, ex.burn, estimate, command)
         take(ex.machine, Trigger.BURN_COMMANDED)
         if ex.machine.mode == Mode.BURNING:
             tell_commanded(p, ex.mission, estimate, ex.burn)
@@ -247,14 +247,17 @@ def _escape(
     warning, dv = verdict.escape, load(verdict.escape.dv_m_s)
     if warning.is_pending or not verdict.guarded or estimate.this_burn_m_s > 0.0:
         return
-    if not 0.0 < norm(dv) < math.inf:  # There is none, so the monitor must see to the coast.
+    # With no escape, the monitor must see to the coast. So it does if there is time for that and
+    # the escape has no proof: a long burn that is not proved can be worse than none.
+    can_wait = warning.clearance_m == 0.0 and burn_cycle.leaves_time(p, ex.burn, estimate)
+    if can_wait or not 0.0 < norm(dv) < math.inf:
         ex.mission.report.safety = PASSIVE
         return
     size = max(norm(dv), smallest_burn(p, estimate.pair.spent_m_s))
     dv = dv if size == norm(dv) else scale(size / norm(dv), dv)
     burn_cycle.load_at_once(p, ex.burn, estimate, label(AVOID, 0, 0), dv, warning.clearance_m)
     take(ex.machine, Trigger.ESCAPE_DUE)
-    burn_cycle.issue(ex.burn, estimate, command)
+    burn_cycle.issue(p, ex.burn, estimate, command)
     take(ex.machine, Trigger.BURN_COMMANDED)
 
 

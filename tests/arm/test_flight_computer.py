@@ -61,3 +61,9 @@ def test_a_missions_commands_are_the_same_bits(serial_port, mission):
     assert "aarch64" in there.link["flight_computer"]
     assert there.burns
     assert (there.legs, there.command_sha256) == (here.legs, here.command_sha256)
+
+
+def test_a_law_is_compiled_there_and_gives_the_same_bits():
+    scenario = sim.load("glideslope", ["guidance.step_s=4"], allow_code=True)
+    there = sim.run(scenario, link="emulator-arm")
+    assert (there.outcome, there.command_sha256) == ("arrived", sim.run(scenario).command_sha256)

@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
+import sim
 from gnc.status import Event
 from sim.scenario import builtin_names
 from tests.hil.export.exported import check_stack, export, link, record, split, tool
@@ -88,3 +89,9 @@ def test_it_is_position_independent(folder):
 def test_the_stack_bound_holds_and_is_tight(folder, flown, tmp_path):
     far = record(tmp_path / "far.bin", "galileo", "guidance.step_s=10")
     check_stack(folder, [flown, far], TARGET)
+
+
+def test_a_law_gives_the_same_bits(tmp_path):
+    assert export("glideslope", "--allow-code", "--target", TARGET, "--out", tmp_path) == 0
+    sim.run("glideslope", out=tmp_path / "run", record=True, allow_code=True)
+    check_identical(link(tmp_path, tmp_path / "replay.c", TARGET), tmp_path / "run" / "packets.bin")

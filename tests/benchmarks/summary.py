@@ -42,6 +42,10 @@ def _figures(found):
             "",
         ),
         ("Dispersed loop, over the floor", lambda: step(dispersed) / step("floor"), ""),
+        ("A law's loop over a built-in's, ideal", lambda: get("test_law[ideal]", "ratio"), "≤ 1.5"),
+        ("The same, the glideslope", lambda: get("test_law[glideslope]", "ratio"), "≤ 1.5"),
+        ("The same, a passive burn a minute", lambda: get("test_law[passive]", "ratio"), ""),
+        ("A whole run after an edit to its law, s", lambda: get("test_edit", "whole_s"), "≤ 10"),
         (
             "Worst over mean step, ideal",
             lambda: get("test_step[five burns, ideal]", "ratio"),

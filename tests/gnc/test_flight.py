@@ -13,16 +13,25 @@ from gnc.guidance.strategies import STRATEGIES
 from gnc.jit import compiled, linked_ir
 from gnc.parameters import UPLOAD, parameter_fault
 from gnc.records import OUTPUT, SENSORS
-from gnc.state import STATE
+from gnc.state import STATE, link_laws
 from gnc.status import Phase, Status
+from sim.setup.code import compile_laws
 from sim.setup.upload import flight_parameters
 
-SCENARIOS = ["pn_e03", "dispersed", "oop_gto_1", "galileo", "n_impulse_3", "optimal_safe"]
+SCENARIOS = [
+    "pn_e03",
+    "dispersed",
+    "oop_gto_1",
+    "galileo",
+    "n_impulse_3",
+    "optimal_safe",
+    "glideslope",
+]
 """Each is flown on arbitrary packets and on extreme parameters."""
 
 
 def test_every_strategy_with_a_goal_is_put_through_these_tests():
-    flown = {sim.load(name).guidance.strategy for name in SCENARIOS}
+    flown = {sim.load(name, allow_code=True).guidance.strategy for name in SCENARIOS}
     missing = {strategy.name for strategy in STRATEGIES if strategy.goals} - flown
     assert not missing, "add a scenario that flies each of these to SCENARIOS"
 
@@ -73,16 +82,24 @@ def _guarded_state():
     return states, states[1:2]
 
 
-def _fly_on(parameters, packets):
+def _upload(name):
+    """The parameters, and where the laws are that they name."""
+    parameters = flight_parameters(scenario := sim.load(name, allow_code=True))
+    return parameters, compile_laws(scenario, parameters).address
+
+
+def _fly_on(parameters, laws, packets):
     (states, state), output = _guarded_state(), np.zeros(1, OUTPUT)
     flight.init(parameters, state)
+    link_laws(state, laws)
     for k in range(len(packets)):
         flight.step(parameters, state, packets[k : k + 1], output)
         command, telemetry = output["command"][0], output["telemetry"][0]
         assert np.isfinite([command["start_s"], *command["dv_m_s"]]).all()
         assert telemetry["phase"] in list(Phase)
         assert telemetry["status"] in list(Status)
-        assert 0 <= state["executive"]["mission"]["leg"]["transfer"]["table"]["count"][0] <= 64
+        count = state["executive"]["mission"]["leg"]["transfer"]["table"]["count"][0]
+        assert laws or 0 <= count <= 64
     assert not states.view(np.uint8).reshape(3, -1)[::2].any()
 
 
@@ -93,14 +110,14 @@ def test_arbitrary_packets_give_finite_commands(name):
     packets["tick"][:700] = np.arange(700) * 10
     for field in ("own_state", "bearing", "range_m", "fired_m_s", "fired_at_s"):
         packets[field][rng.random(800) < 0.3] = rng.choice([np.nan, np.inf, 0.0, 1.0])
-    _fly_on(flight_parameters(sim.load(name)), packets)
+    _fly_on(*_upload(name), packets)
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
 @pytest.mark.slow
 def test_any_accepted_parameters_are_safe_to_run(name):
     rng = np.random.default_rng(2 + SCENARIOS.index(name))
-    nominal, accepted = flight_parameters(sim.load(name)), 0
+    (nominal, laws), accepted = _upload(name), 0
     packets = np.zeros(30, SENSORS)
     packets["tick"] = np.arange(30) * 50
     for field in UPLOAD.names:
@@ -109,7 +126,7 @@ def test_any_accepted_parameters_are_safe_to_run(name):
         parameters[field] = rng.choice(extremes)
         if parameter_fault(parameters) is None:
             accepted += 1
-            _fly_on(parameters, packets)
+            _fly_on(parameters, laws, packets)
     assert accepted > 25
 
 

@@ -64,4 +64,6 @@ def expected(ticks, upload=None):
 
 if __name__ == "__main__":
     # As an emulator's interpreter it is given `-P -m hil` first.
-    sys.exit(main(sys.argv[4:] if sys.argv[1:2] == ["-P"] else sys.argv[1:], computer))
+    sys.exit(
+        main(sys.argv[4:] if sys.argv[1:2] == ["-P"] else sys.argv[1:], lambda laws: computer())
+    )

@@ -62,7 +62,7 @@ def test_everyday_python_compiles_and_means_the_same(tmp_path):
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(tmp_path)
         plain = sim.run(path, law=runpy.run_path(tmp_path / "laws.py")["law"])
-    assert len(run.burns) == 10
+    assert [burn.t_s for burn in run.burns] == list(range(50, int(run.arrival_s), 100))
     assert run.command_sha256 == plain.command_sha256
     assert any("takes sin from the C library" in note for note in run.notes)
 

@@ -59,7 +59,7 @@ def test_the_example_reaches_a_point_in_any_frame(tmp_path, seed):
     ids=["few", "many"],
 )
 def test_a_law_that_flies_at_the_target_never_enters_the_sphere(tmp_path, seeds):
-    """In 1637 it asks for a speed that its weak thrusters could not lose in time."""
+    """In 1637 it passes the sphere too fast for any escape, and one with no proof would enter."""
     for seed in seeds:
         run = fly(scenario := drawn.hostile(tmp_path, seed))
         assert run.min_range_m >= scenario.safety.keep_out_m, seed
@@ -119,7 +119,7 @@ def test_the_law_waits_for_its_burn_and_for_times_without_burns(tmp_path):
     [
         (1e300, ["guidance.max_burn_m_s=0.05"], [0.05]),
         (0.004, ["thrusters.min_impulse_n_s=1"], []),
-        (1e-300, [], [0.0]),
+        (1e-17, [], []),
         # 0.8 rad of a circular orbit at this radius, at 10⁻⁴ m/s².
         (5.0, ["thrusters.thrust_n=0.02"], [0.8e-4 * math.sqrt(7.504e6**3 / 3.986e14)]),
     ],

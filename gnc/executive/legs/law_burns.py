@@ -33,6 +33,9 @@ LawBurnParameters = Annotated[LawParameters, ProofParameters, ThrustParameters, 
 
 LAW_WORK = 2.0
 """Showing the law its view. What the law itself takes is not known, and is not counted."""
+_LEAST_M_S = 1e-7
+"""A smaller burn is a law's rounding, worth a centimetre a day. A far smaller one would not show in
+the drive's running total, and would count as a thruster that has failed."""
 _PROOF_MARGIN = 2.0
 """A proof that comes near the sphere splits its strides, and takes up to twice the usual work."""
 
@@ -99,7 +102,7 @@ def request_burn(
     if leaves_orbit(p, pair, scale(size, direction)):
         report.status = Status.LAW_LEAVES_ORBIT
         return Trigger.BURN_DROPPED
-    least = smallest_burn(p, pair.spent_m_s)
+    least = max(smallest_burn(p, pair.spent_m_s), _LEAST_M_S)
     if size < least:
         return Trigger.BURN_DROPPED
     longest = BURN_RAD if report.safety == PASSIVE else PULSE_RAD

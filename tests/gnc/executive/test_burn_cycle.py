@@ -6,7 +6,7 @@ import pytest
 from gnc.executive.burn_cycle import BURN, check, is_over, is_stale, is_stuck, issue
 from gnc.executive.modes import Trigger
 from gnc.navigation.record import NAVIGATION
-from gnc.parameters import UPLOAD
+from gnc.parameters import SETTINGS, UPLOAD
 from gnc.planning.table import burn_label, burn_name
 from gnc.records import COMMAND
 
@@ -21,7 +21,7 @@ def commanded(start_s=100.5, now_s=100.0):
     burn["label"], burn["dv_m_s"] = burn_label("M4"), DV
     burn["start_s"], burn["duration_s"] = start_s, 10.0
     estimate["pair"]["t_s"], estimate["fired_m_s"] = now_s, EARLIER
-    issue(burn, estimate, command)
+    issue(np.zeros(1, SETTINGS)[0], burn, estimate, command)
     return burn, estimate, command
 
 

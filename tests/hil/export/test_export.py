@@ -20,6 +20,7 @@ from hil.export import FILE_NAMES
 from hil.export.acceptance import refuse_bad_parameters
 from hil.export.header import parameters_header
 from hil.wire.recording import Mark
+from hil.wire.upload import law_hashes
 from sim.replay import replay as replay_in_python
 from sim.scenario import DEFAULT, builtin_names, load
 from sim.setup.upload import flight_parameters
@@ -190,6 +191,11 @@ def odd_values(dtype):
             yield from itertools.product([name], (np.nan, np.inf, -1e31, -1, 1e9))
 
 
+def is_refused(parameters):
+    """By a flight computer that has no law."""
+    return parameter_fault(parameters) is not None or bool(law_hashes(parameters))
+
+
 def test_c_refuses_the_parameters_that_python_does(library):
     random, verdicts = np.random.default_rng(0), []
     good = [flight_parameters(load(name)) for name in ("pn_e03", "galileo", "oop_gto_1")]
@@ -198,7 +204,7 @@ def test_c_refuses_the_parameters_that_python_does(library):
         parameters = good[random.integers(len(good))].copy()
         field = parameters[name].reshape(-1)
         field[random.integers(field.size)] = value
-        verdicts.append(parameter_fault(parameters) is not None)
+        verdicts.append(is_refused(parameters))
         assert call(library.gnc_init, parameters, state) == verdicts[-1], (name, value)
     assert 0.1 < np.mean(verdicts) < 0.9
 
@@ -224,7 +230,7 @@ def test_and_the_legs_that_python_does(library):
         k = random.choice([count - 1, random.integers(count), count % MAX_LEGS])
         field = parameters["legs"][name][0, k : k + 1].reshape(-1)
         field[random.integers(field.size)] = value
-        verdicts.append(parameter_fault(parameters) is not None)
+        verdicts.append(is_refused(parameters))
         assert call(library.gnc_init, parameters, state) == verdicts[-1], (k, count, name, value)
     assert 0.1 < np.mean(verdicts) < 0.9
 

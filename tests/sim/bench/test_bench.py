@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from gnc import flight
+from gnc.guidance.strategies import STRATEGIES
 from gnc.jit import compiled
 from gnc.planning.cone import MAX_COLUMNS, MAX_CUTS, MAX_PIVOTS
 from gnc.records import OUTPUT
@@ -96,7 +97,7 @@ def test_a_replay_that_goes_another_way_is_refused():
 def test_the_flights_reach_every_strategy_phase_and_event():
     recordings = [record(name) for name in flights.FLIGHTS]
     telemetry = np.concatenate([r.tape["output"]["telemetry"] for r in recordings])
-    assert {r.parameters[0]["strategy"] for r in recordings} == set(Strategy)
+    assert {r.parameters[0]["strategy"] for r in recordings} == set(range(len(STRATEGIES)))
     assert set(np.unique(telemetry["phase"])) == set(Phase)
     seen = Event(int(np.bitwise_or.reduce(telemetry["events"])))
     assert set(Event) - set(seen) <= {Event.FILTER_RESET, Event.BURN_HELD}

@@ -59,7 +59,7 @@ POINT = "point_m = [-80, -43.3, -25]"
         ("delta_a_m = -100\nalong_track_m = -2000", "", 7, "chaser needs a start"),
         ("drift_orbits = 2", "drift_orbits = 2.5", 18, "whole number"),
         ("drift_orbits = 2", "step_s = 0", 18, "more than 0"),
-        ("drift_orbits = 2", "forbidden_s = [[0, 9]]", 18, '"optimal" only'),
+        ("drift_orbits = 2", "forbidden_s = [[0, 9]]", 18, '"optimal" or "law" only'),
         ("drift_orbits = 2", "forbidden_s = [[9, 0]]", 18, "from before to"),
         ('"drift"', '"cotangential"', 12, 'which takes "orbit"'),
         ("[target]", "format_version = 2\n[novelty]\n[target]", 2, "upgrade"),
