@@ -10,7 +10,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from sim.montecarlo.judging import Results, has_arrived
 from sim.results.campaign import Driver
+from sim.results.campaign_table import Table
+from sim.results.columns import METRICS
 
 _FALSE_ALARM = 0.01
 """About how often chance alone marks any driver of one result as significant."""
@@ -54,6 +57,17 @@ def find_drivers(
             if correlations := _correlations(drawn, values):
                 found[result][name] = correlations
     return {result: _ranked(correlations) for result, correlations in found.items()}
+
+
+def drivers_of(
+    results: Results, table: Table, inputs: Iterable[str], cases: np.ndarray | slice = slice(None)
+) -> dict[str, tuple[Driver, ...]]:
+    """Of a campaign's results by these columns of its table, over cases that are independent."""
+    driven = {name: results[name] for name in METRICS} | {"not_arrived": ~has_arrived(results)}
+    return find_drivers(
+        ((name, table.numbers(name)[cases]) for name in inputs),
+        {name: values[cases] for name, values in driven.items()},
+    )
 
 
 def _ranked(correlations: Mapping[str, tuple[float, float, int]]) -> tuple[Driver, ...]:

@@ -175,7 +175,8 @@ def _write_results(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> 
     from sim.montecarlo.summary import summarise
     from sim.results.campaign_table import PARQUET, Table
 
-    wall_s, parquet = table.write_parquet(store, runs), store.folder.absolute() / PARQUET
+    wall_s = table.write_parquet(store, runs, job.scenario.dispersions.sweep)
+    parquet = store.folder.absolute() / PARQUET
     result = summarise(job.scenario, store, parquet, wall_s)
     if not keep:
         return dataclasses.replace(result, folder=None, _parquet=parquet.read_bytes())

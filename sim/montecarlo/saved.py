@@ -65,7 +65,7 @@ def _from_chunks(store: Store, scenario: Scenario) -> Campaign:
     if left_out := store.count - runs:
         note += f", and leave out {left_out:,} that come after a missing one"
     file = io.BytesIO()
-    wall_s = write_rows(store, runs, file)
+    wall_s = write_rows(store, runs, scenario.dispersions.sweep, file)
     campaign = summarise(scenario, store, file.getvalue(), wall_s)
     return dataclasses.replace(campaign, finished=False, notes=(note, *notes))
 

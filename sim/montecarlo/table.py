@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 from sim.montecarlo.store import Store
 from sim.results.campaign import FORMAT_VERSION
 from sim.results.campaign_table import PARQUET
-from sim.results.columns import table_of
+from sim.results.columns import table_of, with_name
+from sim.scenario.campaign import Sweep
 
 CSV = "runs.csv"
 
@@ -36,7 +37,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_rows(store: Store, runs: int, file: BinaryIO) -> float:
+def write_rows(store: Store, runs: int, sweep: Sweep | None, file: BinaryIO) -> float:
     """Write the first `runs` cases as Parquet, and return the wall-clock time of flying them."""
     names, manifest, wall_s = store.columns, store.manifest, 0.0
     about = {
@@ -44,19 +45,20 @@ def write_rows(store: Store, runs: int, file: BinaryIO) -> float:
         "seed": str(manifest.seed),
         "code_sha256": manifest.code_sha256,
     }
-    schema = table_of([{}], names).schema.with_metadata(about)
+    texts = [sweep.key] if sweep and sweep.is_by_name else []
+    schema = table_of([{}], names, texts).schema.with_metadata(about)
     options = {"use_dictionary": ["outcome"], "write_page_checksum": True}
     with pq.ParquetWriter(file, schema, **options) as writer:
         for rows in store.batches(runs):
-            writer.write_table(table_of(rows, names))
+            writer.write_table(table_of([with_name(row, sweep) for row in rows], names, texts))
             wall_s += sum(row["wall_s"] for row in rows)
     return wall_s
 
 
-def write_parquet(store: Store, runs: int) -> float:
+def write_parquet(store: Store, runs: int, sweep: Sweep | None) -> float:
     """The same, to the folder's table."""
     with _replacing(store.folder / PARQUET) as file:
-        return write_rows(store, runs, file)
+        return write_rows(store, runs, sweep, file)
 
 
 def write_csv(parquet: Path | bytes, folder: Path) -> None:

@@ -1,26 +1,22 @@
 """The report of a campaign."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from sim.report import distributions, mission_words, units, wording
+from sim.report import distributions, mission_words, sweep_words, units, wording
 from sim.report.bundle import bundle_section
 from sim.report.page import Markup, badge, element, folded, notice, page, section, table, tiles
-from sim.results.campaign import Campaign, Verdict, WorstCase
+from sim.report.sweeps import MAX_ROWS, comparison_section, sweep_section, verdict_badge
+from sim.results.campaign import Campaign, WorstCase
 from sim.results.campaign_table import Table
 from sim.scenario import dumps
 
-_TONES = {"pass": "good", "too_few_runs": "warn", "fail": "bad"}
 _WORST = {"miss_m": "Greatest miss", "min_range_m": "Least range", "total_dv_m_s": "Most fuel"}
-_MAX_ROWS = 200
-"""A longer table would be too long to read; summary.json has the rest."""
 _MAX_TEXT = 100_000
 """Characters of the scenario that are shown, so that a long sweep cannot swell the page."""
-_MAX_SWEEP_VERDICTS = 8
-"""Each takes a column of the sweep's table, which must stay narrow enough to read."""
 
 
-def _badge(verdict: Verdict) -> Markup:
-    return badge(wording.display_name(verdict.verdict), _TONES[verdict.verdict])
+def _lines(lines: Iterable[str]) -> Markup:
+    return Markup("".join(element("div", line) for line in lines))
 
 
 def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
@@ -28,7 +24,8 @@ def _headlines(campaign: Campaign) -> Iterator[tuple[str, str, str]]:
     yield "Arrived", f"{arrived:,}", f"of {campaign.runs:,} runs"
     if wording.sphere_radii(campaign.scenario):
         bound = f"chance {wording.bound_words(unsafe.upper_bound, unsafe.confidence)}"
-        yield wording.unsafe_name(campaign).capitalize(), f"{unsafe.violations:,}", bound
+        name = wording.unsafe_name(campaign) + ", worst value" * campaign.is_judged_by_value
+        yield name.capitalize(), f"{unsafe.violations:,}", bound
     miss, (name, fuel), least = (
         campaign.miss_m,
         wording.fuel_rows(campaign)[0],
@@ -50,18 +47,24 @@ def _verdict_section(campaign: Campaign) -> Markup:
             "Each is judged by an exact binomial bound (Clopper-Pearson, one-sided). A run that "
             "failed, or that lacks the result, counts as a violation."
         )
+        lead += f" {sweep_words.BY_VALUE}" * campaign.is_judged_by_value
         lines = (
-            (v.name[:200], wording.percent(v.probability), _badge(v), wording.verdict_words(v))
-            for v in campaign.requirements[:_MAX_ROWS]
+            (
+                v.name[:200],
+                wording.percent(v.probability),
+                verdict_badge(v),
+                _lines(sweep_words.verdict_lines(campaign, k)),
+            )
+            for k, v in enumerate(campaign.requirements[:MAX_ROWS])
         )
         content.append(table(("requirement", "probability", "verdict", "evidence"), lines, False))
-    if len(campaign.requirements) > _MAX_ROWS:
-        lead += f" These are the first {_MAX_ROWS}; summary.json has all."
-    risks = {"not arriving": campaign.risks["not_arrived"]}
+    if len(campaign.requirements) > MAX_ROWS:
+        lead += f" These are the first {MAX_ROWS}; summary.json has all."
+    risks = {"not arriving": "not_arrived"}
     if wording.sphere_radii(campaign.scenario):
         sphere = wording.sphere_words(campaign.scenario)
-        risks[f"entering {sphere}, or failing"] = campaign.risks["unsafe"]
-    rows = ((name, wording.risk_words(risk, campaign.runs)) for name, risk in risks.items())
+        risks[f"entering {sphere}, or failing"] = "unsafe"
+    rows = ((name, _lines(sweep_words.risk_lines(campaign, risk))) for name, risk in risks.items())
     content += [element("h3", "Risks"), table(("risk", "evidence"), rows, False)]
     return section("Verdicts", lead, *content)
 
@@ -95,7 +98,9 @@ def _result_section(campaign: Campaign) -> Markup:
         ]
     elif "audits" in campaign.not_recorded:
         content += [element("h3", "The truth's audit"), element("p", "It was not recorded.")]
-    return section("Results", f"{counts}. Every figure is the truth's.", *content)
+    lead = f"{counts}. Every figure is the truth's"
+    lead += ", for all the sweep's values together." if campaign.is_judged_by_value else "."
+    return section("Results", lead, *content)
 
 
 def _leg_section(campaign: Campaign) -> Markup:
@@ -107,36 +112,14 @@ def _leg_section(campaign: Campaign) -> Markup:
     return section("Legs", lead, table(mission_words.CAMPAIGN_LEG_HEADER, rows))
 
 
-def _sweep_section(campaign: Campaign) -> Markup:
-    swept = campaign.sweep[0].key
-    header = [swept, "runs", "arrived", wording.unsafe_name(campaign), "median miss"]
-    header += ["greatest miss", "least range", "median fuel"]
-    header += [*(v.name[:40] for v in campaign.requirements[:_MAX_SWEEP_VERDICTS])]
-    rows = (
-        [
-            f"{point.value:.10g}",
-            *(
-                f"{n:,}"
-                for n in (point.runs, point.outcomes["arrived"], point.risks["unsafe"].violations)
-            ),
-            *map(units.length, (point.miss_m.p50, point.miss_m.max, point.min_range_m.min)),
-            units.speed(point.total_dv_m_s.p50),
-            *map(_badge, point.requirements[:_MAX_SWEEP_VERDICTS]),
-        ]
-        for point in campaign.sweep[:_MAX_ROWS]
-    )
-    lead = "For each value: the median in blue, and the least and the greatest in grey."
-    if len(campaign.sweep) > _MAX_ROWS:
-        lead += f" The table has the first {_MAX_ROWS} values; summary.json has all."
-    return section(
-        f"Sweep of {swept}", lead, distributions.sweep_figures(campaign), table(header, rows)
-    )
-
-
 def _case_row(campaign: Campaign, worst: WorstCase) -> list[object]:
     faults = [name for name, value in worst.drawn.items() if value and _is_fault(name)]
-    remarks = "; ".join(filter(None, [worst.reason, *faults]))
-    drawn = "\n".join(f"{name} = {value:.6g}" for name, value in worst.drawn.items())
+    names = [value for value in worst.drawn.values() if isinstance(value, str)]
+    remarks = "; ".join(filter(None, [*names, worst.reason, *faults]))
+    drawn = "\n".join(
+        f"{name} = {value if isinstance(value, str) else format(value, '.6g')}"
+        for name, value in worst.drawn.items()
+    )
     about = [element("div", remarks), element("pre", campaign.command(worst.case))]
     if worst.command_sha256:
         drawn += f"\ncommand_sha256 = {worst.command_sha256}"
@@ -184,9 +167,10 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
     """The page, as HTML."""
     scenario, verdicts = campaign.scenario, {v.verdict for v in campaign.requirements}
     tone = "good" if campaign.passed else "warn" if verdicts and "fail" not in verdicts else "bad"
+    sweep = scenario.dispersions.sweep
     subtitle = [
-        f"campaign of {campaign.runs:,} run{'s' * (campaign.runs > 1)}",
-        wording.guidance_words(scenario),
+        f"campaign of {sweep_words.runs_words(campaign)}",
+        f"sweep of {sweep.key}" if sweep and sweep.is_by_name else wording.guidance_words(scenario),
         ", ".join(scenario.truth.forces) or "two-body",
         f"seed {campaign.seed}",
     ]
@@ -200,13 +184,14 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         else None,
         tiles(_headlines(campaign)),
         _verdict_section(campaign),
+        comparison_section(campaign) if campaign.comparisons else None,
         _result_section(campaign),
         _leg_section(campaign) if campaign.legs else None,
-        _sweep_section(campaign) if campaign.sweep else None,
+        sweep_section(campaign) if campaign.sweep else None,
         distributions.distribution_section(campaign, runs),
         distributions.scatter_section(campaign, runs),
         bundle_section(campaign, tracks),
-        distributions.driver_section(campaign.drivers, runs),
+        distributions.driver_section(campaign, runs),
         _worst_section(campaign),
         _scenario_section(campaign),
     )

@@ -1,7 +1,6 @@
 """Figures of many runs. Each has a bounded number of points, however many runs there are."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,19 +9,20 @@ from sim.report.page import (
     BLUE,
     GRID,
     INK,
-    MUTED,
     ORANGE,
     RED,
     Markup,
     Trace,
     axis,
     columns,
+    element,
     figure,
     key,
     label,
     notice,
     section,
 )
+from sim.report.sweep_words import value_words
 from sim.report.wording import RESULT_NAMES, sphere_radii
 from sim.results.campaign import Campaign, Driver
 from sim.results.campaign_table import Table
@@ -31,8 +31,8 @@ from sim.results.columns import METRICS, MISS_AXES
 MAX_DOTS = 4000
 _EXTREMES = 200
 _MAX_BARS = 8
-_BARE = {"showlegend": False, "margin": {"t": 8}}
-_HEIGHT = 280
+BARE = {"showlegend": False, "margin": {"t": 8}}
+HEIGHT = 280
 
 
 def unit_for(metric: str, values: np.ndarray) -> tuple[float, str]:
@@ -102,7 +102,7 @@ def distribution_section(campaign: Campaign, table: Table) -> Markup:
             for x in limits
             if values[0] - reach <= x <= values[-1] + reach
         ]
-        layout = {"xaxis": axis(f"{name} ({unit})"), "shapes": lines, **_BARE}
+        layout = {"xaxis": axis(f"{name} ({unit})"), "shapes": lines, **BARE}
         low = metric == "min_range_m"
         share = axis("share of runs", type="log", dtick=1, tickformat="~%", hoverformat=".3~%")
         content.append(
@@ -111,13 +111,13 @@ def distribution_section(campaign: Campaign, table: Table) -> Markup:
                     name.capitalize(),
                     [_histogram(values)],
                     layout | {"yaxis": axis("runs")},
-                    _HEIGHT,
+                    HEIGHT,
                 ),
                 figure(
                     f"Runs with this {name} or {'less' if low else 'more'}",
                     [_tail(values if low else values[::-1])],
                     layout | {"yaxis": share},
-                    _HEIGHT,
+                    HEIGHT,
                 ),
             )
         )
@@ -163,7 +163,7 @@ def scatter_section(campaign: Campaign, table: Table) -> Markup | None:
         layout = {
             "xaxis": axis(f"{titles[across]} ({unit})"),
             "yaxis": axis(f"{titles[up]} ({unit})", scaleanchor="x"),
-            **_BARE,
+            **BARE,
         }
         caption = f"{titles[up].split(',')[0]} against {titles[across].split(',')[0]}"
         views.append(figure(caption, traces, layout, 340))
@@ -171,45 +171,6 @@ def scatter_section(campaign: Campaign, table: Table) -> Markup | None:
         not arrived.all()
     )
     return section("Arrival scatter", lead, key(legend), columns(*views))
-
-
-def sweep_figures(campaign: Campaign) -> Markup:
-    points = sorted(campaign.sweep, key=lambda point: point.value)
-    values = np.array([point.value for point in points])
-    mode = "lines+markers" if len(points) <= 60 else "lines"
-    across = {"xaxis": axis(label(points[0].key)), **_BARE}
-
-    def curve(name: str, heights: np.ndarray, colour: str, **more: Any) -> Trace:
-        return {
-            "name": name,
-            "x": values,
-            "y": heights,
-            "mode": mode,
-            "line": {"color": colour},
-            **more,
-        }
-
-    views = []
-    for metric in METRICS:
-        spreads = [getattr(point, metric) for point in points]
-        marks = np.array([[s.min, s.p50, s.max] for s in spreads], float).T
-        factor, unit = unit_for(metric, marks)
-        least, median, greatest = factor * marks
-        traces = [
-            curve("least", least, MUTED, marker={"size": 4}),
-            curve("greatest", greatest, MUTED, marker={"size": 4}),
-            curve("median", median, BLUE),
-        ]
-        name = RESULT_NAMES[metric]
-        views.append(
-            figure(name.capitalize(), traces, across | {"yaxis": axis(f"{name} ({unit})")}, _HEIGHT)
-        )
-    shares = np.array([point.outcomes["arrived"] / point.runs for point in points])
-    share = axis("share of runs", range=[-0.04, 1.04], tickformat=".0%")
-    views.append(
-        figure("Arrived", [curve("arrived", shares, BLUE)], across | {"yaxis": share}, _HEIGHT)
-    )
-    return columns(*views)
 
 
 def _bars(name: str, drivers: Sequence[Driver]) -> Markup:
@@ -226,32 +187,46 @@ def _bars(name: str, drivers: Sequence[Driver]) -> Markup:
     layout = {
         "xaxis": axis("rank correlation", range=[-1, 1], hoverformat="+.3f"),
         "yaxis": {"type": "category", "ticksuffix": " "},
-        **_BARE,
+        **BARE,
     }
     return figure(f"Drivers of {name}", traces, layout, 80 + 30 * max(len(shown), 3))
 
 
-def _against(metric: str, driver: Driver, table: Table) -> Markup:
-    values, name = table.numbers(metric)[:MAX_DOTS], RESULT_NAMES[metric]
+def _against(metric: str, driver: Driver, table: Table, cases: np.ndarray) -> Markup:
+    values, name = table.numbers(metric)[cases], RESULT_NAMES[metric]
     factor, unit = unit_for(metric, values)
     dots = {
-        "x": table.numbers(driver.input)[:MAX_DOTS],
+        "x": table.numbers(driver.input)[cases],
+        "customdata": cases,
         "y": factor * values,
         "mode": "markers",
         "marker": {"color": BLUE, "size": 4 if len(values) > 300 else 6, "opacity": 0.55},
-        "hovertemplate": "case %{pointNumber}<br>%{x:.4g}, %{y:.4g}<extra></extra>",
+        "hovertemplate": "case %{customdata}<br>%{x:.4g}, %{y:.4g}<extra></extra>",
     }
-    layout = {"xaxis": axis(label(driver.input)), "yaxis": axis(f"{name} ({unit})"), **_BARE}
-    return figure(f"{name.capitalize()} against its strongest driver", [dots], layout, _HEIGHT)
+    layout = {"xaxis": axis(label(driver.input)), "yaxis": axis(f"{name} ({unit})"), **BARE}
+    return figure(f"{name.capitalize()} against its strongest driver", [dots], layout, HEIGHT)
 
 
-def driver_section(drivers: Mapping[str, Sequence[Driver]], table: Table) -> Markup:
-    content = []
+def _driver_figures(
+    drivers: Mapping[str, Sequence[Driver]], table: Table, cases: range
+) -> Iterator[Markup]:
+    shown = np.array(cases[:MAX_DOTS], int)
     for result, found in drivers.items():
         if found:
             clear = [d for d in found if d.significant and result in METRICS][:1]
-            views = [_against(result, driver, table) for driver in clear]
-            content.append(columns(_bars(RESULT_NAMES[result], found), *views))
+            views = [_against(result, driver, table, shown) for driver in clear]
+            yield columns(_bars(RESULT_NAMES[result], found), *views)
+
+
+def driver_section(campaign: Campaign, table: Table) -> Markup:
+    sweep, content = campaign.scenario.dispersions.sweep, []
+    if sweep and sweep.is_paired:
+        for point in (point for point in campaign.sweep if any(point.drivers.values())):
+            cases = range(sweep.values.index(point.value), campaign.runs, len(sweep.values))
+            content.append(element("h3", f"With {value_words(point.value)}"))
+            content += _driver_figures(point.drivers, table, cases)
+    else:
+        content += _driver_figures(campaign.drivers, table, range(campaign.runs))
     lead = (
         "How each value drawn goes with each result, by rank correlation. What no bar explains "
         "comes from the noise of the sensors and thrusters, or from inputs acting together."

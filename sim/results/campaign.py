@@ -21,9 +21,19 @@ LATER_FIELDS = (
     *("reasons", "arrived_dv_m_s", "not_arrived_dv_m_s", "audits", "failed_audit_runs"),
     "legs",
 )
-"""The summary's keys that the first release did not write. Each new one joins them."""
+"""The summary's keys that the first release did not write. Each new one joins them, unless it is
+rightly empty for every earlier campaign, as `comparisons` and `link` are."""
+
+SweptValue = float | str
+"""A number, or the name of a strategy or a law."""
 
 _NOT_IN_SUMMARY = ("folder", "finished", "notes", "not_recorded", "_parquet", "_saved")
+
+
+def is_judged_by_value(scenario: Scenario) -> bool:
+    """The runs of a round are not independent, and a good law must not carry a bad one."""
+    sweep = scenario.dispersions.sweep
+    return sweep is not None and (sweep.is_paired or sweep.is_by_name)
 
 
 @dataclass(frozen=True)
@@ -66,6 +76,11 @@ class Verdict:
     runs_needed_at_this_rate: int | None
     """And about how many if violations go on as they have; None if they are too frequent."""
 
+    @property
+    def severity(self) -> tuple[int, float]:
+        """Orders the verdicts on one requirement, from the best to the worst."""
+        return ("pass", "too_few_runs", "fail").index(self.verdict), self.violation_upper_bound
+
 
 @dataclass(frozen=True)
 class Driver:
@@ -91,7 +106,7 @@ class WorstCase:
     total_dv_m_s: float | None
     reason: str | None
     command_sha256: str | None
-    drawn: Mapping[str, float]
+    drawn: Mapping[str, SweptValue]
 
 
 @dataclass(frozen=True)
@@ -138,7 +153,42 @@ class SweepPoint(Statistics):
     """The runs in which the swept key had one value."""
 
     key: str
-    value: float
+    value: SweptValue
+    drivers: Mapping[str, tuple[Driver, ...]] = field(default_factory=dict, repr=False)
+    """As the campaign's, for the first few values of a paired sweep."""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One result of a value less that of the baseline, over so many pairs of runs."""
+
+    pairs: int
+    mean: float | None = None
+    low: float | None = None
+    high: float | None = None
+    """The confidence interval of the mean; None with fewer than two pairs."""
+    excludes_zero: bool = False
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One value of a paired sweep against the first, on the same draws."""
+
+    value: SweptValue
+    baseline: SweptValue
+    confidence: float
+    rounds: int
+    """Those that both have flown."""
+    left_out: int
+    """The rounds in which either did not arrive. They are no part of the differences."""
+    only_value_arrived: int
+    only_baseline_arrived: int
+    arrival_p_value: float
+    """Of McNemar's exact test on those two counts."""
+    arrivals_differ: bool
+    total_dv_m_s: Difference
+    miss_m: Difference
+    min_range_m: Difference
 
 
 @dataclass(frozen=True)
@@ -170,6 +220,8 @@ class Campaign(Statistics):
     failed_audit_runs: int | None = field(default=None, repr=False)
     legs: tuple[LegStatistics, ...] = field(default=(), repr=False)
     """A mission's. A goal alone has none."""
+    comparisons: tuple[Comparison, ...] = field(default=(), repr=False)
+    """For a paired sweep, each value against the first."""
     finished: bool = field(default=True, compare=False, repr=False)
     """False if it was read from the runs that an interrupted campaign had saved."""
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
@@ -177,6 +229,11 @@ class Campaign(Statistics):
     not_recorded: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """The fields that are None or empty only because an earlier release flew the campaign."""
     _saved: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def is_judged_by_value(self) -> bool:
+        """Whether each of `requirements` and `risks` is that of the sweep's worst value."""
+        return is_judged_by_value(self.scenario)
 
     def table(self) -> "pa.Table":
         """A row for each run, as in runs.parquet. Its `to_pandas()` gives a DataFrame."""

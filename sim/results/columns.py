@@ -7,13 +7,13 @@ costs more time and memory than the rest of a small campaign.
 import hashlib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
 from sim.results.run import Outcome
-from sim.scenario.campaign import LEG_METRICS
+from sim.scenario.campaign import LEG_METRICS, Sweep
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -72,6 +72,13 @@ def drawn_names(names: Iterable[str]) -> list[str]:
     return sorted(name for name in others if not _LEG_COLUMN.fullmatch(name))
 
 
+def with_name(row: Row, sweep: Sweep | None) -> Row:
+    """The row for a reader: a sweep by name draws a place in its list, and this has the name."""
+    if sweep is None or not sweep.is_by_name:
+        return row
+    return row | {sweep.key: sweep.values[int(row[sweep.key])]}
+
+
 def _kind(name: str) -> str:
     if found := _LEG_COLUMN.fullmatch(name):
         return LEG_RESULTS[found[2]]
@@ -93,11 +100,15 @@ def _array(values: Sequence[Any], kind: str) -> "pa.Array":
     )
 
 
-def table_of(rows: Sequence[Row], names: Sequence[str]) -> "pa.Table":
-    """These columns of the rows, of which there must be at least one."""
+def table_of(rows: Sequence[Row], names: Sequence[str], texts: Container[str] = ()) -> "pa.Table":
+    """These columns of the rows, of which there must be at least one.
+
+    `texts` are those of the values drawn that are not numbers.
+    """
     import pyarrow as pa
 
-    arrays = [_array([row.get(n) for row in rows], _kind(n)) for n in names]
+    kinds = {name: "string" if name in texts else _kind(name) for name in names}
+    arrays = [_array([row.get(name) for row in rows], kind) for name, kind in kinds.items()]
     return pa.Table.from_arrays(arrays, list(names))
 
 

@@ -79,7 +79,7 @@ def decode(kind: Any, value: Any, where: str) -> Any:
     if kind is Any:
         return value
     if origin in (types.UnionType, typing.Union):
-        return None if value is None else decode(inner[0], value, where)
+        return value if type(value) in inner else decode(inner[0], value, where)
     if origin is Literal:
         if value in inner:
             return value

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sim.montecarlo import binomial
-from sim.montecarlo.summary import judge, statistics
+from sim.montecarlo.judging import judge, statistics
 from sim.report.wording import bound_words, verdict_words
 from sim.results.columns import OUTCOMES
 from sim.scenario.campaign import Requirement

@@ -9,7 +9,7 @@ import pytest
 
 import sim
 from sim.montecarlo import campaign
-from sim.montecarlo.summary import _sweep
+from sim.montecarlo.sweeps import sweep_points
 from sim.report.campaign import campaign_report
 from sim.results.columns import METRICS
 from tests.sim.montecarlo.scenes import COARSE, entry, quick
@@ -90,7 +90,7 @@ def test_it_stays_under_15_mb(result):
             return np.zeros(runs, np.int8)
 
     few = dict.fromkeys(METRICS, column[:2]) | {"outcome": np.zeros(2, np.int8)}
-    point = _sweep(result.scenario, few)[0]
+    point = sweep_points(result.scenario, few, Table(), [])[0]
     sweep = tuple(dataclasses.replace(point, value=k / 1e4) for k in range(10_000))
     tracks = {case: random.random((1280, 3)).astype("<f4").tobytes() for case in range(62)}
     page = campaign_report(dataclasses.replace(result, runs=runs, sweep=sweep), Table(), tracks)
