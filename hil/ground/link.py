@@ -92,6 +92,18 @@ class LinkStatistics:
     injected: dict[str, int]
 
 
+@dataclass(frozen=True)
+class Identity:
+    """All that a flight computer says of itself. Two with other code may say the same."""
+
+    description: str
+    layout: str
+    """The hash of the latest record layout that both ends know."""
+
+    def __str__(self) -> str:
+        return f'"{self.description}" with record layout {self.layout}'
+
+
 class Link:
     """A conversation with a flight computer: `greet`, `start`, `exchange` many times, `close`."""
 
@@ -117,10 +129,17 @@ class Link:
         self._round_trips, self._step_times = Durations(), Durations()
         self._retransmissions = self._damaged_packets = self._stale_answers = 0
         self._description, self._offered, self._is_current = "", FIRST, False
+        self.refusal: int | None = None
+        """The `Refusal` behind the last LinkError; None if that was for silence or a mismatch."""
         self.on_output: Callable[[bytes, int], None] | None = None
         """Gets each new output record, in time or late, and the mask of ticks that ran."""
         self.exit_report: Callable[[], str | None] = lambda: None
         """Says how the flight computer's process ended. Only an emulator's can be known."""
+
+    @property
+    def identity(self) -> Identity:
+        """As of the last `greet`."""
+        return Identity(self._description, self._offered.hash.hex())
 
     def _line_time_s(self) -> float:
         """The time that one step's two packets take at the nominal baud rate."""
@@ -149,7 +168,7 @@ class Link:
         hello = PROTOCOL_VERSION.to_bytes(2, "little")
         kind, body = self._request(packet.HELLO, hello, packet.WELCOME, self._link_timeout_s)
         if kind == packet.REFUSAL:
-            raise LinkError(self._refusal_message(body))
+            raise self._refused(body)
         version = int.from_bytes(body[:2], "little")
         if version != PROTOCOL_VERSION or len(body) < messages.WELCOME.size:
             raise LinkError(self._mismatch_message(f"protocol version {version}", PROTOCOL_VERSION))
@@ -166,6 +185,7 @@ class Link:
         """Upload the parameters. The watchdog runs from here on, so compile beforehand."""
         ticket = self.greet()
         if self._offered != WHOLE and (needs := later_needs(parameters)):
+            self.refusal = Refusal.VERSION  # What it would answer.
             raise LinkError(
                 f"the flight computer at {self._transport.url} does not know this scenario's "
                 f"{needs}. Install the same coelliptic on both ends"
@@ -184,7 +204,7 @@ class Link:
         # From here on `close` must free the flight computer, even if the legs fail.
         self._running = refusal is None
         if refusal := refusal or upload.send_legs():
-            raise LinkError(self._refusal_message(refusal))
+            raise self._refused(refusal)
         self._heard_at = perf_counter()
         self._timer = RetransmissionTimer(_FIRST_TIMEOUT_S + self._delay_s + self._line_time_s())
 
@@ -333,7 +353,7 @@ class Link:
                 self._heard_at, self._unanswered_since = now, math.inf
             elif kind == packet.REFUSAL and body and body[0] in _RUN_ENDING_REFUSALS:
                 self._running, self._run_unknown = False, body[0] == Refusal.UNKNOWN_RUN
-                raise LinkError(self._refusal_message(body))
+                raise self._refused(body)
             return None
         # An answer echoes its request's sequence count, so it is timed from the very packet that
         # it answers, even after a retransmission.
@@ -421,14 +441,15 @@ class Link:
             f"this end has {ours}. Install coelliptic {__version__} on both"
         )
 
-    def _refusal_message(self, refusal: bytes) -> str:
+    def _refused(self, refusal: bytes) -> LinkError:
+        self.refusal = refusal[0]
         reason = _REASONS.get(refusal[0], f"refuses, with code {refusal[0]}")
         if refusal[0] == Refusal.KEY_NEEDED and self._codec.key is not None:
             reason = "has a different key. Copy the same key file to both ends"
         detail = f": {text_of(refusal[1:])}" if refusal[1:] else ""
         if messages.NO_SUCH_LAW in detail:
             detail += ". Copy the law's files to it as they are, and start it with --law FILE:NAME"
-        return f"the flight computer at {self._transport.url} {reason}{detail}"
+        return LinkError(f"the flight computer at {self._transport.url} {reason}{detail}")
 
 
 def _can_refuse(refusal: bytes, kind: int) -> bool:

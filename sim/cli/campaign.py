@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
+from hil.errors import LinkError
 from sim.cli import common
+from sim.cli.link import KeyOption, link_errors
 
 
 def _sweep_override(compared: list[str] | None) -> list[str]:
@@ -42,6 +44,15 @@ def command(
         str | None,
         typer.Option(metavar="URL", help="Fly on this Dask scheduler's workers instead."),
     ] = None,
+    link: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL",
+            help="Fly against the flight computer at udp://HOST:PORT or serial://DEVICE?baud=N; "
+            "repeat it for several. `emulator` or `emulator-arm` starts one for each worker.",
+        ),
+    ] = None,
+    key_file: KeyOption = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="The results' folder; by default its own in results/."),
@@ -68,28 +79,29 @@ def command(
     loaded = common.load_scenario(scenario, overrides, allow_code)
 
     from sim.cli.campaign_text import say_campaign
-    from sim.montecarlo import CampaignError, campaign
+    from sim.montecarlo import CampaignError
+    from sim.montecarlo.computers import flight_computers
+    from sim.montecarlo.flying import Job
+    from sim.montecarlo.launch import conduct
     from sim.montecarlo.manifest import default_folder
+    from sim.montecarlo.means import Means
 
-    folder = default_folder(loaded, seed) if out is None else out
-    try:
-        with common.stops_as_interrupt():
-            result = campaign(
-                loaded,
-                runs,
-                seed=seed,
-                workers=workers,
-                scheduler=scheduler,
-                out=folder,
-                csv=csv,
-                progress=True,
-            )
-    except CampaignError as error:
-        common.fail(error)
-    except (KeyboardInterrupt, OSError):
-        if any(folder.glob("chunks/*.parquet")):
-            common.note(f"the finished runs are kept in {folder}; the same command resumes")
-        raise
+    job = Job(loaded, seed)
+    with (
+        common.stops_as_interrupt(),
+        link_errors(),
+        flight_computers(job, link, key_file, scheduler, common.note) as computers,
+    ):
+        means = Means(workers, scheduler, computers)
+        folder = default_folder(loaded, seed, means.link) if out is None else out
+        try:
+            result = conduct(job, runs, means, folder, csv, progress=True)
+        except CampaignError as error:
+            common.fail(error)
+        except (KeyboardInterrupt, OSError, LinkError):
+            if any(folder.glob("chunks/*.parquet")):
+                common.note(f"the finished runs are kept in {folder}; the same command resumes")
+            raise
 
     if as_json:
         common.say_json(result.as_dict())

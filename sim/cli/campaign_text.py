@@ -94,6 +94,8 @@ def _facts(result: Campaign) -> Iterator[tuple[str, str]]:
             yield title, result.command(worst.case)
     if result.not_recorded:
         yield "not recorded", wording.not_recorded_words(result.not_recorded)
+    if result.link:
+        yield "link", wording.link_words(result.link)
     yield "flown", f"{result.steps:,} steps, which took {units.duration(result.loop_wall_s)}"
 
 

@@ -3,15 +3,18 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gnc.parameters import UPLOAD
+from hil.errors import LinkError
 from sim.execution.ground import Ground
+from sim.execution.in_process import in_process
 from sim.execution.loop import start_flight
+from sim.montecarlo.linked import Computer, UploadLostError, UploadRefusedError
 from sim.results.columns import (
     FAILED,
     LEG_RESULTS,
@@ -87,6 +90,8 @@ class Job:
 
     scenario: Scenario
     seed: int
+    computer: Computer | None = None
+    """The flight computer of the one worker that has this copy; None flies in process."""
 
     def prepare(self) -> None:
         """Compile, or load, the code that the cases need.
@@ -114,31 +119,54 @@ class Job:
             if drawn.scenario.truth.force:
                 fill_force(np.zeros(1, FORCE_CALL)[0], drawn.scenario)
 
+    def samples(self) -> Iterator[Ground]:
+        """A case that is ready to fly, for each strategy or law that the campaign may use."""
+        sweep = self.scenario.dispersions.sweep
+        count = len(sweep.values) if sweep and sweep.is_by_name else 1
+        for place in range(count):
+            for case in range(place, count * _TRIES_TO_PREPARE, count):
+                try:
+                    ground = Ground(draw_case(self.scenario, self.seed, case), 0)
+                except (ArithmeticError, ValueError):
+                    continue
+                yield ground
+                break
+
     def fly(self, case: int, tracked: bool = False) -> Row:
-        """The case's row. One that cannot be flown has the outcome "failed", and the reason."""
+        """The case's row. One that cannot be flown has the outcome "failed", and the reason.
+
+        Raises LinkError if the flight computer has failed, since that is no result of the case.
+        """
         start = time.perf_counter()
         tracked = tracked or case < TRACKED_CASES
         try:
             drawn = draw_case(self.scenario, self.seed, case)
             rows = _TRACK_ROWS if tracked else 0
             audited = any(need.metric in COSTLY_METRICS for need in self.scenario.requirements)
-            run = fly_case(drawn, rows=rows, with_plan=False, audited=audited)
+            loop = self.computer.fly if self.computer else in_process
+            run = fly_case(drawn, rows=rows, with_plan=False, audited=audited, loop=loop)
             row = {"case": case, **_results(run), "track": _track(run) if tracked else None}
             if name := _not_finite(row.items()):
                 row = self.failure(case, f"the run's {name} is not a finite number")
         except ScenarioError as error:
             row = self.failure(case, f"the values drawn make no valid scenario: {error}")
+        except UploadRefusedError as error:
+            row = self.failure(case, str(error))
+        except UploadLostError as error:
+            row = self.failure(case, f"the link was lost in the upload: {error}", "link_lost")
+        except LinkError:
+            raise
         except MemoryError:
             raise  # That is the worker's failure, and another may do better.
         except Exception as error:
             row = self.failure(case, f"the run raised {type(error).__name__}: {error}")
         return row | {"wall_s": time.perf_counter() - start}
 
-    def failure(self, case: int, reason: str) -> Row:
+    def failure(self, case: int, reason: str, outcome: str = FAILED) -> Row:
         """The row of a case that has no results, with what was drawn for it."""
         drawn = draw_values(self.scenario, self.seed, case)
-        failed = {"outcome": FAILED, "reason": reason[:1000], "reason_kind": FAILED, "steps": 0}
-        legs = {leg_column(k, "outcome"): FAILED for k in range(len(self.scenario.legs))}
+        failed = {"outcome": outcome, "reason": reason[:1000], "reason_kind": outcome, "steps": 0}
+        legs = {leg_column(k, "outcome"): outcome for k in range(len(self.scenario.legs))}
         return {"case": case, **failed, **legs, **drawn}
 
 

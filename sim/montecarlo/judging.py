@@ -35,8 +35,9 @@ def has_arrived(results: Results) -> np.ndarray:
 
 
 def _safe(results: Results) -> np.ndarray:
-    """Nothing is known of a failed case, so it does not count as safe."""
-    return ~np.isin(results["outcome"], [OUTCOMES.index(o) for o in ("keep_out_violated", FAILED)])
+    """Nothing is known of a failed case, or of what follows a lost link, so neither is safe."""
+    not_safe = ("keep_out_violated", "link_lost", FAILED)
+    return ~np.isin(results["outcome"], [OUTCOMES.index(outcome) for outcome in not_safe])
 
 
 def of_leg(results: Results, leg: int) -> Results:

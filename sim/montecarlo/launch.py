@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import json
 import operator
 import os
@@ -9,14 +10,16 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
-from sim.montecarlo.cluster import cluster
+from hil.errors import LinkError
+from sim.montecarlo.computers import flight_computers
 from sim.montecarlo.dispatch import Dispatcher, WorkerPool
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.flying import TRACKED_CASES, Job
-from sim.montecarlo.local import processes, usable_cores
 from sim.montecarlo.manifest import MANIFEST, Manifest
+from sim.montecarlo.means import Means
 from sim.montecarlo.progress import show_progress
 from sim.montecarlo.store import WORST_TRACKS, Store, open_store
 from sim.results.campaign import Campaign
@@ -44,6 +47,8 @@ def campaign(
     csv: bool = False,
     progress: bool = False,
     allow_code: bool = False,
+    link: str | Sequence[str] | None = None,
+    key_file: str | os.PathLike[str] | None = None,
 ) -> Campaign:
     """Fly cases 0 to `runs` - 1 of a scenario: one that is loaded, a file, or a built-in's name.
 
@@ -51,6 +56,9 @@ def campaign(
     Dask `scheduler`. With `out`, results go to that folder as they finish, and cases that it
     already holds are not flown again; `csv` adds runs.csv. `progress` shows on standard error.
     A folder that other code flew gives its saved results, and cannot be extended.
+
+    With `link`, the flight computer at that URL flies them in lock-step; or those at a list of
+    URLs do, or an emulator for each worker. One that is absent, refuses or dies raises LinkError.
 
     A bad scenario raises ScenarioError, and a folder or cluster that cannot be used CampaignError.
     A case that misses, aborts or cannot be flown is a result, not an error.
@@ -64,32 +72,40 @@ def campaign(
         raise TypeError(f"scheduler must be a URL such as tcp://host:8786, not {scheduler!r}")
     if csv and out is None:
         raise ValueError("csv needs a folder to write to; give out")
-    if scheduler is not None and workers is not None:
-        remark = "the number of workers is ignored: all of the scheduler's workers are used"
-        warnings.warn(remark, CampaignWarning, stacklevel=2)
     job = Job(as_scenario(scenario, allow_code), seed)
+    notify = functools.partial(print, file=sys.stderr) if progress else lambda line: None
+    with flight_computers(job, link, key_file, scheduler, notify) as computers:
+        return conduct(job, runs, Means(workers, scheduler, computers), out, csv, progress)
 
+
+def conduct(
+    job: Job, runs: int, means: Means, out: str | os.PathLike[str] | None, csv: bool, progress: bool
+) -> Campaign:
+    """`campaign`, once its arguments are checked and any flight computers have answered."""
+    means.warn_of_unused()
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory
         folder = Path(stack.enter_context(scratch(prefix="coelliptic-")) if out is None else out)
-        store = stack.enter_context(open_store(folder, Manifest.of(job.scenario, seed)))
+        manifest = Manifest.of(job.scenario, job.seed, means.link)
+        store = stack.enter_context(open_store(folder, manifest))
         if store.manifest.other_code:
             return _saved_results(store, runs, csv)
         store.index()
         for path in store.damaged:
             remark = f"{path} is damaged; its cases are flown again"
-            warnings.warn(remark, CampaignWarning, stacklevel=2)
+            warnings.warn(remark, CampaignWarning, stacklevel=3)
         runs = _runs_to_cover(store, runs)
         job.prepare()
         if left := runs - store.finished(runs):
-            count = min(workers or usable_cores(), left)
-            if progress and scheduler is not None:
+            if progress and means.scheduler is not None:
                 print("checking the workers' code; a new one compiles it first", file=sys.stderr)
-            with processes(job, count) if scheduler is None else cluster(job, scheduler) as pool:
+            with means.pool(job, left) as pool:
                 store.begin()
                 _fly(job, pool, store, runs, progress)
         else:
             store.begin()
+        if means.computers:
+            job = dataclasses.replace(job, computer=means.computers.first)
         return _write_results(job, store, runs, csv, keep=out is not None)
 
 
@@ -120,7 +136,7 @@ def _saved_results(store: Store, runs: int, csv: bool) -> Campaign:
         )
     remark = f"holds {result.runs:,} runs {flown_by}. These are its saved results; to fly them "
     for note in (f"{remark}with this code, give another --out", *result.notes):
-        warnings.warn(f"{folder}: {note}", CampaignWarning, stacklevel=3)
+        warnings.warn(f"{folder}: {note}", CampaignWarning, stacklevel=4)
     if csv and not (folder / table.CSV).exists():
         table.write_csv(result._parquet, folder)
     if not (result.finished and (folder / REPORT).exists()):
@@ -138,7 +154,7 @@ def _runs_to_cover(store: Store, runs: int) -> int:
     held = max(next(store.missing()), runs_written(store.folder))
     if held > runs:
         remark = f"{store.folder} already holds {held:,} runs; the results cover them all"
-        warnings.warn(remark, CampaignWarning, stacklevel=3)
+        warnings.warn(remark, CampaignWarning, stacklevel=4)
     return max(held, runs)
 
 
@@ -200,12 +216,21 @@ def _write_results(job: Job, store: Store, runs: int, csv: bool, keep: bool) -> 
 
 def _fly_worst_again(job: Job, result: Campaign) -> list[Row]:
     """The closest run and the furthest off with their trajectories, unless those were kept."""
-    rows: dict[int, Row] = {}
-    for worst in (*result.worst["min_range_m"][:1], *result.worst["miss_m"][:1]):
-        if worst.case >= TRACKED_CASES and worst.case not in rows:
+    cases = {x.case: x for name in ("min_range_m", "miss_m") for x in result.worst[name][:1]}
+    rows = []
+    for worst in (worst for case, worst in cases.items() if case >= TRACKED_CASES):
+        try:
             # Without its time, the file is the same for each flight of the campaign.
-            rows[worst.case] = job.fly(worst.case, tracked=True) | {"wall_s": None}
-            if rows[worst.case].get("command_sha256") != worst.command_sha256:
-                remark = f"case {worst.case} gives other bits here than where it was first flown"
-                warnings.warn(remark, CampaignWarning, stacklevel=4)
-    return list(rows.values())
+            row = job.fly(worst.case, tracked=True) | {"wall_s": None}
+        except LinkError as error:  # Every run is finished, and only the picture is the poorer.
+            remark = f"the report lacks the paths of the worst cases: {error}"
+            warnings.warn(remark, CampaignWarning, stacklevel=5)
+            break
+        is_same = row.get("command_sha256") == worst.command_sha256
+        if not is_same:
+            remark = f"case {worst.case} gives other bits here than where it was first flown"
+            warnings.warn(remark, CampaignWarning, stacklevel=5)
+        # Our own code differs only in the last bits. Another's may have flown quite another path.
+        if is_same or job.computer is None:
+            rows.append(row)
+    return rows

@@ -5,6 +5,7 @@ worker, which fails in a notebook or without a `__main__` guard.
 """
 
 import contextlib
+import dataclasses
 import gc
 import math
 import os
@@ -15,14 +16,16 @@ import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from hil.child import SHIELDED
+from hil.errors import LinkError
 from sim.montecarlo.dispatch import Event, Flown, Joined, Lost
 from sim.montecarlo.errors import CampaignError
 from sim.montecarlo.flying import Job
+from sim.montecarlo.linked import Computer
 from sim.montecarlo.version import CODE_SHA256, ROOT
 from sim.montecarlo.worker import serve
 
@@ -130,8 +133,10 @@ def _exit_cause(status: int) -> str:
 class _LocalPool:
     """A `WorkerPool` of a fixed number of processes. One that dies is replaced."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, computers: Sequence[Computer]) -> None:
         self._job = job
+        self._spare_computers, self._computers = list(computers), dict[Any, Computer]()
+        self._link_failure: LinkError | None = None
         self._workers: dict[Any, threading.Thread | None] = {}
         self._ready: set[Any] = set()
         self._inbox: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
@@ -151,7 +156,10 @@ class _LocalPool:
             reader = threading.Thread(target=self._read, args=(worker,), daemon=True)
             reader.start()
             self._workers[worker] = reader
-            self._write(worker, pickle.dumps(self._job))
+            if self._spare_computers:
+                self._computers[worker] = self._spare_computers.pop()
+            job = dataclasses.replace(self._job, computer=self._computers.get(worker))
+            self._write(worker, pickle.dumps(job))
 
     def _read(self, worker: Any) -> None:
         # A worker that is killed may leave any part of a message behind.
@@ -173,6 +181,8 @@ class _LocalPool:
         pass
 
     def events(self) -> list[Event]:
+        if self._link_failure:
+            raise self._link_failure
         if self._to_replace:
             self.start_workers(self._to_replace)
             self._to_replace = 0
@@ -181,7 +191,14 @@ class _LocalPool:
         except queue.Empty:
             return []
         messages += [self._inbox.get() for _ in range(self._inbox.qsize())]
-        return [self._event(*message) for message in messages]
+        events = []
+        for worker, message in messages:
+            if isinstance(message, LinkError):
+                # It is raised the next time, so that the rows that came with it are kept.
+                self._link_failure = message
+            elif message is not None or self._link_failure is None:
+                events.append(self._event(worker, message))
+        return events
 
     def _event(self, worker: Any, message: Any) -> Event:
         """A message is a row, the code hash of a worker that is ready, or None for its end."""
@@ -207,6 +224,8 @@ class _LocalPool:
     def _stop_worker(self, worker: Any) -> int:
         reader = self._workers.pop(worker)
         status: int = worker.kill()
+        if worker in self._computers:
+            self._spare_computers.append(self._computers.pop(worker))
         with contextlib.suppress(OSError):
             worker.requests.close()
         if reader is not None:
@@ -220,8 +239,8 @@ class _LocalPool:
 
 
 @contextlib.contextmanager
-def processes(job: Job, count: int) -> Iterator[_LocalPool]:
-    """A pool of `count` workers, none of which outlives the block."""
-    with contextlib.closing(_LocalPool(job)) as pool:
+def processes(job: Job, count: int, computers: Sequence[Computer] = ()) -> Iterator[_LocalPool]:
+    """A pool of `count` workers, none of which outlives the block. Each takes one computer."""
+    with contextlib.closing(_LocalPool(job, computers)) as pool:
         pool.start_workers(count)
         yield pool

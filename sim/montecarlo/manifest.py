@@ -5,12 +5,12 @@ import hashlib
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
 from sim.montecarlo.version import CODE_SHA256, package_versions
-from sim.results.campaign import FORMAT_VERSION
+from sim.results.campaign import FORMAT_VERSION, CampaignLink
 from sim.results.folder import (
     CAMPAIGN_MANIFEST,
     CODE,
@@ -38,19 +38,25 @@ def _difference(held: str, given: str) -> str:
     return f"it has {there} where this one has {here}"
 
 
+def flown_by(link: CampaignLink | None) -> str:
+    """In words that differ whenever the flight code may."""
+    return f"by {link.identity}" if link else "in process"
+
+
 @dataclass(frozen=True)
 class Manifest:
-    """The scenario, as resolved text, the seed and the code. Together they fix every result."""
+    """The scenario as resolved text, the seed, the code and any flight computer fix each result."""
 
     scenario: str
     seed: int
     code_sha256: str
     packages: Mapping[str, str] = field(compare=False)
+    link: CampaignLink | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario, seed: int) -> "Manifest":
+    def of(cls, scenario: Scenario, seed: int, link: CampaignLink | None = None) -> "Manifest":
         """For a campaign that this code flies."""
-        return cls(dumps(scenario), seed, CODE_SHA256, package_versions())
+        return cls(dumps(scenario), seed, CODE_SHA256, package_versions(), link)
 
     @classmethod
     def read(cls, folder: Path) -> "Manifest":
@@ -64,6 +70,8 @@ class Manifest:
     @property
     def sha256(self) -> str:
         text = f"{self.code_sha256}/{self.seed}/{self.scenario}"
+        if self.link:
+            text = f"{self.link.identity}/{text}"
         return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
     @property
@@ -79,7 +87,8 @@ class Manifest:
     def check(self, folder: Path) -> "Manifest":
         """The folder's manifest, or this one if it holds no results.
 
-        Raises CampaignError unless it holds this scenario and seed, whichever code flew them.
+        Raises CampaignError unless it holds this scenario, seed and flight computer, whichever
+        code was on the ground.
         """
         from sim.results.decoding import ReadError, read_scenario
 
@@ -102,9 +111,13 @@ class Manifest:
         if held.seed != self.seed:
             mismatch = f"with seed {held.seed}, not {self.seed}"
             raise CampaignError(f"{folder}: holds a campaign {mismatch}; {remedy}")
-        if not held.other_code:
-            held._check_can_go_on(folder)
-        return held
+        if flown_by(held.link) != flown_by(self.link):
+            mismatch = f"flown {flown_by(held.link)}, not {flown_by(self.link)}"
+            raise CampaignError(f"{folder}: holds a campaign {mismatch}; {remedy}")
+        if held.other_code:
+            return held
+        held._check_can_go_on(folder)
+        return replace(held, link=self.link)  # The results give the address that it has now.
 
     def _check_can_go_on(self, folder: Path) -> None:
         copy = folder / SCENARIO
@@ -129,11 +142,13 @@ class Manifest:
             "packages": self.packages,
             "scenario": self.scenario,
         }
+        if self.link:
+            record["link"] = asdict(self.link)
         files = {MANIFEST: json.dumps(record, indent=2) + "\n", SCENARIO: self.scenario}
         write_files(folder, {k: v.encode() for k, v in files.items() if not (folder / k).exists()})
 
 
-def default_folder(scenario: Scenario, seed: int) -> Path:
+def default_folder(scenario: Scenario, seed: int, link: CampaignLink | None = None) -> Path:
     """A folder under results/ that is the same for the same campaign, so that it resumes."""
     stem = folder_stem(scenario.name)
-    return Path("results", f"{stem}-campaign-{Manifest.of(scenario, seed).sha256[:8]}")
+    return Path("results", f"{stem}-campaign-{Manifest.of(scenario, seed, link).sha256[:8]}")

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from sim.montecarlo.errors import CampaignError, CampaignWarning
-from sim.montecarlo.manifest import MANIFEST, Manifest
+from sim.montecarlo.manifest import MANIFEST, Manifest, flown_by
 from sim.montecarlo.store import WORST_TRACKS, Store
 from sim.montecarlo.summary import summarise
 from sim.montecarlo.table import write_rows
@@ -37,8 +37,8 @@ def _from_summary(folder: Path, manifest: Manifest, scenario: Scenario) -> Campa
             _parquet=folder.absolute() / PARQUET,
             _saved=summary,
         )
-        identity = summary["scenario"], campaign.seed, campaign.code_sha256
-    if identity != (scenario.name, manifest.seed, manifest.code_sha256):
+        identity = summary["scenario"], campaign.seed, campaign.code_sha256, flown_by(campaign.link)
+    if identity != (scenario.name, manifest.seed, manifest.code_sha256, flown_by(manifest.link)):
         raise ReadError(
             f"{folder / SUMMARY}: was edited, or is of another campaign than {MANIFEST}"
         )

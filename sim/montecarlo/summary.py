@@ -141,6 +141,7 @@ def summarise(
         else drivers_of(results, table, inputs),
         worst=_worst(store, results, sweep),
         folder=store.folder.absolute(),
+        link=store.manifest.link,
         _parquet=parquet,
         **_later_fields(scenario, store, table, results),
     )

@@ -1,7 +1,7 @@
 """The inside of a worker process: pickles in on one pipe, and out on another.
 
 It is first sent the job, and answers with its code's hash. After that it is sent lists of cases,
-and answers with a row for each.
+and answers with a row for each. If its flight computer fails, its last answer is that LinkError.
 """
 
 import os
@@ -13,6 +13,7 @@ import traceback
 from typing import Any, BinaryIO, NoReturn
 
 from hil.child import take_stdin
+from hil.errors import LinkError
 from sim.montecarlo.version import CODE_SHA256
 
 
@@ -43,6 +44,8 @@ def serve(requests: BinaryIO, answers: BinaryIO) -> NoReturn:
         while True:
             for case in inbox.get():
                 answer(job.fly(case))
+    except LinkError as error:
+        answer(error)
     except (BrokenPipeError, MemoryError):
         pass
     except Exception:

@@ -63,7 +63,9 @@ def _verdict_section(campaign: Campaign) -> Markup:
     risks = {"not arriving": "not_arrived"}
     if wording.sphere_radii(campaign.scenario):
         sphere = wording.sphere_words(campaign.scenario)
-        risks[f"entering {sphere}, or failing"] = "unsafe"
+        risks[f"entering {sphere}, or failing{' or losing the link' * bool(campaign.link)}"] = (
+            "unsafe"
+        )
     rows = ((name, _lines(sweep_words.risk_lines(campaign, risk))) for name, risk in risks.items())
     content += [element("h3", "Risks"), table(("risk", "evidence"), rows, False)]
     return section("Verdicts", lead, *content)
@@ -149,6 +151,8 @@ def _worst_section(campaign: Campaign) -> Markup:
         "With the code that flew the campaign, each command flies its case again bit for bit, and "
         "writes that run's own report. If the folder has moved, give the scenario.toml in it."
     )
+    if campaign.link:
+        lead += " That takes the same flight computer too."
     return section("Worst cases", lead, *content)
 
 
@@ -175,6 +179,8 @@ def campaign_report(campaign: Campaign, runs: Table, tracks: Mapping[int, bytes]
         f"seed {campaign.seed}",
     ]
     remarks = [notice(f"{note[0].upper()}{note[1:]}.", "warn") for note in campaign.notes]
+    if campaign.link:
+        remarks.append(notice(f"Flown over the link, by {wording.link_words(campaign.link)}."))
     if campaign.not_recorded:
         remarks.append(notice(wording.earlier_release_words(campaign.not_recorded)))
     sections = (

@@ -4,7 +4,15 @@ import decimal
 from collections.abc import Iterable
 
 from sim.report import units
-from sim.results.campaign import Campaign, Driver, MetricStatistics, Risk, Statistics, Verdict
+from sim.results.campaign import (
+    Campaign,
+    CampaignLink,
+    Driver,
+    MetricStatistics,
+    Risk,
+    Statistics,
+    Verdict,
+)
 from sim.results.columns import AUDITS, FAILED
 from sim.scenario import Scenario
 from sim.scenario.legs import leg_scenario
@@ -93,7 +101,13 @@ def risk_words(risk: Risk, runs: int) -> str:
 
 
 def unsafe_name(runs: Statistics) -> str:
-    return "unsafe or failed" if runs.outcomes[FAILED] else "unsafe"
+    unknown = {FAILED: "failed", "link_lost": "lost"}
+    return " or ".join(["unsafe", *(word for k, word in unknown.items() if runs.outcomes.get(k))])
+
+
+def link_words(link: CampaignLink) -> str:
+    """What flew a campaign."""
+    return f"{', '.join(link.urls)} ({link.flight_computer}), in lock-step"
 
 
 def verdict_words(verdict: Verdict) -> str:

@@ -192,6 +192,28 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class CampaignLink:
+    """What flew a campaign over a link."""
+
+    urls: tuple[str, ...]
+    emulator: str | None
+    """Its name, if coelliptic started the flight computers itself."""
+    flight_computer: str
+    """As it describes itself."""
+    layout: str
+    """The hash of the record layout that it spoke."""
+    authenticated: bool
+    key_file: str | None
+    """Where the key was, for the commands that fly a case again. The key is never saved."""
+
+    @property
+    def identity(self) -> str:
+        """What makes it the same flight computer. A board may change its address or its key."""
+        whose = f"{self.emulator} " if self.emulator else "flight computer "
+        return f'the {whose}"{self.flight_computer}" with record layout {self.layout}'
+
+
+@dataclass(frozen=True)
 class Campaign(Statistics):
     """The results of a campaign."""
 
@@ -222,6 +244,8 @@ class Campaign(Statistics):
     """A mission's. A goal alone has none."""
     comparisons: tuple[Comparison, ...] = field(default=(), repr=False)
     """For a paired sweep, each value against the first."""
+    link: CampaignLink | None = field(default=None, repr=False)
+    """None if the flight code flew in process."""
     finished: bool = field(default=True, compare=False, repr=False)
     """False if it was read from the runs that an interrupted campaign had saved."""
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
@@ -251,6 +275,9 @@ class Campaign(Statistics):
         words = ["coelliptic", "run", str(self.folder / SCENARIO)]
         words += ["--seed", str(self.seed), "--case", str(case)]
         words += ["--allow-code"] if self.scenario.code else []
+        if self.link:
+            words += ["--link", *self.link.urls[:1]]
+            words += ["--key-file", self.link.key_file] if self.link.key_file else []
         return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
     def as_dict(self) -> dict[str, Any]:
