@@ -55,6 +55,8 @@ def _holds(requirement: Requirement, scenario: Scenario, results: Results) -> np
     # A mission's holds are legs with tolerances of their own, and no part of its miss.
     if requirement.metric == "miss_m" and "max_hold_error_m" in results and not scenario.legs:
         values = np.fmax(values, results["max_hold_error_m"])  # A goal that is held must stay met.
+    # A lost link cuts the run short, so its least range and its fuel prove nothing.
+    values = np.where(results["outcome"] == OUTCOMES.index("link_lost"), np.nan, values)
     return values < requirement.below if requirement.above is None else values > requirement.above
 
 

@@ -11,6 +11,8 @@ BY_VALUE = "Each value is judged on its own runs, and a requirement passes only 
 
 _MAX_JUDGED = 6
 """Of more values than this, only the worst have their evidence shown, to keep it to a few lines."""
+_LEAST_ROUNDED = 1e-4
+"""In millimetres to two decimals, a smaller difference would lose its digits, or look like none."""
 
 
 def value_words(value: SweptValue) -> str:
@@ -76,6 +78,8 @@ def _finding(difference: Difference) -> str:
 
 
 def _signed(value: float | None, unit: Callable[[float | None], str]) -> str:
+    if value and abs(value) < _LEAST_ROUNDED:
+        return f"{value:+.2g} {unit(1.0).split()[-1]}"
     return "+" * (value is not None and value > 0.0) + unit(value)
 
 

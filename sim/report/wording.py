@@ -36,6 +36,7 @@ _LATER_NAMES = {
     "safety_stretches": "the stretches of passive safety",
     "commands": "the operator's commands",
     "reasons": "the tally of reasons",
+    "comparisons": "the paired differences",
     **dict.fromkeys(("arrived_dv_m_s", "not_arrived_dv_m_s"), "the fuel by outcome"),
     **dict.fromkeys((*AUDITS, "failed_audits", "audits", "failed_audit_runs"), "the truth's audit"),
 }

@@ -19,10 +19,9 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 LATER_FIELDS = (
     *("reasons", "arrived_dv_m_s", "not_arrived_dv_m_s", "audits", "failed_audit_runs"),
-    "legs",
+    *("legs", "comparisons", "link"),
 )
-"""The summary's keys that the first release did not write. Each new one joins them, unless it is
-rightly empty for every earlier campaign, as `comparisons` and `link` are."""
+"""The summary's keys that the first release did not write. Each new one joins them."""
 
 SweptValue = float | str
 """A number, or the name of a strategy or a law."""
@@ -288,4 +287,8 @@ class Campaign(Statistics):
         whole = {**summary, **vars(self), "scenario": self.scenario.name}
         for key in (*_NOT_IN_SUMMARY, *self.not_recorded):
             del whole[key]
-        return json.loads(json.dumps(whole, default=asdict, allow_nan=False))
+        plain = json.loads(json.dumps(whole, default=asdict, allow_nan=False))
+        for point in plain["sweep"]:
+            if not point["drivers"]:  # Most values have none worked out.
+                del point["drivers"]
+        return plain

@@ -8,14 +8,17 @@ import socket
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import sim
 from hil.computer.emulator import Emulator
 from sim.montecarlo import CampaignError, CampaignWarning, campaign, flying, launch
+from sim.montecarlo.judging import statistics
 from sim.montecarlo.manifest import Manifest, default_folder
 from sim.results.campaign import CampaignLink
+from sim.results.columns import METRICS, OUTCOMES
 from tests.hil.rig import ANY_PORT, flight_computer
 from tests.sim.montecarlo.scenes import cases_kept, entry, quick, scenario_file
 
@@ -135,6 +138,13 @@ def test_the_scenarios_own_faults_make_a_result_that_is_not_safe(url):
     result = campaign(scenario, 1, link=url)
     assert (result.outcomes["link_lost"], result.risks["unsafe"].violations) == (1, 1)
     assert not result.passed
+
+
+def test_a_run_that_a_lost_link_cut_short_meets_no_limit():
+    scenario = quick(entry("requirements", metric="min_range_m", above=0.5, probability=0.5))
+    outcomes = np.array([OUTCOMES.index(name) for name in ("aborted", "link_lost")])
+    found = statistics(dict.fromkeys(METRICS, np.ones(2)) | {"outcome": outcomes}, scenario)
+    assert found.requirements[0].violations == 1
 
 
 @pytest.mark.slow
