@@ -134,7 +134,7 @@ ESCAPE_SPEED_SHARE = 0.4
 """Of `max_burn_m_s`: the fastest that the chaser may close under such a guard. One escape undoes
 that speed and a tenth more, and leaves with a half."""
 
-MAX_LAW_PARAMETERS = 30
+MAX_LAW_PARAMETERS = 24
 """With so many, the packet that starts a run still fits one Ethernet frame."""
 
 LEG_PARAMETERS = np.dtype(

@@ -45,6 +45,7 @@ BURN = np.dtype(
         ("vetting", VETTING),
         ("cut", CUT),
         ("is_close", "?"),  # an escape is ready, so the coast after it need be safe only briefly
+        ("is_vetted", "?"),  # its coast is proved, as that after a pulse or an escape is not
         ("proving_cut", "?"),  # the whole burn has passed, and its fractions are being proved
         ("veto", VETO),  # what its vetting took off the predicted range
         # What was proved of the coast after it, up to when, and from which estimate. The clearance
@@ -120,6 +121,7 @@ def propose(
         burn.vetting.proof.end_s -= max(0.0, p.horizon_s - reaction_s(p) - stopping_s)
     load_burn(p, burn, estimate, request.label, start, burn.vetting)
     burn.clearance_m, burn.proving_cut, burn.is_close = 0.0, False, is_close
+    burn.is_vetted = p.keep_out_m > 0.0
 
 
 @compiled
@@ -134,7 +136,7 @@ def load_at_once(
     burn.label, burn.start_s, burn.duration_s = code, t, duration
     store(burn.dv_m_s, along(frame_axes(TAN, r, v), dv))
     burn.clearance_m, burn.resets = clearance_m if dv == dv_tan else 0.0, estimate.resets
-    burn.proved_until_s = t + duration + proof_time(p)
+    burn.proved_until_s, burn.is_vetted = t + duration + proof_time(p), False
 
 
 @compiled
@@ -214,9 +216,8 @@ def issue(p: BurnParameters, burn: Burn, estimate: Estimate, command: Command) -
     if is_slot(burn.label):
         burn.label = _next_label(burn, family_of(burn.label))
     if burn.start_s < estimate.pair.t_s - _ROUNDING_S:
-        burn.clearance_m = 0.0
-    is_proved = burn.clearance_m > 0.0 and family_of(burn.label) != AVOID
-    burn.clear_until_s = burn.proved_until_s + p.horizon_s if is_proved else 0.0
+        burn.clearance_m, burn.is_vetted = 0.0, False
+    burn.clear_until_s = burn.proved_until_s + p.horizon_s if burn.is_vetted else 0.0
     burn.start_s = max(burn.start_s, estimate.pair.t_s)
     store(burn.fired_before_m_s, load(estimate.fired_m_s))
     command.label, command.start_s = label_in_mission(burn), burn.start_s

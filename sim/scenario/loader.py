@@ -149,7 +149,9 @@ def _check_swept_names(scenario: Scenario) -> None:
     sweep = scenario.dispersions.sweep
     for k, name in enumerate(sweep.values if sweep and sweep.is_by_name else ()):
         try:
-            with_values(scenario, {sweep.key: k} if sweep else {})
+            swept = with_values(scenario, {sweep.key: k} if sweep else {})
+            if not (swept.legs or swept.strategy.goals):
+                raise ScenarioError("there is no goal to miss, so it would win any comparison")
         except ScenarioError as error:
             problem = str(error).removeprefix(f"{scenario.name}: ")
             path = ("dispersions", "sweep", "values", k)

@@ -122,8 +122,8 @@ def test_what_does_not_compile_is_named_with_its_line(tmp_path, line, words):
             "line 3: .*scale cannot take these arguments",
         ),
         (
-            f"def law(v, p, m):\n    return {' + '.join(f'p.x{k}' for k in range(31))}, 0, 0\n",
-            "line 1: .*reads 31 parameters, and there is room for 30",
+            f"def law(v, p, m):\n    return {' + '.join(f'p.x{k}' for k in range(25))}, 0, 0\n",
+            "line 1: .*reads 25 parameters, and there is room for 24",
         ),
     ],
 )

@@ -55,11 +55,11 @@ def test_the_example_reaches_a_point_in_any_frame(tmp_path, seed):
 
 @pytest.mark.parametrize(
     "seeds",
-    [[*range(48), 1637], pytest.param(range(48, 600), marks=pytest.mark.slow)],
+    [[*range(48), 1637, 9252], pytest.param(range(48, 600), marks=pytest.mark.slow)],
     ids=["few", "many"],
 )
 def test_a_law_that_flies_at_the_target_never_enters_the_sphere(tmp_path, seeds):
-    """In 1637 it passes the sphere too fast for any escape, and one with no proof would enter."""
+    """In the last two it passes too fast for any escape, and one with no proof would enter."""
     for seed in seeds:
         run = fly(scenario := drawn.hostile(tmp_path, seed))
         assert run.min_range_m >= scenario.safety.keep_out_m, seed

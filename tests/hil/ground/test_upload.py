@@ -99,7 +99,7 @@ def test_only_the_legs_that_are_used_are_sent(line, count):
     assert flies(Link(line, KEY), standin.mission(count))
     assert line.kinds() == [packet.HELLO, packet.START, *[packet.LEG] * count, packet.SENSORS]
     assert max(map(len, line.sent)) <= 1472  # what one Ethernet frame holds
-    assert line.now == pytest.approx(2.2 + 0.88 * count, abs=0.3)  # as docs/wire-format.md says
+    assert line.now == pytest.approx(2.1 + 0.83 * count, abs=0.3)  # as docs/wire-format.md says
 
 
 @pytest.mark.parametrize("seed", range(10))
