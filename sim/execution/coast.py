@@ -65,3 +65,25 @@ def least_ranges(
         squares[k] = ranges["least_m2"]
     check_force(scenario, world)
     return np.sqrt(squares)
+
+
+def states_at(
+    scenario: Scenario, target: ArrayLike, chaser: ArrayLike, times: Sequence[float]
+) -> np.ndarray:
+    """Both states (times, 2, 6) of the coast from these at the first time, in a run's substeps.
+
+    They are NaN from where a spacecraft has hit the body.
+    """
+    world = bare_world(scenario, times[-1] - times[0], target, chaser)
+    logs, w = new_log(world, len(times) + 1), world[0]
+    arrays = world, logs, np.zeros(1, SENSORS), np.zeros(1, OUTPUT), np.zeros(0, ROW)
+    states = np.full((len(times), 2, 6), math.nan)
+    states[0] = target, chaser
+    for k, (start, end) in enumerate(itertools.pairwise(times), 1):
+        w["origin_s"], w["step_s"], w["tick"] = start, end - start, 0
+        step_ground(*arrays, True, False)
+        if logs[0]["ending"] != FLYING:
+            break
+        states[k] = np.hstack([w["r"].reshape(2, 3), w["v"].reshape(2, 3)])
+    check_force(scenario, world)
+    return states
