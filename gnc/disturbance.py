@@ -1,4 +1,4 @@
-"""What the flight code allows for the drag and solar pressure that its models do not predict.
+"""What the flight code allows for the drag, sunlight and gravity that its models do not predict.
 
 It is told only their mean size. All sizes are of the difference between the two spacecraft.
 """
@@ -12,13 +12,17 @@ from gnc.trig import TAU
 from gnc.vector import Vec, scale
 
 DisturbanceParameters = Annotated[
-    ModelParameters, "drag_m_s2", "solar_m_s2", "modelled_drag_m_s2", "modelled_solar_m_s2"
+    ModelParameters,
+    ("drag_m_s2", "solar_m_s2", "modelled_drag_m_s2", "modelled_solar_m_s2"),
+    ("gravity_error", "gradient_error", "tide_s2"),
 ]
 
 _SCALE_HEIGHT_M = 5e4
 """Of the air where spacecraft fly. It only shapes drag around the orbit; the mean is uploaded."""
 _NEAREST_SUN = 1.04
 """Sunlight is this much stronger than its mean when the Earth is at perihelion."""
+_FIELD_DRIFT, _TIDE_DRIFT = 8.0, 3.0
+"""See `gravity_drift`. They are set above the worst of drawn coasts, which a test flies."""
 
 
 @inlined
@@ -76,3 +80,17 @@ def solar_reach(p: DisturbanceParameters, elapsed: float) -> Vec:
     along = 3.0 * growth * min(1.0, 0.2 + 0.05 * angle * angle) * stretch * (1.0 + 0.35 * e)
     height = min(angle * angle, 1.5 * angle + 3.3)
     return unit_m * along, unit_m * growth * (0.5 + 0.45 * e), unit_m * height
+
+
+@compiled
+def gravity_drift(p: DisturbanceParameters) -> float:
+    """The most that gravity which is not modelled moves the chaser for each radian of the orbit,
+    as a share of its greatest range.
+
+    A pull f that is left out has a potential that differs by f d between spacecraft d apart. That
+    is a δa of 2 f d a² / μ, which drifts by 1.5 δa in a radian. On an ellipse the field is felt at
+    periapsis, and the drift shows most there.
+    """
+    slim, stretch = 1.0 - p.e, math.sqrt((1.0 + p.e) / (1.0 - p.e))
+    field = _FIELD_DRIFT * p.gravity_error / (slim * slim)
+    return stretch * (field + _TIDE_DRIFT * p.tide_s2 / p.mean_motion_rad_s**2)

@@ -14,7 +14,7 @@ from gnc.vector import ZERO, Vec, add_scaled, cross, dot, load, norm, scale
 ForceParameters = Annotated[
     Record,
     ("radius_m", "ballistic_m2_kg", "density_kg_m3", "density_radius_m", "scale_height_m"),
-    ("air_rotation_rad_s", "sunlight_m_s2", "sun_direction", "sun_turn_rad_s"),
+    ("air_rotation_rad_s", "sunlight_m_s2", "sun_direction", "sun_turn_rad_s", "pole_tilt"),
 ]
 
 DRAG, SUNLIGHT, FORCES = range(3)
@@ -30,6 +30,11 @@ _SQUARINGS = 6
 """The series is then taken at 1/64 of the argument, where it is good to 10⁻⁴ in any dense air."""
 _EDGE_RAD = 0.009
 """The shadow's edge is blurred by this angle, about the Sun's width in the sky."""
+
+
+@inlined
+def pole_of(p: ForceParameters) -> Vec:
+    return p.pole_tilt[0], p.pole_tilt[1], 1.0 + p.pole_tilt[2]
 
 
 @inlined
@@ -62,7 +67,7 @@ def _drag_push(p: ForceParameters, r: Vec, v: Vec) -> Vec:
     heights = (norm(r) - p.density_radius_m) / p.scale_height_m
     if not heights < _THINNEST:
         return ZERO
-    wind = v[0] + p.air_rotation_rad_s * r[1], v[1] - p.air_rotation_rad_s * r[0], v[2]
+    wind = add_scaled(v, -p.air_rotation_rad_s, cross(pole_of(p), r))
     return scale(-0.5 * p.density_kg_m3 * norm(wind) / _thinning(heights), wind)
 
 

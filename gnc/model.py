@@ -12,6 +12,7 @@ from gnc.forces import (
     ForceParameters,
     acceleration,
     has_forces,
+    pole_of,
     pushes,
     toward_sun,
 )
@@ -59,7 +60,7 @@ The error of J2's kicks and the range bound's margins are both sized for this le
 
 @inlined
 def body_of(p: ModelParameters) -> Body:
-    return Body(p.mu_m3_s2, p.j2 * p.radius_m * p.radius_m)
+    return Body(p.mu_m3_s2, p.j2 * p.radius_m * p.radius_m, pole_of(p))
 
 
 @inlined
@@ -111,7 +112,9 @@ def place(pair: Pair, t: float, target: tuple[Vec, Vec], chaser: tuple[Vec, Vec]
 @compiled
 def precessed(p: ModelParameters, direction: Vec, t: float) -> Vec:
     """A direction that is fixed in the target's mean orbit, as J2 has turned it by `t`."""
-    return precess(direction, load(p.normal), p.apse_rate_rad_s * t, p.node_rate_rad_s * t)
+    return precess(
+        pole_of(p), direction, load(p.normal), p.apse_rate_rad_s * t, p.node_rate_rad_s * t
+    )
 
 
 @compiled

@@ -19,7 +19,7 @@ START_BEST, START_GIVEN, START_EQUAL_BURNS, START_LEAST_ECCENTRICITY = range(4)
 
 PARAMETERS = np.dtype(
     [
-        # The central body. Its pole is the z axis.
+        # The central body.
         ("mu_m3_s2", "f8"),
         ("radius_m", "f8"),
         ("j2", "f8"),  # zero for a two-body model
@@ -118,6 +118,12 @@ LATER_PARAMETERS = np.dtype(
         ("sun_mean_motion_rad_s", "f8"),
         ("sun_mean_anomaly_rad", "f8"),  # at t = 0
         ("takes_orders", "i8"),  # 1 if the run depends on an operator's orders being obeyed
+        ("pole_tilt", "f8", 3),  # the unit vector of the body's pole, less the z axis
+        # The gravity that the flight code does not model. Of the body's own, the root mean square
+        # at periapsis, as a share of the point mass's pull there and of that pull over the radius.
+        ("gravity_error", "f8"),
+        ("gradient_error", "f8"),
+        ("tide_s2", "f8"),  # the greatest gradient of other bodies' pull, per second squared
     ],
     align=True,
 )

@@ -26,7 +26,7 @@ from gnc.model import Pair, body_of, chaser_of
 from gnc.orbit.elements import eccentricity_vector
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import mean_from_true, propagate
-from gnc.orbit.oblate import Body, mean_axis, secular_rates
+from gnc.orbit.oblate import mean_axis, point_mass, secular_rates
 from gnc.planning.table import (
     MAIN,
     MAX_BURNS,
@@ -72,7 +72,7 @@ _TURN_SHARE = 0.01
 
 @inlined
 def _axis(mu: float, r: Vec, v: Vec) -> float:
-    return mean_axis(Body(mu, 0.0), r, v)
+    return mean_axis(point_mass(mu), r, v)
 
 
 @compiled

@@ -25,7 +25,8 @@ def _mean_orbit_at(body: Body, state: Six, t: float) -> tuple[Vec, Vec]:
     r, v = mean_state(body, r, v)
     apse, node = secular_rates(body, r, v)
     normal = unit(cross(r, v))
-    return precess(r, normal, apse * t, node * t), precess(v, normal, apse * t, node * t)
+    pole, apse, node = body.pole, apse * t, node * t
+    return precess(pole, r, normal, apse, node), precess(pole, v, normal, apse, node)
 
 
 @compiled

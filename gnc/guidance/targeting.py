@@ -17,7 +17,7 @@ from gnc.matrix import add_outer, basis, fill, solve
 from gnc.model import PAIR, Pair, chaser_of, copy_pair, is_perturbed, orbit_of, step_toward
 from gnc.orbit.frames import TAN, frame_axes
 from gnc.orbit.kepler import anomaly_at, propagate
-from gnc.orbit.oblate import Body
+from gnc.orbit.oblate import point_mass
 from gnc.planning.table import MAX_BURNS, Table
 from gnc.records import GOAL_ORBIT
 from gnc.relative.linear import c_from_burn, coast, tan_from_c
@@ -140,7 +140,7 @@ def _orbit_error_after(
         gain = efficiency(swept_angle(p, norm(r), burn_duration(p, size, work.pair.spent_m_s)))
         v = add(v, along(frame_axes(TAN, r, v), add_scaled(dv, gain, load(burn.dv_m_s))))
         t, dv = max(t, burn.t_s), ZERO
-    return orbit_error(Body(p.mu_m3_s2, 0.0), load6(p.goal_state), end, r, v)
+    return orbit_error(point_mass(p.mu_m3_s2), load6(p.goal_state), end, r, v)
 
 
 @compiled

@@ -95,28 +95,20 @@ class _Unrolled(digest.Node):
         return unrolled_calls(self._function.callee, self._count)
 
 
-class _Clear(digest.Node):
+class _Intrinsic(digest.Node):
+    """A call whose code a function of `gnc.jit.calls` emits, by that function's name."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def ingredients(self) -> Iterator[object]:
+        yield self._name
+
     @functools.cached_property
     def _numba_type_(self) -> Any:
-        from gnc.jit.calls import clearing_call
+        from gnc.jit import calls
 
-        return clearing_call()
-
-
-class _CopyFields(digest.Node):
-    @functools.cached_property
-    def _numba_type_(self) -> Any:
-        from gnc.jit.calls import copying_call
-
-        return copying_call()
-
-
-class _CallLinked(digest.Node):
-    @functools.cached_property
-    def _numba_type_(self) -> Any:
-        from gnc.jit.calls import linked_call
-
-        return linked_call()
+        return getattr(calls, self._name)()
 
 
 def compiled(function: _F) -> _F:
@@ -153,15 +145,18 @@ def unrolled(function: Callable[..., int], count: int) -> Callable[..., int]:
     return cast(Callable[..., int], _Unrolled(function, count))
 
 
-clear = cast(Callable[[Any], None], _Clear())
+clear = cast(Callable[[Any], None], _Intrinsic("clearing_call"))
 """Set every byte of a record to zero. For compiled callers only."""
 
-copy_fields = cast(Callable[[Any, Any], None], _CopyFields())
+copy_fields = cast(Callable[[Any, Any], None], _Intrinsic("copying_call"))
 """Give the first record each field of the second that has the same name. Likewise."""
 
-call_linked = cast(Callable[[int, Any], int], _CallLinked())
+call_linked = cast(Callable[[int, Any], int], _Intrinsic("linked_call"))
 """`call_linked(address, record)`: call the C function `int f(void *record)` that is there. It is
 how users' code is reached, which is compiled apart from ours. Likewise."""
+
+doubles_at = cast(Callable[[int, int], Any], _Intrinsic("array_call"))
+"""`doubles_at(address, count)`: those numbers as an array, for the truth's tables. Likewise."""
 
 
 def entry_point(function: _F) -> _F:

@@ -125,3 +125,17 @@ def linked_call() -> Any:
         return builder.sext(status, cgutils.intp_t)
 
     return function_type(lambda kinds: types.intp, emit)
+
+
+def array_call() -> Any:
+    kind = types.Array(types.float64, 1, "C", readonly=True)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array, size = context.make_array(kind)(context, builder), cgutils.intp_t(8)
+        data = builder.inttoptr(values[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=[values[1]], strides=[size], itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+
+    return function_type(lambda kinds: kind, emit)

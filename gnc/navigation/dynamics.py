@@ -57,6 +57,8 @@ about as long as it takes to turn with the orbit into another direction."""
 _OWN_NOISE_SHARE = 0.1
 """The chaser's own state gets this share of such noise. More would let GNSS noise into its
 velocity, and less would make it lag behind the forces that the model leaves out."""
+_OWN_FIELD_FACTOR = 1.5
+"""Gravity that is stated to be left out really is there, and changes within a radian."""
 _WANDER_SHARE = 0.002
 """In a radian of the orbit, a force's excess may change by this share of its first sigma: about 1%
 of the force in ten orbits, as the air's layers, the Sun's distance and the mass change it."""
@@ -111,12 +113,19 @@ def let_forces_wander(p: DynamicsParameters, nav: Navigation, dt: float) -> None
 
 
 @inlined
+def _field_fading(p: DynamicsParameters, radius: float) -> float:
+    """From periapsis to here. The field's lowest degree fades slowest, and that is the second."""
+    return min(1.0, (p.a_m * (1.0 - p.e) / radius) ** 2)
+
+
+@inlined
 def noise_density(p: DynamicsParameters, radius: float, distance: float) -> float:
     """What unmodelled forces add to the relative velocity's variance in a second."""
     # GNSS may be off for good by as much as its stated error, and that turns the gravity gradient.
     model_error = _MODEL_ERROR + p.gnss_position_sigma_m / radius
     rate2 = p.mu_m3_s2 / (radius * radius * radius)
     unknown = drag_here(p, radius) + unmodelled_sunlight(p) + model_error * rate2 * distance
+    unknown += (p.gradient_error * _field_fading(p, radius) * rate2 + p.tide_s2) * distance
     return unknown * unknown * (_MEMORY_RAD / p.mean_motion_rad_s)
 
 
@@ -157,6 +166,11 @@ def advance_covariance(p: DynamicsParameters, nav: Navigation) -> None:
     noise = noise_density(p, radius, distance) + unmodelled_drag(p) * drag_here(p, radius) * blind
     add_variances(nav.kalman, RELATIVE_AT, 0.0, noise * dt)
     unknown = _MODEL_ERROR * rate2 * radius
+    unknown += (
+        _OWN_FIELD_FACTOR
+        * (p.gravity_error * _field_fading(p, radius) * rate2 + p.tide_s2)
+        * radius
+    )
     add_variances(nav.kalman, OWN_AT, 0.0, unknown * unknown * _OWN_NOISE_SHARE * memory * dt)
 
 

@@ -9,7 +9,7 @@ from gnc.orbit.kepler import centre, propagate
 from gnc.trig import sincos
 from gnc.vector import Vec, add, add_scaled, cross, dot, norm, scale, unit
 
-_POLE = (0.0, 0.0, 1.0)
+Z_AXIS = (0.0, 0.0, 1.0)
 
 
 class Body(NamedTuple):
@@ -17,6 +17,13 @@ class Body(NamedTuple):
     """m³/s²."""
     bulge: float
     """J2 R², m². Zero for a point mass."""
+    pole: Vec = Z_AXIS
+
+
+@inlined
+def point_mass(mu: float) -> Body:
+    """Compiled code cannot leave the pole to its default."""
+    return Body(mu, 0.0, Z_AXIS)
 
 
 @inlined
@@ -24,8 +31,12 @@ def gravity(body: Body, r: Vec, central: float) -> Vec:
     """J2's acceleration, plus the point mass's if `central` is 1."""
     inverse2 = 1.0 / dot(r, r)
     pull = -body.mu * inverse2 * inverse2 * norm(r)
-    oblate = 1.5 * body.bulge * inverse2
-    common = central + oblate * (1.0 - 5.0 * r[2] * r[2] * inverse2)
+    # Most scenarios have the pole on the z axis, and the filter waits on this at every step.
+    is_upright, oblate = body.pole[2] == 1.0, 1.5 * body.bulge * inverse2
+    height = r[2] if is_upright else dot(r, body.pole)
+    common = central + oblate * (1.0 - 5.0 * height * height * inverse2)
+    if not is_upright:
+        return add_scaled(scale(pull * common, r), 2.0 * pull * oblate * height, body.pole)
     return pull * common * r[0], pull * common * r[1], pull * (common + 2.0 * oblate) * r[2]
 
 
@@ -45,8 +56,8 @@ def fly(body: Body, r: Vec, v: Vec, dt: float) -> tuple[Vec, Vec]:
 @compiled
 def mean_axis(body: Body, r: Vec, v: Vec) -> float:
     """The mean semi-major axis, −μ / 2E, from the energy E that J2 conserves."""
-    inverse2 = 1.0 / dot(r, r)
-    oblate = body.bulge * inverse2 * (1.0 - 3.0 * r[2] * r[2] * inverse2)
+    inverse2, height = 1.0 / dot(r, r), dot(r, body.pole)
+    oblate = body.bulge * inverse2 * (1.0 - 3.0 * height * height * inverse2)
     return 1.0 / ((2.0 + oblate) / norm(r) - dot(v, v) / body.mu)
 
 
@@ -66,11 +77,12 @@ def mean_state(body: Body, r: Vec, v: Vec) -> tuple[Vec, Vec]:
     kappa, sigma = p / radius - 1.0, p * radial_rate / momentum  # e cos ϑ and e sin ϑ
     eta = math.sqrt(1.0 - kappa * kappa - sigma * sigma)
     size = 0.25 * body.bulge / (p * p)
-    c, sin2_i = normal[2], radial[2] * radial[2] + transverse[2] * transverse[2]  # cos i, sin² i
+    up, rising = dot(radial, body.pole), dot(transverse, body.pole)
+    c, sin2_i = dot(normal, body.pole), up * up + rising * rising  # cos i, sin² i
     cos_2u, sin_2u = 1.0, 0.0  # u is the argument of latitude. On the equator any value cancels.
     if sin2_i > 0.0:
-        cos_2u = (transverse[2] * transverse[2] - radial[2] * radial[2]) / sin2_i
-        sin_2u = 2.0 * radial[2] * transverse[2] / sin2_i
+        cos_2u = (rising * rising - up * up) / sin2_i
+        sin_2u = 2.0 * up * rising / sin2_i
     centre_angle, zonal, rho = centre(kappa, sigma), 2.0 - 3.0 * sin2_i, 1.0 + kappa
     momentum_term = (3.0 + 4.0 * kappa) * cos_2u + 2.0 * sigma * sin_2u
 
@@ -85,8 +97,8 @@ def mean_state(body: Body, r: Vec, v: Vec) -> tuple[Vec, Vec]:
         - 2.0 * sigma * (mean_term + (1.0 - 2.0 * sin2_i) * cos_2u)
     )
     node = c * (6.0 * centre_angle - (3.0 + 4.0 * kappa) * sin_2u + 2.0 * sigma * (3.0 + cos_2u))
-    tilt = scale(-c * momentum_term, cross(_POLE, normal))
-    rotation = scale(size, add_scaled(add_scaled(tilt, node, _POLE), latitude, normal))
+    tilt = scale(-c * momentum_term, cross(body.pole, normal))
+    rotation = scale(size, add_scaled(add_scaled(tilt, node, body.pole), latitude, normal))
     radial = unit(add(radial, cross(rotation, radial)))
     normal = add(normal, cross(rotation, normal))
     transverse = unit(cross(normal, radial))
@@ -98,7 +110,7 @@ def mean_state(body: Body, r: Vec, v: Vec) -> tuple[Vec, Vec]:
 def secular_rates(body: Body, r: Vec, v: Vec) -> tuple[float, float]:
     """How fast the periapsis and the node turn, rad/s, from a mean state."""
     momentum, vector = cross(r, v), eccentricity_vector(body.mu, r, v)
-    p, c = dot(momentum, momentum) / body.mu, unit(momentum)[2]
+    p, c = dot(momentum, momentum) / body.mu, dot(unit(momentum), body.pole)
     a = p / (1.0 - dot(vector, vector))
     rate = 0.75 * math.sqrt(body.mu / a) / a * body.bulge / (p * p)
     return rate * (5.0 * c * c - 1.0), -2.0 * rate * c
@@ -111,6 +123,6 @@ def _rotate(x: Vec, axis: Vec, angle: float) -> Vec:
 
 
 @compiled
-def precess(x: Vec, normal: Vec, apse_angle: float, node_angle: float) -> Vec:
+def precess(pole: Vec, x: Vec, normal: Vec, apse_angle: float, node_angle: float) -> Vec:
     """A vector fixed in an orbit, after the orbit has turned about its normal and the pole."""
-    return _rotate(_rotate(x, normal, apse_angle), _POLE, node_angle)
+    return _rotate(_rotate(x, normal, apse_angle), pole, node_angle)

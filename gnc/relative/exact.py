@@ -9,7 +9,7 @@ import math
 from gnc.jit import compiled
 from gnc.orbit.elements import eccentricity_vector, state_on_axes
 from gnc.orbit.kepler import Ellipse, centre, true_from_mean
-from gnc.orbit.oblate import Body, mean_axis, mean_state
+from gnc.orbit.oblate import Body, mean_axis, mean_state, point_mass
 from gnc.relative.linear import delta_a
 from gnc.trig import atan2, sincos, wrap
 from gnc.vector import (
@@ -95,7 +95,7 @@ def _two_body_chaser(mu: float, orbit: Ellipse, periapsis: Vec, target: Six, c: 
     apse, own_e = atan2(ey, ex), math.sqrt(ex * ex + ey * ey)
     s, k = sincos(apse)
     own_axes = _axes_about(along(axes, (k, s, 0.0)), axes[2])
-    a = mean_axis(Body(mu, 0.0), r, v) + delta_a(e, c)
+    a = mean_axis(point_mass(mu), r, v) + delta_a(e, c)
     r, v = state_on_axes(mu, a, own_e, own_axes, true_from_mean(longitude - apse, own_e))
     return join(r, v)
 

@@ -255,6 +255,7 @@ def _tape_of(ground: Ground, most_steps: int) -> FlightTape:
     tape, flown = np.zeros(most_steps, TICK), 0
     ground.sense()
     while not ground.over and flown < len(tape):
-        flown += _record(*addresses, ground.parameters, state, *arrays, tape[flown:])
+        batch = tape[flown : flown + ground.batch_steps]
+        flown += _record(*addresses, ground.parameters, state, *arrays, batch)
         ground.collect()
     return FlightTape(ground.parameters, tape[:flown], started, state, ground.over)

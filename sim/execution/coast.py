@@ -33,7 +33,9 @@ def coast(
     saved results, and those must never run a user's code. So a user's force is left out.
     """
     truth = scenario.truth.model_copy(update={"force": None})
-    world = bare_world(scenario.model_copy(update={"truth": truth}), duration_s, target, chaser)
+    world = bare_world(
+        scenario.model_copy(update={"truth": truth}), duration_s, target, chaser, t_s + duration_s
+    )
     world["origin_s"], world["thrusters"]["mass_kg"] = t_s, mass_kg
     log, output, path = new_log(world, 1), np.zeros(1, OUTPUT), np.zeros(rows + 1, ROW)
     step_ground(world, log, np.zeros(1, SENSORS), output, path[:rows], True, False)
@@ -49,7 +51,7 @@ def least_ranges(
 
     It is infinite from where a spacecraft has hit the body.
     """
-    world = bare_world(scenario, times[-1] - times[0], target, chaser)
+    world = bare_world(scenario, times[-1] - times[0], target, chaser, times[-1])
     logs = new_log(world, len(times) + 1)
     arrays = world, logs, np.zeros(1, SENSORS), np.zeros(1, OUTPUT), np.zeros(0, ROW)
     w, log, squares = world[0], logs[0], np.full(len(times) - 1, math.inf)
@@ -74,7 +76,7 @@ def states_at(
 
     They are NaN from where a spacecraft has hit the body.
     """
-    world = bare_world(scenario, times[-1] - times[0], target, chaser)
+    world = bare_world(scenario, times[-1] - times[0], target, chaser, times[-1])
     logs, w = new_log(world, len(times) + 1), world[0]
     arrays = world, logs, np.zeros(1, SENSORS), np.zeros(1, OUTPUT), np.zeros(0, ROW)
     states = np.full((len(times), 2, 6), math.nan)

@@ -31,7 +31,7 @@ from sim.setup.case import Case
 from sim.setup.code import LawMaker, check_force, compile_laws
 from sim.setup.start import initial_states
 from sim.setup.upload import MAX_STEPS, check_steps, flight_parameters
-from sim.setup.world import build_world
+from sim.setup.world import build_world, tabulate
 from sim.truth.thrusters import OPEN
 
 ROWS = 4096
@@ -39,6 +39,12 @@ ROWS = 4096
 than a plot has pixels, in a file of under a megabyte."""
 MAX_LISTED_BURNS = 10_000
 """Later burns count toward the totals only, so that a summary stays a few megabytes at most."""
+_BATCH_STEPS = 1 << 16
+_BATCH_S = 1e6
+"""A compiled loop returns after so many steps or so much simulated time, to let Ctrl-C in.
+
+Either takes a small part of a second.
+"""
 
 
 class Ground:
@@ -52,6 +58,10 @@ class Ground:
         self.parameters = flight_parameters(case)
         self.laws = laws(case.told, self.parameters)
         self.world = build_world(case, *self.initial_states)
+        step_s = case.scenario.guidance.step_s
+        self.batch_steps = min(_BATCH_STEPS, 1 + int(_BATCH_S / step_s))
+        """A loop may fly so many between two calls of `collect`."""
+        self._look_ahead()
         self.log = new_log(self.world, MAX_STEPS)
         log = self.log[0]
         set_watch(log, case.scenario)
@@ -120,7 +130,8 @@ class Ground:
 
     def step(self) -> None:
         """Act on `output`, fly to the next tick, and `sense` there."""
-        if not step_ground(*self.arrays, True, True):
+        self._steps_left -= 1
+        if not (step_ground(*self.arrays, True, True) and self._steps_left):
             self.collect()
 
     def lose_link(self, reason: str) -> None:
@@ -155,6 +166,13 @@ class Ground:
         self.clearances.append(take_clearances(log["claims"], self.over))
         if self.over and self.world[0]["thrusters"]["valve"] == OPEN:
             self._keep(self.log["burn"])
+        if not self.over:
+            self._look_ahead()
+
+    def _look_ahead(self) -> None:
+        """Have the truth's tables reach past the next batch."""
+        w, self._steps_left = self.world[0], self.batch_steps
+        tabulate(self.world, self.case.scenario, w["t_s"] + self.batch_steps * w["step_s"])
 
     def _keep(self, burns: np.ndarray) -> None:
         if len(burns) == 0:

@@ -8,18 +8,10 @@ from gnc.state import STATE, journal_of, link_laws
 from sim.execution.ground import Ground
 from sim.execution.loop import TAPE, fly
 
-_BATCH_STEPS = 1 << 16
-_BATCH_S = 1e6
-"""The compiled loop returns after so many steps or so much simulated time, to let Ctrl-C in.
-
-Either takes a small part of a second.
-"""
-
 
 def in_process(ground: Ground, record: Callable[[np.ndarray], None] | None = None) -> None:
     """`record` is given each batch of steps as an array of `TAPE`, which is then reused."""
-    state = np.zeros(1, STATE)
-    steps = min(_BATCH_STEPS, 1 + int(_BATCH_S / ground.case.scenario.guidance.step_s))
+    state, steps = np.zeros(1, STATE), ground.batch_steps
     tape = np.zeros(steps if record else 0, TAPE)
     fly(ground.parameters, state, True, *ground.arrays, tape, 0)
     link_laws(state, ground.laws.address)

@@ -11,7 +11,7 @@ import numpy as np
 from sim.results.axes import cross, unit
 from sim.scenario import Scenario
 
-_POLE = np.array([0.0, 0.0, 1.0])
+_Z_AXIS = np.array([0.0, 0.0, 1.0])
 
 
 class MeanOrbit(NamedTuple):
@@ -41,7 +41,7 @@ def state_from_elements(
 ) -> np.ndarray:
     latus = a * (1.0 - e * e)
     node = np.array([np.cos(raan), np.sin(raan), 0.0])
-    normal = _turned(_POLE, node, i)
+    normal = _turned(_Z_AXIS, node, i)
     periapsis, out = _turned(node, normal, argp), _turned(node, normal, argp + anomaly)
     velocity = np.sqrt(scenario.body.mu_m3_s2 / latus) * cross(normal, out + e * periapsis)
     return np.concatenate([latus / (1.0 + e * np.cos(anomaly)) * out, velocity])
@@ -50,15 +50,15 @@ def state_from_elements(
 def mean_orbit(scenario: Scenario, states: np.ndarray) -> MeanOrbit:
     """Of inertial states (..., 6). Without J2 it is the osculating orbit."""
     mu, bulge = scenario.body.mu_m3_s2, scenario.acting_j2 * scenario.body.radius_m**2
-    r, v = states[..., :3], states[..., 3:]
+    r, v, pole = states[..., :3], states[..., 3:], np.array(scenario.pole)
     radius, out, normal = np.sqrt(_dot(r, r)), unit(r), unit(cross(r, v))
     # The size comes from the energy, which J2 conserves.
-    potential = mu / radius * (1.0 + 0.5 * bulge / radius**2 * (1.0 - 3.0 * out[..., 2:] ** 2))
+    potential = mu / radius * (1.0 + 0.5 * bulge / radius**2 * (1.0 - 3.0 * _dot(out, pole) ** 2))
     a = mu / (2.0 * potential - _dot(v, v))
     climb, momentum = _dot(out, v), _dot(cross(r, v), normal)
     if bulge:
         radius, climb, momentum, out, normal = _without_short_periods(
-            mu, bulge, radius, climb, momentum, out, normal
+            mu, bulge, pole, radius, climb, momentum, out, normal
         )
     e_cos, e_sin = momentum**2 / (mu * radius) - 1.0, momentum * climb / mu
     return MeanOrbit(a, e_cos * out - e_sin * cross(normal, out), normal, momentum**2 / mu, out)
@@ -67,6 +67,7 @@ def mean_orbit(scenario: Scenario, states: np.ndarray) -> MeanOrbit:
 def _without_short_periods(
     mu: float,
     bulge: float,
+    pole: np.ndarray,
     radius: np.ndarray,
     climb: np.ndarray,
     momentum: np.ndarray,
@@ -79,9 +80,9 @@ def _without_short_periods(
     e_cos, e_sin = rho - 1.0, momentum * climb / mu
     eta = np.sqrt(1.0 - e_cos**2 - e_sin**2)
     centre = 2.0 * np.arctan2(e_sin, eta + rho) + eta * e_sin / rho  # true less mean anomaly
-    cos_i = normal[..., 2:]
+    cos_i = _dot(normal, pole)
     sin2_i = 1.0 - cos_i**2
-    twice_latitude = 2.0 * np.arctan2(out[..., 2:], cross(normal, out)[..., 2:])
+    twice_latitude = 2.0 * np.arctan2(_dot(out, pole), _dot(cross(normal, out), pole))
     c, s, zonal = np.cos(twice_latitude), np.sin(twice_latitude), 3.0 * cos_i**2 - 1.0
 
     in_radius = zonal * (1.0 + e_cos / (1.0 + eta) + 2.0 * eta / rho) - sin2_i * c
@@ -95,7 +96,7 @@ def _without_short_periods(
         - e_sin * (2.0 - 4.0 * sin2_i) * c
     )
     # The three angles make one small rotation, which stays defined at e = 0 and at i = 0.
-    turn = small * (in_latitude * normal + in_node * _POLE - cos_i * in_tilt * cross(_POLE, normal))
+    turn = small * (in_latitude * normal + in_node * pole - cos_i * in_tilt * cross(pole, normal))
     out, normal = unit(out + cross(turn, out)), normal + cross(turn, normal)
     return (
         radius + small * latus * in_radius,
@@ -116,11 +117,11 @@ def precessed(
     body, (a, eccentricity, normal, latus, out) = scenario.body, mean_orbit(scenario, state)
     mean_motion = np.sqrt(body.mu_m3_s2 * ((1.0 - _dot(eccentricity, eccentricity)) / latus) ** 3)
     angle = 0.75 * scenario.acting_j2 * (body.radius_m / latus) ** 2 * mean_motion * t_s
-    apse, node = with_apse * (5.0 * normal[2] ** 2 - 1.0) * angle, -2.0 * normal[2] * angle
-    eccentricity, out = (
-        _turned(_turned(x, normal, apse), _POLE, node) for x in (eccentricity, out)
-    )
-    return MeanOrbit(a, eccentricity, _turned(normal, _POLE, node), latus, out)
+    pole = np.array(scenario.pole)
+    cos_i = normal @ pole
+    apse, node = with_apse * (5.0 * cos_i**2 - 1.0) * angle, -2.0 * cos_i * angle
+    eccentricity, out = (_turned(_turned(x, normal, apse), pole, node) for x in (eccentricity, out))
+    return MeanOrbit(a, eccentricity, _turned(normal, pole, node), latus, out)
 
 
 def angle_in_plane(orbit: MeanOrbit, origin: np.ndarray) -> np.ndarray:

@@ -39,6 +39,10 @@ def _body_and_forces(scenario: Scenario) -> None:
         needed += [need for x in filter(sensors.has, INSTRUMENTS) for need in x.needs(scenario)]
     if scenario.uses_sun_frame and not scenario.body.is_earth:
         needed.append(("truth", "sun_direction", 'frame = "sun", at a body other than Earth,'))
+    if (scenario.body.pole_ra_rad is None) != (scenario.body.pole_dec_rad is None):
+        needed += [("body", key, "a pole") for key in ("pole_ra_rad", "pole_dec_rad")]
+    for table, key, problem in (x for force in FORCES for x in force.problems(scenario)):
+        raise BadKeyError((table, key), problem)
     for table, key, whose in needed:
         if key not in getattr(scenario, table).model_fields_set:
             raise BadKeyError((table, key), f"is missing: {whose} needs it")

@@ -10,6 +10,7 @@ from sim.scenario.guidance import STRATEGY_NAMED
 from sim.scenario.keys import FILE_KEYS, usual_key
 from sim.scenario.mission import FORCED_KINDS
 from sim.scenario.model import ELEMENTS
+from sim.truth.msis import DEFAULT_AP, DEFAULT_F107
 
 LISTS = ("faults", "vary", "requirements", "legs", "commands", "code")
 """The keys that hold lists of tables."""
@@ -206,6 +207,9 @@ def complete(tables: dict[str, Any]) -> None:
         for _, thrusters in _entries(tables, "thrusters"):
             if "mass_kg" in chaser:
                 thrusters.setdefault("mass_kg", chaser["mass_kg"])
+    for _, truth in _entries(tables, "truth"):
+        if _word(truth, "atmosphere") == "msis":  # So that a dispersion has a mean to go by.
+            truth |= {"f107": DEFAULT_F107, "ap": DEFAULT_AP} | truth
     legs = [leg for _, leg in _entries(tables, "legs")]
     for table in (tables, *legs):
         for _, guidance in _entries(table, "guidance"):

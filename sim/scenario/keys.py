@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sim.fields import Table
 from sim.scenario.errors import BadKeyError, KeyPath, brief, dotted, nearest
 from sim.scenario.mission import Leg
-from sim.scenario.model import Chaser, Code, Onboard, Scenario, Target
+from sim.scenario.model import Chaser, Code, HeldGravity, Onboard, Scenario, Target
 
 _OTHER_UNITS = (
     ("_m", "_km", 1e3),
@@ -94,7 +94,11 @@ def _tables_with_key(key: str, model: type[Table], path: str, is_inside: bool = 
     for field in model.model_fields:
         inner = subtable(model, field)
         # The tables in [onboard] and in a leg only repeat others, which are the likelier place.
-        if inner and inner is not Code and (model not in (Onboard, Leg) or is_inside):
+        if (
+            inner
+            and inner not in (Code, HeldGravity)
+            and (model not in (Onboard, Leg) or is_inside)
+        ):
             found += _tables_with_key(key, inner, f"{path}.{field}".lstrip("."))
     return found
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gnc.guidance.strategies.law import LAW
-from sim.scenario import bodies, checks, code, forms, keys, onboard, syntax
+from sim.scenario import bodies, checks, code, forms, gravity, keys, onboard, syntax
 from sim.scenario.builtin import builtin_names, builtin_path
 from sim.scenario.campaign import Requirement
 from sim.scenario.draft import Draft
@@ -44,7 +44,7 @@ def _override(draft: Draft, assignment: str) -> None:
     value: Any = None
     if text.lower() != "none":
         is_text = not keys.is_numeric(key.model, key.field) and text[0] not in "\"'{"
-        if is_text and (text[0] != "[" or key.field in ("name", "file", "object")):
+        if is_text and (text[0] != "[" or key.field in ("name", "file", "object", "gravity_file")):
             value = text
         else:
             # The shell has usually taken the quotes out of ["j2", "drag"].
@@ -225,7 +225,13 @@ def _load(
             draft.set(keys.parse_key("guidance.strategy"), LAW.name, "law=")
         if "epoch" in draft.tables:
             draft.tables["epoch"] = _epoch(draft.tables["epoch"])
+        # The orbits need the field's constants, and the field the epoch, which they may give.
+        gravity.resolve(draft, path.parent)
+        had_epoch, held = "epoch" in draft.tables, raw.get("gravity_model")
         _resolve_files(draft, path.parent)
+        if "epoch" in draft.tables and not (had_epoch or held):
+            draft.tables.pop("gravity_model", None)
+            gravity.resolve(draft, path.parent)
         scenario = _finish(draft)
         if not scenario.body.is_earth:
             bodies.add_defaults(scenario, draft.tables)

@@ -14,7 +14,9 @@ from sim.scenario.guidance import STRATEGY_NAMED, Guidance
 from sim.scenario.mission import Command, Goal, Leg, Safety
 from sim.scenario.world import BIASES, Fault, LinkFaults, Sensors, Thrusters, Truth
 from sim.truth.forces.users import USERS_FORCE
+from sim.truth.harmonics import MAX_DEGREE
 from sim.truth.sensors import INSTRUMENTS
+from sim.truth.spin import pole_of
 
 FORMAT_VERSION = 1
 _EARTH_MU_M3_S2 = 398600.4418e9
@@ -33,7 +35,7 @@ ELEMENTS = ("a_m", "e", "i_rad", "raan_rad", "argp_rad", "true_anomaly_rad")
 
 
 class Body(f.Table):
-    """The central body. Its pole is the inertial z axis."""
+    """The central body."""
 
     name: f.Text = "Earth"
     """The body's name, as orbit files give it. Any but Earth needs its own constants."""
@@ -42,9 +44,15 @@ class Body(f.Table):
     radius_m: f.Size = 6378137.0
     """The equatorial radius."""
     j2: Annotated[f.Number, Field(ge=-0.5, le=0.5)] = 1.08262668e-3
-    """The oblateness coefficient. It acts only if truth.forces has "j2"."""
+    """The oblateness coefficient. It acts only if truth.forces has "j2" or "gravity_field"."""
     rotation_rad_s: Annotated[f.Number, Field(ge=-1, le=1)] = 7.292115e-5
-    """The rate at which the atmosphere turns."""
+    """The rate at which it turns, with its atmosphere."""
+    pole_ra_rad: f.Angle | None = None
+    """The right ascension of its pole, which is otherwise the inertial z axis."""
+    pole_dec_rad: Annotated[f.Number, Field(ge=-math.pi / 2, le=math.pi / 2)] | None = None
+    """The declination of its pole."""
+    prime_meridian_rad: f.Angle | None = None
+    """For a gravity field: that meridian's angle at t = 0, from the equator's rising node."""
 
     @property
     def is_earth(self) -> bool:
@@ -141,6 +149,7 @@ def _a_size(bias: float | tuple[float, ...] | None) -> float | tuple[float, ...]
     return bias
 
 
+_NEVER_TOLD = (*USERS_FORCE.keys.model_fields, "gravity_file")
 _TOLD_SENSOR_KEYS = {
     key: (AfterValidator(_a_size),) if key in BIASES else ()
     for instrument in INSTRUMENTS
@@ -158,9 +167,7 @@ class ToldChaser(f.ExtensibleTable):
     """What the flight code is told of the chaser."""
 
 
-@f.with_optional_keys(
-    Truth, {key: () for key in Truth.model_fields if key not in USERS_FORCE.keys.model_fields}
-)
+@f.with_optional_keys(Truth, {key: () for key in Truth.model_fields if key not in _NEVER_TOLD})
 class ToldTruth(f.ExtensibleTable):
     """What the flight code is told of the forces."""
 
@@ -201,6 +208,21 @@ class Code(f.Table):
     """Its content, which flies in place of the file's."""
 
 
+class HeldGravity(f.Table):
+    """The field that was read from truth.gravity_file. Loading adds it, and saved results keep it."""
+
+    file: f.Text
+    """The path that it was read from, as the scenario has it."""
+    mu_m3_s2: Annotated[f.Number, Field(ge=1e-3, le=1e21)]
+    """Its own gravitational parameter."""
+    radius_m: f.Size
+    """Its own reference radius."""
+    degree: Annotated[int, Field(strict=True, ge=2, le=MAX_DEGREE), f.WHOLE]
+    """How far it was read."""
+    coefficients: Annotated[str, Field(strict=True, repr=False)]
+    """C and S by degree and order, fully normalised, as little-endian doubles in Base64."""
+
+
 @dataclasses.dataclass(frozen=True)
 class _Permission:
     """It is no part of what a scenario says: it is never saved, and never makes two unequal."""
@@ -236,6 +258,7 @@ class Scenario(f.Table):
     notes: tuple[f.Text, ...] | None = None
     """Remarks for the run's notes. Loading an orbit file adds what of it is not used."""
     code: tuple[Code, ...] = ()
+    gravity_model: HeldGravity | None = None
     _code: _Permission = PrivateAttr(_Permission())
 
     @property
@@ -286,7 +309,16 @@ class Scenario(f.Table):
 
     @property
     def acting_j2(self) -> float:
-        return self.body.j2 if "j2" in self.truth.forces else 0.0
+        return self.body.j2 if self.truth.has_j2 else 0.0
+
+    @property
+    def has_real_earth(self) -> bool:
+        """Whether the body is Earth as it really turns, with its pole off the inertial z axis."""
+        return "gravity_field" in self.truth.forces and self.body.is_earth
+
+    @property
+    def pole(self) -> tuple[float, float, float]:
+        return pole_of(self)
 
     @property
     def has_definite_periapsis(self) -> bool:
@@ -296,7 +328,9 @@ class Scenario(f.Table):
     @property
     def keeps_by_node(self) -> bool:
         """Whether a relative orbit is kept fixed to the target's node, and not its periapsis."""
-        return not self.has_definite_periapsis and math.sin(self.target.i_rad) > _LEAST_NODE_SINE
+        (x, y, z), i, node = self.pole, self.target.i_rad, self.target.raan_rad
+        cosine = (x * math.sin(node) - y * math.cos(node)) * math.sin(i) + z * math.cos(i)
+        return not self.has_definite_periapsis and 1.0 - cosine**2 > _LEAST_NODE_SINE**2
 
     @property
     def has_perfect_sensors(self) -> bool:

@@ -27,6 +27,10 @@ class Truth(f.ExtensibleTable):
     forces: tuple[_ForceName, ...] = ()
     """Which of them act."""
 
+    @property
+    def has_j2(self) -> bool:
+        return "j2" in self.forces or "gravity_field" in self.forces
+
 
 class Thrusters(f.Table):
     """The chaser's thrusters. Without this table, burns are perfect impulses."""

@@ -14,6 +14,7 @@ from hil.code.source import Source
 from hil.errors import SettingError
 from sim.scenario import Scenario, ScenarioError
 from sim.scenario.code import law_flights, source_of
+from sim.truth.force import MissingPackage
 from sim.truth.forces.users import NOT_FINITE, STRONGEST_M_S2, TOO_STRONG
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ LawMaker = Callable[[Scenario, np.ndarray], Laws]
 def faults_of_the_scenario() -> Iterator[None]:
     try:
         yield
-    except SettingError as error:
+    except (SettingError, MissingPackage) as error:
         raise ScenarioError(*error.args) from None
 
 

@@ -40,7 +40,9 @@ def period_s(scenario: Scenario) -> float:
 
 
 def _body_of(scenario: Scenario) -> Body:
-    return Body(scenario.body.mu_m3_s2, scenario.acting_j2 * scenario.body.radius_m**2)
+    return Body(
+        scenario.body.mu_m3_s2, scenario.acting_j2 * scenario.body.radius_m**2, scenario.pole
+    )
 
 
 def given_elements(*tables: object) -> Elements:

@@ -19,6 +19,7 @@ from sim.scenario.legs import leg_scenario, leg_words
 from sim.scenario.mission import Goal
 from sim.scenario.model import Spacecraft
 from sim.setup.case import Case
+from sim.setup.code import faults_of_the_scenario
 from sim.setup.goal import goal_anomaly, goal_elements, goal_orbit_state
 from sim.setup.legs import fill_leg, guarding_of
 from sim.setup.start import (
@@ -33,6 +34,7 @@ from sim.setup.start import (
 from sim.setup.told import told_scenario
 from sim.truth.forces import FORCES
 from sim.truth.sensors import INSTRUMENTS
+from sim.truth.spin import Z_AXIS
 from sim.truth.sun import tell_sun_path
 
 MAX_STEPS = 30_000_000
@@ -142,7 +144,9 @@ def _world(p: Upload, scenario: Scenario, reference: Reference) -> None:
     p["force_sigma"] = scenario.onboard.force_sigma
     for force in FORCES:
         if force.name in scenario.truth.forces:
-            force.tell(p, scenario)
+            with faults_of_the_scenario():
+                force.tell(p, scenario)
+    p["pole_tilt"] = np.subtract(scenario.pole, Z_AXIS)
     if scenario.uses_sun_frame:
         tell_sun_path(p, scenario)
 

@@ -1,6 +1,8 @@
 """The truth's world at t = 0, built from a case."""
 
 import math
+import weakref
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +11,11 @@ from gnc.planning.table import burn_label
 from sim.scenario import Scenario
 from sim.scenario.world import Sensors, Thrusters
 from sim.setup.case import Case
-from sim.setup.code import fill_force
+from sim.setup.code import faults_of_the_scenario, fill_force
+from sim.truth.force import ForceSpec
 from sim.truth.forces.users import USERS_FORCE
 from sim.truth.motion import SUBSTEP_RAD
+from sim.truth.sampling import LONGEST_RAD
 from sim.truth.schedule import Schedule, never_sample
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import LOSE, OVERBURN, SKIP, Drive
@@ -28,6 +32,8 @@ _SHORT_STEP_MAX_E = 0.85
 _EFFECTS = {"missed_burn": SKIP, "overburn": OVERBURN, "thrusters_lost": LOSE}
 _GARBAGE = {None: 0.0, "nan": math.nan, "absurd": 1e30}
 _PERFECT_THRUSTERS, _PERFECT_SENSORS = Thrusters(), Sensors()
+_TABLES: dict[int, dict[str, list[np.ndarray]]] = {}
+"""Those of each world that exists, by its id and by force."""
 
 
 def _stream(case: Case, source: str) -> np.ndarray:
@@ -80,10 +86,32 @@ def _steps_are_short(scenario: Scenario, step_s: float) -> bool:
     return turn <= _SHORT_STEP_RAD and e <= _SHORT_STEP_MAX_E
 
 
+def _acting(scenario: Scenario) -> Iterator[tuple[int, ForceSpec]]:
+    """The small forces that act, with their places."""
+    for place, force in enumerate(SMALL_FORCES):
+        if scenario.truth.force if force is USERS_FORCE else force.name in scenario.truth.forces:
+            yield place, force
+
+
+def tabulate(world: np.ndarray, scenario: Scenario, until_s: float) -> None:
+    """Give the world's forces the tables that they need up to this time on the scenario's clock."""
+    for _, force in _acting(scenario):
+        with faults_of_the_scenario():
+            tables = force.tabulate(world[0]["forces"][force.name], scenario, until_s)
+        # The world has only their addresses, so they must live for as long as it does.
+        if tables and id(world) not in _TABLES:
+            _TABLES[id(world)] = {}
+            weakref.finalize(world, _TABLES.pop, id(world))
+        _TABLES.get(id(world), {})[force.name] = tables
+
+
 def bare_world(
-    scenario: Scenario, step_s: float, target: ArrayLike, chaser: ArrayLike
+    scenario: Scenario, step_s: float, target: ArrayLike, chaser: ArrayLike, until_s: float = 0.0
 ) -> np.ndarray:
-    """The spacecraft at these states, with the scenario's forces, and nothing to fire or sense."""
+    """The spacecraft at these states, with the scenario's forces, and nothing to fire or sense.
+
+    It can be flown up to `until_s` on the scenario's clock, and beyond that after `tabulate`.
+    """
     world, states, body = np.zeros(1, WORLD), np.array([target, chaser], float), scenario.body
     w = world[0]
     w["step_s"], w["short_steps"] = step_s, _steps_are_short(scenario, step_s)
@@ -96,15 +124,19 @@ def bare_world(
     w["perfect_sensors"], w["thrusters"]["edge_s"] = 1, math.inf
     w["mu_m3_s2"], w["radius_m"] = body.mu_m3_s2, body.radius_m
     w["oblateness"] = 1.5 * scenario.acting_j2 * body.radius_m**2
-    for place, force in enumerate(SMALL_FORCES):
-        is_users = force is USERS_FORCE and scenario.truth.force is not None
-        if is_users or force.name in scenario.truth.forces:
-            (fill_force if is_users else force.fill)(w["forces"][force.name], scenario)
-            w["acting"][w["acting_count"]] = place
-            w["acting_count"] += 1
-        if is_users:
-            w["substep_s"] = min(scenario.guidance.step_s, USERS_SUBSTEP_S)
-            w["short_steps"] &= step_s <= w["substep_s"]
+    w["pole"], w["window"]["longest_rad"] = scenario.pole, LONGEST_RAD
+    for place, force in _acting(scenario):
+        with faults_of_the_scenario():
+            (fill_force if force is USERS_FORCE else force.fill)(w["forces"][force.name], scenario)
+            smooth_rad = force.smooth_rad(scenario)
+        way = "sampled" if smooth_rad else "acting"
+        w[way][w[f"{way}_count"]] = place
+        w[f"{way}_count"] += 1
+        w["window"]["longest_rad"] = min(w["window"]["longest_rad"], smooth_rad or math.inf)
+    if scenario.truth.force:
+        w["substep_s"] = min(scenario.guidance.step_s, USERS_SUBSTEP_S)
+        w["short_steps"] &= step_s <= w["substep_s"]
+    tabulate(world, scenario, until_s)
     return world
 
 

@@ -1,7 +1,9 @@
 """The shape of a force: all that the scenario, the truth and the upload know of one."""
 
+import importlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,20 @@ Scenario = Any
 
 Need = tuple[str, str, str]
 """A table, a key that must be given in it, and what needs that key."""
+Problem = tuple[str, str, str]
+"""A table, a key of it, and what is wrong with that key."""
+
+
+class MissingPackage(ImportError):
+    """The scenario needs one that is not installed."""
+
+
+def extra_package(name: str, user: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        problem = f'{user} needs the package {name}: install coelliptic with its "earth" extra'
+        raise MissingPackage(problem) from None
 
 
 class Craft(NamedTuple):
@@ -34,9 +50,15 @@ class ForceSpec:
     """Those that it adds to the scenario's [truth] table."""
     needs: Callable[[Scenario], Iterable[Need]] = lambda scenario: ()
     """Keys whose defaults will not do in this scenario."""
+    problems: Callable[[Scenario], Iterable[Problem]] = lambda scenario: ()
+    """Whatever else is wrong with its keys. Like `needs`, it is asked even if it does not act."""
     record: np.dtype[Any] = EMPTY
     """Its constants."""
     fill: Callable[[Record, Scenario], None] = lambda record, scenario: None
+    tabulate: Callable[[Record, Scenario, float], list[np.ndarray]] = lambda record, scenario, t: []
+    """Point its record at tables that reach to this time, and return them: `sim.truth.tables`."""
+    smooth_rad: Callable[[Scenario], float] = lambda scenario: 0.0
+    """If five samples follow it over an angle of the orbit, that angle: `sim.truth.sampling`."""
     force: Callable[[Any, float, Craft, Craft], tuple[Vec, Vec]] | None = None
     """Compiled: (record, t, target, chaser) gives the inertial force on each, in newtons."""
     tell: Callable[[Upload, Scenario], None] = lambda p, scenario: None
@@ -45,6 +67,7 @@ class ForceSpec:
 
     The flight code allows for two kinds of acceleration between the spacecraft. Add the mean size
     to `drag_m_s2` if it acts along the track, and to `solar_m_s2` if it is fixed in space.
+    Gravity that it leaves out goes in `gravity_error`, `gradient_error` and `tide_s2`.
     """
 
 

@@ -14,12 +14,14 @@ from gnc.vector import (
     dot,
     join,
     load6,
+    norm,
     scale,
     split,
     store6,
     sub,
 )
-from sim.truth.accelerations import gravity, is_perturbed, perturbations
+from sim.truth.accelerations import gravity, is_perturbed, perturbations, smooth_forces
+from sim.truth.sampling import SAMPLES, SHARES, add_sample, lasts, open_window
 from sim.truth.thrusters import OPEN
 from sim.truth.world import World
 
@@ -194,9 +196,30 @@ def _closest(p0: Vec, u0: Vec, p1: Vec, u1: Vec) -> tuple[float, float]:
     return dot(p, p), low
 
 
+@compiled
+def _sample_ahead(w: World, t: float, h: float) -> None:
+    """Begin a window at the world's time `t`, for substeps of `h`."""
+    window, r, v, since = w.window, load6(w.r), load6(w.v), 0.0
+    open_window(window, w.origin_s + t, h, radian_s(w, lowest_m2(r)))
+    found = join(ZERO, ZERO)
+    for k in range(SAMPLES):
+        # The flight ahead has gravity, and the smooth forces as they were at the last sample.
+        span = SHARES[k] * window.length_s - since
+        dr, dv = _fourth_order(w, False, t + since, span, (r, v, gravity(w, r)))
+        r = add_scaled6(add_scaled6(r, 1.0, dr), 0.5 * span * span, found)
+        v, since = add_scaled6(add_scaled6(v, 1.0, dv), span, found), since + span
+        found = smooth_forces(w, t + since, r, v)
+        add_sample(window, k, found)
+
+
 @inlined
 def move(w: World, t: float, h: float) -> tuple[float, float, float]:
     """Take one substep. Returns the least squared range in it, its time, and that at the end."""
+    if w.sampled_count:
+        drive = w.thrusters
+        thrust = drive.thrust_n / drive.mass_kg if drive.valve == OPEN else 0.0
+        if not lasts(w.window, w.origin_s + t, h, thrust):
+            _sample_ahead(w, t, h)
     r, v = load6(w.r), load6(w.v)
     p0, u0 = apart(r), apart(v)
     start = r, v, load6(w.pull) if w.has_moved else gravity(w, r)
@@ -221,3 +244,4 @@ def move(w: World, t: float, h: float) -> tuple[float, float, float]:
 @compiled
 def give_impulse(w: World, dv: Vec) -> None:
     _accumulate(w.v, w.v_low, join(ZERO, dv))
+    w.window.burned_m_s += norm(dv)

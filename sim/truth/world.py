@@ -10,6 +10,7 @@ import numpy as np
 from gnc.jit.aliases import Record
 from sim.truth.forces import FORCES
 from sim.truth.forces.users import USERS_FORCE
+from sim.truth.sampling import WINDOW
 from sim.truth.schedule import SCHEDULE
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.thrusters import THRUSTERS
@@ -39,9 +40,13 @@ WORLD = np.dtype(
         ("mu_m3_s2", "f8"),
         ("radius_m", "f8"),
         ("oblateness", "f8"),  # 3/2 J2 R²
+        ("pole", "f8", 3),
         # The small forces that act, by their places in the list, and the constants of all.
         ("acting_count", "i8"),
         ("acting", "i8", len(SMALL_FORCES)),
+        ("sampled_count", "i8"),  # of those that act through the window instead
+        ("sampled", "i8", len(SMALL_FORCES)),
+        ("window", WINDOW),
         ("forces", [(force.name, force.record) for force in SMALL_FORCES]),
         # The chaser's hardware.
         ("thrusters", THRUSTERS),

@@ -4,7 +4,7 @@ import numpy as np
 
 from gnc.jit import compiled
 from gnc.vector import add, add_scaled, load6, split, store6
-from sim.truth.accelerations import gravity_at
+from sim.truth.gravity import gravity_at
 
 
 class Basilisk:
@@ -56,13 +56,13 @@ class Basilisk:
 @compiled
 def _runge_kutta(mu, oblateness, state):
     r, v = split(state)
-    a1 = gravity_at(mu, oblateness, r)
+    a1 = gravity_at(mu, oblateness, (0.0, 0.0, 1.0), r)
     v2 = add_scaled(v, 0.5, a1)
-    a2 = gravity_at(mu, oblateness, add_scaled(r, 0.5, v))
+    a2 = gravity_at(mu, oblateness, (0.0, 0.0, 1.0), add_scaled(r, 0.5, v))
     v3 = add_scaled(v, 0.5, a2)
-    a3 = gravity_at(mu, oblateness, add_scaled(r, 0.5, v2))
+    a3 = gravity_at(mu, oblateness, (0.0, 0.0, 1.0), add_scaled(r, 0.5, v2))
     v4 = add(v, a3)
-    a4 = gravity_at(mu, oblateness, add(r, v3))
+    a4 = gravity_at(mu, oblateness, (0.0, 0.0, 1.0), add(r, v3))
     r = add_scaled(r, 1 / 6, add_scaled(add(v, v4), 2.0, add(v2, v3)))
     return r + add_scaled(v, 1 / 6, add_scaled(add(a1, a4), 2.0, add(a2, a3)))
 

@@ -14,7 +14,7 @@ from gnc.jit import compiled
 from gnc.jit.aliases import Record, Unused
 from gnc.model import body_of, chaser_of, is_perturbed
 from gnc.orbit.elements import eccentricity_vector
-from gnc.orbit.oblate import Body, mean_axis
+from gnc.orbit.oblate import mean_axis, point_mass
 from gnc.planning.n_impulse import advance_revolution, begin_revolution
 from gnc.planning.optimal import OPTIMAL
 from gnc.planning.table import MAIN, TABLE, add_burn, label, next_number
@@ -70,7 +70,7 @@ def _aim(p: _Parameters, problem: Problem, r: Vec, v: Vec) -> tuple[Vec, Vec]:
     tilt = sub(unit(cross(goal_r, goal_v)), unit(cross(later_r, later_v)))
     normal, shape = unit(add(unit(cross(r, v)), tilt)), add(eccentricity_vector(mu, r, v), shape)
     shape = add_scaled(shape, -dot(shape, normal), normal)
-    latus = (mean_axis(Body(mu, 0.0), r, v) + lower_m) * (1.0 - dot(shape, shape))
+    latus = (mean_axis(point_mass(mu), r, v) + lower_m) * (1.0 - dot(shape, shape))
     out = triad(normal)[1]
     velocity = scale(math.sqrt(mu / latus), cross(normal, add(out, shape)))
     return scale(latus / (1.0 + dot(shape, out)), out), velocity

@@ -62,8 +62,11 @@ def _elements(orbit: Orbit, when: epochs.Instant, setting: Setting) -> dict[str,
             f"its central body, {orbit.centre}, cannot be converted to the scenario's, {body.name} "
             f"(μ = {body.mu_m3_s2 / 1e9:.10g} km³/s²); give [body] that name and its constants"
         )
-    if setting.with_j2 and not body.is_earth:
-        setting.warn(f"J2 will act about the z axis of the ICRF, not the pole of {body.name}")
+    if setting.with_j2 and not body.is_earth and body.pole_dec_rad is None:
+        setting.warn(
+            f"J2 will act about the z axis of the ICRF, not the pole of {body.name}; "
+            "body.pole_ra_deg and pole_dec_deg give that"
+        )
     state = orbit.state_at(when, setting)
     motion.period_s(body, state)
     r, v = (tuple(vector) for vector in state.reshape(2, 3).tolist())
@@ -119,7 +122,7 @@ def resolve(draft: Draft, roles: list[str], folder: Path) -> None:
     for role, (path, orbits) in opened.items():
         warned: list[str] = []
         notes: list[str] = []
-        setting = Setting(body, "j2" in truth.forces, warned.append, notes.append)
+        setting = Setting(body, truth.has_j2, warned.append, notes.append)
         with _blamed(role, path):
             orbit = catalogue.best_at(orbits, when)
             tables[role] |= _elements(orbit, when, setting)

@@ -1,7 +1,8 @@
 """Atmospheric drag on a sphere, in air that turns with the body."""
 
 import math
-from typing import Annotated
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,9 +10,12 @@ from pydantic import Field
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Record
 from gnc.records import Upload
-from gnc.vector import ZERO, Vec, norm, scale
-from sim.fields import Distance, Number, Table
-from sim.truth.force import Ballistics, Craft, ForceSpec, Need, Scenario, needed_off_earth
+from gnc.vector import ZERO, Vec, add_scaled, cross, load, norm, scale
+from sim.fields import ANY_CASE, Distance, Number, Table
+from sim.truth.air_told import layered_air, msis_air, tell_drag
+from sim.truth.force import Ballistics, Craft, ForceSpec, Need, Problem, Scenario, needed_off_earth
+from sim.truth.msis import MSIS, msis_density, tabulate_msis
+from sim.truth.spin import pole_of
 
 EARTH_ATMOSPHERE = (
     # Base altitude (km), density there (kg/m³) and scale height (km): the piecewise exponential
@@ -46,20 +50,19 @@ EARTH_ATMOSPHERE = (
     (1000, 3.019e-15, 268.00),
 )
 
-_ORBIT_SAMPLES = 512
-"""For the mean over an orbit. In a transfer orbit, a dozen of them lie in the dense air."""
-_MODEL_ERROR = 0.005
-"""The share of the drag that the onboard model misses with its one scale height. Most of what that
-gets wrong is an error of size, which the filter estimates and follows."""
-_FIT_SPAN_M = 1e4
-"""J2 and the chaser's own orbit take it about this far above and below the target's ellipse."""
-_VACUUM_KG_M3 = 1e-300
-"""Stands for a density of zero, which has no logarithm."""
-_NEGLIGIBLE_M_S2 = 1e-13
-"""Less drag moves a spacecraft by a centimetre in three days, and is not worth a filter state."""
+_LAYER_KEYS = ("density_kg_m3", "density_altitude_m", "scale_height_m")
+_Flux = Annotated[Number, Field(ge=50, le=400)]
 
 
 class _Keys(Table):
+    atmosphere: Annotated[Literal["exponential", "msis"], ANY_CASE] = "exponential"
+    """The model of the air's density; "msis" is Earth's by NRLMSISE-00."""
+    f107: _Flux | None = None
+    """For "msis": the Sun's radio flux at 10.7 cm, in solar flux units; 150 by default."""
+    f107_mean: _Flux | None = None
+    """For "msis": its mean over 81 days; f107 by default."""
+    ap: Annotated[Number, Field(ge=0, le=400)] | None = None
+    """For "msis": the daily geomagnetic index; 15 by default."""
     density_kg_m3: Annotated[Number, Field(ge=0, le=1000)] | None = None
     """An exponential atmosphere's density at its reference altitude; Earth's by default."""
     density_altitude_m: Distance | None = None
@@ -72,7 +75,9 @@ _RECORD = np.dtype(
     [
         ("radius_m", "f8"),
         ("rotation_rad_s", "f8"),
+        ("pole", "f8", 3),
         ("area_m2", "f8", 2),  # the target's and the chaser's, times their drag coefficients
+        ("msis", MSIS),  # if it has a table, the layers are not used
         ("layer_count", "i8"),
         ("layers", "f8", (len(EARTH_ATMOSPHERE), 3)),  # base altitude, density, scale height
     ],
@@ -91,17 +96,19 @@ def density(drag: _Drag, altitude: float) -> float:
 
 
 @compiled
-def _force_on(drag: _Drag, area: float, craft: Craft) -> Vec:
+def _force_on(drag: _Drag, t: float, area: float, craft: Craft) -> Vec:
     if area == 0.0:
         return ZERO
     r, v = craft.r, craft.v
-    wind = v[0] + drag.rotation_rad_s * r[1], v[1] - drag.rotation_rad_s * r[0], v[2]
+    wind = add_scaled(v, -drag.rotation_rad_s, cross(load(drag.pole), r))
+    if drag.msis.logs.rows:
+        return scale(-0.5 * msis_density(drag.msis, t, r) * area * norm(wind), wind)
     return scale(-0.5 * density(drag, norm(r) - drag.radius_m) * area * norm(wind), wind)
 
 
 @inlined
 def _force(drag: _Drag, t: float, target: Craft, chaser: Craft) -> tuple[Vec, Vec]:
-    return _force_on(drag, drag.area_m2[0], target), _force_on(drag, drag.area_m2[1], chaser)
+    return _force_on(drag, t, drag.area_m2[0], target), _force_on(drag, t, drag.area_m2[1], chaser)
 
 
 def _layers(scenario: Scenario) -> np.ndarray:
@@ -113,13 +120,24 @@ def _layers(scenario: Scenario) -> np.ndarray:
 
 
 def _needs(scenario: Scenario) -> list[Need]:
-    keys = _Keys.model_fields
+    keys = _LAYER_KEYS
     begun = any(getattr(scenario.truth, key) is not None for key in keys)
     return [
         *needed_off_earth(scenario, "drag", "body", "rotation_rad_s"),
         *needed_off_earth(scenario, "drag", "truth", *keys),
         *(("truth", key, "an exponential atmosphere") for key in keys if begun),
     ]
+
+
+def _is_msis(scenario: Scenario) -> bool:
+    return bool(scenario.truth.atmosphere == "msis")
+
+
+def _problems(scenario: Scenario) -> Iterator[Problem]:
+    if _is_msis(scenario) and not scenario.body.is_earth:
+        yield "truth", "atmosphere", 'is "msis", which is a model of Earth\'s air'
+    if _is_msis(scenario) and scenario.truth.density_kg_m3 is not None:
+        yield "truth", "density_kg_m3", 'does not go with atmosphere = "msis"; give only one'
 
 
 def _areas_m2(scenario: Scenario) -> list[float]:
@@ -129,45 +147,29 @@ def _areas_m2(scenario: Scenario) -> list[float]:
 def _fill(drag: _Drag, scenario: Scenario) -> None:
     layers = _layers(scenario)
     drag["radius_m"], drag["rotation_rad_s"] = scenario.body.radius_m, scenario.body.rotation_rad_s
-    drag["area_m2"] = _areas_m2(scenario)
+    drag["area_m2"], drag["pole"] = _areas_m2(scenario), pole_of(scenario)
     drag["layer_count"], drag["layers"][: len(layers)] = len(layers), layers
 
 
-def _log_density(layers: np.ndarray, altitude: np.ndarray) -> np.ndarray:
-    layer = layers[np.searchsorted(layers[1:, 0], altitude, "right")]
-    return np.log(layer[..., 1] + _VACUUM_KG_M3) + (layer[..., 0] - altitude) / layer[..., 2]
+def _tabulate(drag: _Drag, scenario: Scenario, until_s: float) -> list[np.ndarray]:
+    return [tabulate_msis(drag["msis"], scenario, until_s)] if _is_msis(scenario) else []
 
 
 def _tell(p: Upload, scenario: Scenario) -> None:
-    """The mean difference in drag over the target's orbit, and one exponential for its air."""
-    a, e, layers = scenario.target.a_m, scenario.target.e, _layers(scenario)
-    # r / a at even steps of the eccentric anomaly, which is also each step's share of the time.
-    cosine = np.cos(np.linspace(0.0, math.tau, _ORBIT_SAMPLES, endpoint=False))
-    size, body = 1.0 - e * cosine, scenario.body
-    # J2 can take the path this much below the osculating ellipse on average, and swing it by as
-    # much again. The air is densest if the lowest point of that swing falls on the periapsis.
-    sag = 1.5 * abs(scenario.acting_j2) * body.radius_m**2 / (a * size)
-    altitude = a * size - body.radius_m - sag * (1.0 + cosine)
-    wind = body.rotation_rad_s * a * size * math.cos(scenario.target.i_rad)
-    speed2 = (np.sqrt(body.mu_m3_s2 / a * (2.0 / size - 1.0)) + np.maximum(0.0, -wind)) ** 2
-    weights = 0.5 * speed2 * size
-    pressure = np.mean(weights * np.exp(_log_density(layers, altitude)))
-    told = Ballistics.of(scenario, _areas_m2(scenario))
-    p["drag_m_s2"] += told.difference * pressure
-    if not pressure * max(told) > _NEGLIGIBLE_M_S2:
-        return
-    # The exponential is fitted where the orbit meets its drag, wherever J2 may take it.
-    heights = np.add.outer([-_FIT_SPAN_M, 0.0, _FIT_SPAN_M], a * size - body.radius_m - 0.5 * sag)
-    logs = _log_density(layers, heights)
-    weights = (weights * np.exp(logs - logs.max())).ravel()
-    middle = np.average(heights.ravel(), weights=weights)
-    slope, level = np.polyfit(heights.ravel() - middle, logs.ravel(), 1, w=np.sqrt(weights))
-    p["density_kg_m3"], p["density_radius_m"] = math.exp(level), middle + body.radius_m
-    p["scale_height_m"], p["air_rotation_rad_s"] = -1.0 / slope, body.rotation_rad_s
-    p["ballistic_m2_kg"] = told
-    p["modelled_drag_m_s2"] = told.modelled(_MODEL_ERROR, p["force_sigma"]) * pressure
+    air = msis_air(scenario) if _is_msis(scenario) else layered_air(_layers(scenario))
+    tell_drag(p, scenario, Ballistics.of(scenario, _areas_m2(scenario)), air)
 
 
 DRAG = ForceSpec(
-    name="drag", keys=_Keys, needs=_needs, record=_RECORD, fill=_fill, force=_force, tell=_tell
+    name="drag",
+    keys=_Keys,
+    needs=_needs,
+    problems=_problems,
+    record=_RECORD,
+    fill=_fill,
+    tabulate=_tabulate,
+    force=_force,
+    # The layers have edges, and cost less than sampling them would.
+    smooth_rad=lambda scenario: math.inf if _is_msis(scenario) else 0.0,
+    tell=_tell,
 )
