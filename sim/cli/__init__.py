@@ -11,7 +11,18 @@ import typer
 from gnc import __version__
 from sim.cli.common import with_error_handling
 
-_COMMANDS = ("plan", "run", "campaign", "report", "replay", "bench", "export", "examples", "schema")
+_COMMANDS = (
+    "plan",
+    "run",
+    "campaign",
+    "report",
+    "replay",
+    "compare",
+    "bench",
+    "export",
+    "examples",
+    "schema",
+)
 _WITHOUT_FLIGHT_CODE = ("examples", "schema")
 
 
