@@ -75,7 +75,7 @@ def _horizon(
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name in ("body", "truth", "target", "chaser"):
         table = getattr(scenario, name)
         keys = Spacecraft.model_fields if isinstance(table, Spacecraft) else table.model_fields_set
