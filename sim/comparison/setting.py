@@ -19,8 +19,11 @@ DEFAULT_TRUTH = {"forces": ["gravity_field", "sun", "moon"], "gravity_degree": 7
 """All that needs no knowledge of the spacecraft, as drag and sunlight do."""
 
 _ROLES = ("target", "chaser")
-_USED = ("body", "truth", *_ROLES, "thrusters", "code", "name", "format_version")
-"""The rest of a scenario is left out, since its goal or legs need not suit these orbits."""
+_LEFT_OUT = (
+    *("goal", "guidance", "safety", "legs", "commands", "sensors"),
+    *("onboard", "dispersions", "faults", "link", "requirements"),
+)
+"""A scenario's tables that have no part in a coast, and need not suit these orbits."""
 
 
 def _tables(source: str | None) -> dict[str, Any]:
@@ -69,7 +72,7 @@ def scenario_for(
 ) -> Scenario:
     """With the files as its orbits, so that loading checks them against its body."""
     tables = _tables(source)
-    own = [f"{key}=none" for key in tables if key in Scenario.model_fields and key not in _USED]
+    own = [f"{key}=none" for key in _LEFT_OUT if key in tables]
     own += ["guidance.strategy=coast", f"epoch={epoch.outside_leap_second().text()}"]
     for role, ephemeris in zip(_ROLES, (target, chaser), strict=True):
         for key, value in zip(keys.FILE_KEYS, (ephemeris.path, ephemeris.wanted), strict=True):

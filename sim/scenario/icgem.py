@@ -156,8 +156,8 @@ def _keywords(lines: _Lines) -> tuple[dict[str, tuple[int, str]], int]:
 
 def _check_units(mu_line: int, radius_line: int, mu: float, radius: float) -> None:
     units = "gravity_constant must be in m³/s² and radius in m"
-    for body, in_km in _IN_KM.items():
-        if np.allclose((mu, radius), in_km, rtol=0.01):
+    for body, (mu_km, radius_km) in _IN_KM.items():
+        if math.isclose(mu, mu_km, rel_tol=0.01) and math.isclose(radius, radius_km, rel_tol=0.01):
             raise _LineError(mu_line, f"these are the constants of {body} in km; {units}")
     density = mu / (_G * 4 / 3 * math.pi) / radius / radius / radius
     if not _DENSITY_KG_M3[0] < density < _DENSITY_KG_M3[1]:
