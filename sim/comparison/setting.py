@@ -14,8 +14,9 @@ from sim.scenario.epochs import Instant
 from sim.scenario.errors import BadKeyError, KeyPath, dotted
 from sim.scenario.model import Spacecraft
 from sim.scenario.text import read_text
+from sim.truth.gravity_models import EGM2008_DEGREE
 
-DEFAULT_TRUTH = {"forces": ["gravity_field", "sun", "moon"], "gravity_degree": 70}
+DEFAULT_TRUTH = {"forces": ["gravity_field", "sun", "moon"], "gravity_degree": EGM2008_DEGREE}
 """All that needs no knowledge of the spacecraft, as drag and sunlight do."""
 
 _ROLES = ("target", "chaser")

@@ -209,7 +209,7 @@ class Code(f.Table):
 
 
 class HeldGravity(f.Table):
-    """The field that was read from truth.gravity_file. Loading adds it, and saved results keep it."""
+    """The field read from truth.gravity_file. Loading adds it, and saved results keep it."""
 
     file: f.Text
     """The path that it was read from, as the scenario has it."""
