@@ -9,6 +9,7 @@ Numba takes a third of a second to import, so it is imported when something is f
 Loading a scenario, which reads the strategies' and forces' declarations, does not wait for it.
 """
 
+import contextvars
 import functools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +18,10 @@ from typing import Any, TypeVar, cast
 from gnc.jit import digest
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+
+CHECKS_ARRAYS = contextvars.ContextVar("checks_arrays", default=False)
+"""Set around a user's uncompiled law. Compiled code trusts an array's length, so a function that
+is handed one then runs as plain Python, which does not."""
 
 
 class _Compiled(digest.Node):
@@ -29,6 +34,8 @@ class _Compiled(digest.Node):
         self._source = digest.source_digest(function.__code__.co_filename)
 
     def __call__(self, *args: Any) -> Any:
+        if CHECKS_ARRAYS.get() and any(getattr(x, "ndim", 0) for x in args):
+            return self._function(*args)
         return self.dispatcher(*args)
 
     def __reduce__(self) -> str:

@@ -21,9 +21,13 @@ from numba.core.typing.templates import AbstractTemplate
 
 from gnc.jit.compiler import TARGET, Callee, CompileError, compiling
 
-INDEX_OUT_OF_RANGE, ENDLESS_LOOP = 2, 3
+INDEX_OUT_OF_RANGE, ENDLESS_LOOP, DIVISION_BY_ZERO = 2, 3, 4
 """What a function then returns in Numba's convention, which has 1 for any other exception."""
-_STATUSES: Mapping[type, int] = {IndexError: INDEX_OUT_OF_RANGE, TimeoutError: ENDLESS_LOOP}
+_STATUSES: Mapping[type, int] = {
+    IndexError: INDEX_OUT_OF_RANGE,
+    TimeoutError: ENDLESS_LOOP,
+    ZeroDivisionError: DIVISION_BY_ZERO,
+}
 
 
 class _CallConvention(callconv.CPUCallConv):
@@ -103,6 +107,7 @@ class UsersCallee(Callee):
     """It may have defaults, be called with keywords, and hold functions of its own."""
 
     pipeline = compiler.Compiler
+    error_model = "python"  # Or `min` and `%` would hide a division by zero.
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function, inline=False)

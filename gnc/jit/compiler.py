@@ -176,6 +176,7 @@ class Callee:
     """A function as compiled code calls it. It is compiled once for each set of argument types."""
 
     pipeline: Any = _CalleeCompiler
+    error_model = "numpy"
 
     def __init__(self, function: Callable[..., Any], inline: bool) -> None:
         self._function, self._inline = function, inline
@@ -196,7 +197,7 @@ class Callee:
             flags = compiler.Flags()
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
             flags.nrt = False
-            flags.error_model = "numpy"
+            flags.error_model = self.error_model
             flags.forceinline = self._inline
             typing, target = cpu_target.typing_context, TARGET.get()
             library = _CalleeLibrary(target.codegen(), code.co_name)

@@ -13,15 +13,13 @@ _ALLOCATES = (
     "for their arithmetic"
 )
 _UNCOMPILED = "A law that needs this can be flown uncompiled, but only in a single run"
+_OUTSIDE = "it cannot change a variable outside; a law keeps those in memory"
 _CONSTRUCTS: tuple[tuple[tuple[type[ast.AST], ...], str], ...] = (
     ((ast.ListComp, ast.GeneratorExp, ast.SetComp, ast.DictComp), "write this as a for loop"),
     ((ast.List,), _ALLOCATES.format("a list")),
     ((ast.Dict, ast.Set), _ALLOCATES.format("a dict or a set")),
     ((ast.JoinedStr,), "compiled code has no text; leave this out"),
-    (
-        (ast.Global, ast.Nonlocal),
-        "it cannot change a variable outside; a law keeps those in memory",
-    ),
+    ((ast.Global, ast.Nonlocal), _OUTSIDE),
     ((ast.Import, ast.ImportFrom), "move this import to the top of the file"),
     ((ast.Yield, ast.YieldFrom), "it must return its answer, and cannot yield"),
 )
@@ -31,6 +29,7 @@ _CALLS = {
     "a case flies again bit for bit",
     r"dict|set|list|sorted": _ALLOCATES.format("a list, a dict or a set"),
     r"(math\.)?(hypot|dist)|\w+\.linalg\.norm": "use gnc.vector.norm, or math.sqrt",
+    r"(np|numpy)\.clip": "write max(low, min(x, high))",
     r"(np|numpy)\.(dot|cross|matmul|linalg\.\w+)": "use gnc.vector, or write the loop out",
 }
 _CAUSES = {
@@ -38,6 +37,7 @@ _CAUSES = {
     r"NRT|[Oo]nly accept returning|array\(.*\) *(\+|-|\*|/)": _ALLOCATES.format(
         "an array or return one"
     ),
+    r"STORE_GLOBAL": _OUTSIDE,
     r"Untyped global name '(\w+)'": r"\1 cannot be used in compiled code, which knows numbers, "
     r"tuples, constant arrays, math, gnc and the functions of its own files. " + _UNCOMPILED,
     r"name '(\w+)' is not defined": r"\1 is not defined",
@@ -54,7 +54,7 @@ _CAUSES = {
     r"(add|sub|mul|truediv|neg|matmul)\(.*Tuple": "vectors are tuples, with no arithmetic of their "
     "own; use add, sub and scale from gnc.vector",
     r"unify return type|^it returns": "every way through it must return a tuple of three numbers, "
-    "such as 0.0, 0.0, 0.0",
+    "such as 0.0, 0.0, 0.0. Add two with gnc.vector.add, since + joins them",
     r"Cannot unify .* for '(\w+)": r"\1 holds values of two kinds; give each its own name",
 }
 _MAX_WORDS = 200

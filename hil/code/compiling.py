@@ -39,6 +39,7 @@ _STATUSES = {
     0: Status.OK,
     checked.INDEX_OUT_OF_RANGE: Status.LAW_INDEX_OUT_OF_RANGE,
     checked.ENDLESS_LOOP: Status.LAW_ENDLESS_LOOP,
+    checked.DIVISION_BY_ZERO: Status.LAW_NOT_FINITE,
 }
 
 

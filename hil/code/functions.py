@@ -3,7 +3,6 @@
 The modules are copied for this, so that their own functions can still run as Python.
 """
 
-import ast
 import functools
 from collections.abc import Iterator, Sequence
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -12,42 +11,8 @@ from typing import Any
 from gnc.jit import digest
 from gnc.jit.checked import UsersCallee
 from hil.code.module import plain
+from hil.code.rewriting import HELPERS, rewritten
 from hil.code.source import Source, parse
-
-MAX_TURNS = 1_000_000
-"""Of all the loops in one call of a function. That takes milliseconds, which is already longer
-than any step of the flight code, and yet is ample for a solver's iterations."""
-
-_COUNT = f"_turns += 1\nif _turns > {MAX_TURNS}: raise TimeoutError"
-
-
-def _statements(text: str, at: ast.stmt) -> list[ast.stmt]:
-    """Parsed, and all on the line of `at`, so that messages keep the user's line numbers."""
-    tree = ast.parse(text.replace("_turns", "_coelliptic_turns"))
-    for node in ast.walk(tree):
-        ast.copy_location(node, at)
-    return tree.body
-
-
-class _BoundLoops(ast.NodeTransformer):
-    """Makes every function count the turns of its loops, so that none can run for ever."""
-
-    def __init__(self) -> None:
-        self._depth = 0
-
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        self._depth += 1
-        self.generic_visit(node)
-        self._depth -= 1
-        node.body[:0] = _statements("_turns = 0", node)
-        return node
-
-    def visit_While(self, node: ast.While | ast.For) -> ast.AST:
-        self.generic_visit(node)
-        node.body[:0] = _statements(_COUNT, node) if self._depth else []
-        return node
-
-    visit_For = visit_While
 
 
 def _codes_in(code: CodeType) -> Iterator[CodeType]:
@@ -84,11 +49,11 @@ def compilable(
     function: FunctionType, source: Source, modules: Sequence[ModuleType]
 ) -> UsersFunction:
     """`function`, which sees each other function of its `modules` as compilable too."""
-    bounded = {
+    codes = {
         (file, code.co_firstlineno, code.co_qualname): code
         for file, text in source.files
-        for code in _codes_in(compile(_BoundLoops().visit(parse(file, text)), file, "exec"))
-        if code.co_name != "<lambda>"  # It has no loop, and two may share a line.
+        for code in _codes_in(compile(rewritten(parse(file, text)), file, "exec"))
+        if code.co_name != "<lambda>"  # It has no statements, and two may share a line.
     }
     copies = {id(vars(module)): ModuleType(module.__name__) for module in modules}
     made: dict[FunctionType, UsersFunction] = {}
@@ -101,7 +66,7 @@ def compilable(
             return value
         if own not in made:
             code, cells = own.__code__, tuple(CellType() for _ in own.__closure__ or ())
-            code = bounded.get((code.co_filename, code.co_firstlineno, code.co_qualname), code)
+            code = codes.get((code.co_filename, code.co_firstlineno, code.co_qualname), code)
             scope = vars(copies[id(own.__globals__)])
             copy = FunctionType(code, scope, own.__name__, own.__defaults__, cells)
             copy.__kwdefaults__ = own.__kwdefaults__
@@ -113,5 +78,5 @@ def compilable(
 
     for module in modules:
         scope = vars(copies[id(vars(module))])
-        scope.update({name: counterpart(value) for name, value in vars(module).items()})
+        scope.update({name: counterpart(value) for name, value in vars(module).items()} | HELPERS)
     return counterpart(function)

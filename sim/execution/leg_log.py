@@ -67,7 +67,7 @@ LEG_ENTRY = np.dtype(
         ("done_s", "f8"),  # its own work
         ("end_s", "f8"),
         ("start", MARK),  # of keeping a relative orbit
-        ("arrival", MARK),  # a transfer's, with `settled` and `settling_s` as in the log
+        ("arrival", MARK),  # a path's end; a transfer's, with the next two as in the log
         ("settled", MARK),
         ("settling_s", "f8"),
         ("miss_m", "f8", 3),  # from the path's end when it was done, on TAN axes
@@ -226,6 +226,7 @@ def note_done(w: World, legs: LegLog, t: float) -> None:
     entry = legs.entries[legs.number]
     entry.done_s = t
     if not entry.is_transfer and POINT <= entry.shape <= ARC:
+        set_mark(entry.arrival, t, load6(w.r), load6(w.v))
         miss = sub(place_in(w, legs, entry.frame, t), load(entry.to_m))
         # At the right place on the wrong turn, an arc's end is still far off.
         if entry.shape == ARC and abs(entry.swept_rad - entry.angle_rad) > math.pi:

@@ -64,7 +64,12 @@ def guidance_words(scenario: Scenario) -> str:
     count = len(scenario.legs)
     if count:
         return f"mission of {count} leg{'s' * (count > 1)}"
-    return f"{scenario.guidance.strategy} strategy"
+    guidance = scenario.guidance
+    return (
+        f"law {guidance.law}"
+        if guidance.is_law and guidance.law
+        else f"{guidance.strategy} strategy"
+    )
 
 
 def _safeties(scenario: Scenario) -> list[Safety]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.results.axes import cross, frame_at, state_on
 from sim.results.kept_orbit import kept_errors
 from sim.results.mean_orbit import angle_in_plane, mean_orbit, precessed
 from sim.results.mission import FlownLeg, LegPath
@@ -19,12 +20,15 @@ from sim.results.scoring import (
     states_of,
 )
 from sim.scenario import Scenario
+from sim.scenario.code import law_flights
 from sim.scenario.legs import leg_scenario, leg_words, tolerance_of
 
 _SHORT_STEPS = 2.0
 """A leg's start and end are each heard at a tick, so its length is known only to this."""
 _MAX_REASONS = 3
 """More would not be read in one line, and each leg has its own."""
+_REST_SHARE = 0.5
+"""Of a path's speed. A law that ends faster has not braked; its errors alone would be far less."""
 
 
 class LegScore(NamedTuple):
@@ -73,14 +77,30 @@ def _worst_error(
     return None
 
 
+def _unbraked(scenario: Scenario, entry: np.void, k: int) -> Verdict | None:
+    """The flight code brakes at a path's end as well as it can, but a law may not even try."""
+    leg, mark = scenario.legs[k], np.atleast_1d(entry["arrival"])
+    if leg.kind not in ("approach", "fly_around") or k not in law_flights(scenario):
+        return None
+    target, chaser = states_of(mark)
+    rate = state_on(*frame_at(scenario, leg.frame, mark["t_s"], target), target, chaser)[1]
+    arc_m = abs(entry["angle_rad"]) * math.hypot(*cross(entry["axis"], entry["from_m"]))
+    limit = _REST_SHARE * (leg.speed_m_s or arc_m / (leg.duration_s or math.inf))
+    if (speed := math.hypot(*rate[0])) <= limit:
+        return None
+    reason = f"it ended at {speed:.3g} m/s, and not at rest to within {limit:.3g} m/s"
+    return Verdict("missed", "velocity_missed", reason)
+
+
 def _own_end(
     scenario: Scenario, entries: np.ndarray, k: int, samples: np.ndarray
 ) -> tuple[Verdict, float | None, Score | None]:
     """For a leg that has done its own work: how it ended, its miss, and a transfer's score."""
-    leg, entry, arrived = scenario.legs[k], entries[k], Verdict("arrived")
+    leg, entry = scenario.legs[k], entries[k]
     if leg.goal is not None:
         verdict, found = _arrival(leg_scenario(scenario, leg), entry)
         return verdict, found.misses_m[0] if found else None, found
+    arrived = _unbraked(scenario, entry, k) or Verdict("arrived")
     lasted, miss = entry["done_s"] - entry["start_s"], math.hypot(*entry["miss_m"])
     if leg.kind == "keep":
         miss = kept_errors(scenario, entries, k, samples[samples["t_s"] <= entry["done_s"]][-1:])[0]

@@ -228,7 +228,9 @@ def _sweeps_names(scenario: Scenario, sweep: Sweep) -> bool:
             raise BadKeyError(path, f"is {brief(value)} a second time")
     takers = [x for x in scenario.legs if x.goal and not (x.guidance and x.guidance.strategy)]
     if takes_names and key[0] == "guidance" and scenario.legs and not takers:
-        problem = "reaches no leg, since each transfer has its own; name one, as legs[0]."
+        problem = (
+            "reaches only transfers that lack their own, and there is none; name a leg, as legs[0]."
+        )
         raise BadKeyError(("dispersions", "sweep", "key"), problem + dotted(key))
     return takes_names
 

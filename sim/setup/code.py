@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _FORCE_FAULTS = {
     NOT_FINITE: "gave an acceleration that is not a finite number",
     TOO_STRONG: f"gave an acceleration of over {STRONGEST_M_S2:g} m/s²",
+    Status.LAW_NOT_FINITE: "divided by zero",
     Status.LAW_INDEX_OUT_OF_RANGE: "used an index that is out of range",
     Status.LAW_ENDLESS_LOOP: "ran a loop that did not end",
     Status.LAW_RAISED: "raised an exception",

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gnc.guidance.law import LAW_CALL, MEMORY_FLOATS, View, whole_view
+from gnc.jit import CHECKS_ARRAYS
 from gnc.status import Status
 from hil.code.module import exception_words, function_in, import_files, plain
 from sim.scenario import Scenario, ScenarioError
@@ -19,13 +20,19 @@ Law = Callable[[View, Any, np.ndarray], Any]
 
 ARGUMENTS = ("view", "parameters", "memory")
 
-_STATUSES = {IndexError: Status.LAW_INDEX_OUT_OF_RANGE, ZeroDivisionError: Status.LAW_NOT_FINITE}
-"""As compiled code would end, in which a division by zero gives no number."""
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
 
 
 def _named(numbers: Mapping[str, float] | None) -> Any:
     return collections.namedtuple("parameters", list(numbers or ()))(**numbers or {})
+
+
+def _status_of(error: Exception) -> Status:
+    """As compiled code would end, in which `math` gives NaN or an infinity for these."""
+    is_domain = isinstance(error, ValueError) and str(error) == "math domain error"
+    if is_domain or isinstance(error, ArithmeticError):
+        return Status.LAW_NOT_FINITE
+    return Status.LAW_INDEX_OUT_OF_RANGE if isinstance(error, IndexError) else Status.LAW_RAISED
 
 
 def _as_vector(answer: Any) -> np.ndarray:
@@ -77,6 +84,7 @@ class UncompiledLaws(Laws):
         law, parameters = self._laws[call["law_hash"] - 1]
         view = whole_view(call)
         memory[:], self.failure = call["memory"], None
+        token = CHECKS_ARRAYS.set(True)
         try:
             call["answer"] = _as_vector(law(view, parameters, memory))
         except (bdb.BdbQuit, MemoryError):
@@ -84,7 +92,8 @@ class UncompiledLaws(Laws):
         except Exception as error:
             files = {getattr(getattr(law, "__code__", None), "co_filename", "")}
             self.failure = exception_words(error, files)
-            return _STATUSES.get(type(error), Status.LAW_RAISED)
+            return _status_of(error)
         finally:
+            CHECKS_ARRAYS.reset(token)
             call["memory"] = memory
         return Status.OK

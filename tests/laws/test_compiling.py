@@ -52,8 +52,10 @@ def test_everyday_python_compiles_and_means_the_same(tmp_path):
             limits, total = Pair(-0.01, 0.01), 0.0
             for k in range(2):
                 total += GAINS[k, -1] * helpers.SIDE * memory[3 + k] / norm(view.goal_m)
+                if k:
+                    small = 10 ** (-3 * k)
             x = clip(gained(total), high=limits.high, low=limits.low)
-            y = 1e-3 * math.sin(mean_from_true(view.true_anomaly_rad, view.e))
+            y = small * math.sin(mean_from_true(view.true_anomaly_rad, view.e))
             return x, halve(y), twice(bias_of(parameters)) + 1e-6 * memory[:6].sum()
     """
     write(tmp_path, code)
@@ -78,6 +80,8 @@ def test_everyday_python_compiles_and_means_the_same(tmp_path):
         ("x = np.random.normal()", "no chance of its own"),
         ("x = math.hypot(*view.goal_m)", "gnc.vector.norm"),
         ("x = np.dot(memory[:3], memory[3:6])", "gnc.vector"),
+        ("x = np.clip(view.t_s, 0.0, 1.0)", "max(low, min(x, high))"),
+        ("global y; y = 1.0", "keeps those in memory"),
         ("x = math.gamma(view.t_s)", "it needs gamma"),
         ("x = view.positon_m[0]", "the view has no positon_m; it has t_s, "),
         ("x = (view.goal_m - view.position_m)[0]", "add, sub and scale"),

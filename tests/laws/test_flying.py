@@ -148,12 +148,18 @@ FAULTS = {
     "memory[int(view.t_s) + 44] = 1.0": "law_index_out_of_range",
     "memory[-45 - int(view.t_s)] = 1.0": "law_index_out_of_range",
     "memory[0] = view.goal_m[int(view.t_s)]": "law_index_out_of_range",
+    "vector.store(memory[62:], view.goal_m)": "law_index_out_of_range",
+    "memory[0] = vector.load(memory[63:])[0]": "law_index_out_of_range",
+    "memory[0] = min(1.0, view.t_s / (view.t_s - 20.0))": "law_not_finite",
+    "memory[0] = 7 % int(view.t_s - 20.0)": "law_not_finite",
+    "return math.sqrt(-view.t_s / 2), 0.0, 0.0": "law_not_finite",
     "assert view.t_s < 0.0": "law_raised",
 }
 COMPILED_FAULTS = {
     "while view.t_s > 0.0: memory[0] += 1.0": "law_endless_loop",
     "memory[62:] = view.goal_m": "law_index_out_of_range",
-    "vector.store(memory[62:], view.goal_m)": "law_index_out_of_range",
+    "if view.t_s < 0.0: x = 1.0\nmemory[0] = x": "law_raised",
+    "for x in memory[:0]: pass\nx += 1.0": "law_raised",
 }
 
 
@@ -290,6 +296,41 @@ def test_a_law_is_held_to_a_forced_legs_path(tmp_path, leg):
     scenario = quiet(tmp_path, "goal=none", legs, "chaser.position_m=[-80,30,20]")
     assert sim.run(scenario, law=track).outcome == "arrived"
     assert sim.run(scenario, law=lambda *_: NONE).reason_kind == "left_corridor"
+
+
+def approach(folder, *more):
+    leg = 'kind="approach", frame="lvlh", position_m=[-20,0,0], speed_m_s=0.1'
+    legs = f'legs=[{{{leg}, guidance={{strategy="law"}}}}]'
+    start = "target.e=0", "chaser.position_m=[-200,0,0]", "safety.keep_out_m=10"
+    return quiet(folder, "goal=none", legs, *start, *more)
+
+
+def steady(speed_m_s, brakes=True):
+    """It stops at a place of its own, whatever its goal is."""
+
+    def law(view, parameters, memory):
+        x, y, z = view.position_m
+        forward = 0.0 if brakes and (x > -20.0 or view.time_left_s == 0.0) else speed_m_s
+        return np.subtract((forward, -0.05 * y, -0.05 * z), view.velocity_m_s)
+
+    return law
+
+
+@pytest.mark.parametrize("speed_m_s", [0.1, 0.12])
+def test_the_operators_hold_is_flown_by_the_flight_code(tmp_path, speed_m_s):
+    orders = 'commands=[{command="hold", t_s=800}, {command="go", t_s=3000}]'
+    run, views = watched(approach(tmp_path, orders), steady(speed_m_s))
+    path = run.trajectory
+    held = path.range_m[(path.t_s > 800) & (path.t_s < 3000)]
+    assert run.outcome == "arrived"
+    assert held == pytest.approx(200 - 800 * speed_m_s, abs=2)
+    assert not [view for view in views if 801 < view.t_s < 3000]
+    assert [view.time_left_s for view in views].count(0.0) == 1
+
+
+def test_a_law_must_keep_an_approachs_speed_and_end_at_rest(tmp_path):
+    assert sim.run(approach(tmp_path), law=steady(0.2)).reason_kind == "too_fast"
+    assert sim.run(approach(tmp_path), law=steady(0.0997, False)).reason_kind == "velocity_missed"
 
 
 def test_the_manual_shows_the_example_as_it_is_shipped():

@@ -2,7 +2,7 @@
 
 At every tick the leg looks at where the chaser is. It gives up if that is outside the corridor, and
 aims a pulse when the last one's arc is over or the chaser strays from it. A user's law can
-take the place of that aiming.
+take the place of that aiming, but not in the operator's hold, nor past the leg's end.
 """
 
 import math
@@ -107,6 +107,12 @@ def _watch(
 
 
 @compiled
+def _least_rate_m_s(p: ForcedParameters, estimate: Estimate) -> float:
+    """The velocity cannot be kept closer than it is known, or than a pulse can change it."""
+    return max(_SPEED_SIGMAS * speed_sigma_m_s(estimate), smallest_burn(p, estimate.pair.spent_m_s))
+
+
+@compiled
 def _limits(
     p: ForcedParameters, leg: Forced, estimate: Estimate, turn: Turn, start: float
 ) -> Limits:
@@ -123,8 +129,7 @@ def _limits(
         return Limits(band, math.inf, 0.0, longest, left)
     pull = 3.0 * local_rate(p, estimate) ** 2 * norm(place_at(path, way)[0])
     rate = min(_RATE_STEPS * p.step_s * pull, _LOOSEST_SPEED_SHARE * path.cruise_m_s)
-    rate = max(rate, _SPEED_SHARE * path.cruise_m_s, _SPEED_SIGMAS * speed_sigma_m_s(estimate))
-    rate = max(rate, smallest_burn(p, estimate.pair.spent_m_s))
+    rate = max(rate, _SPEED_SHARE * path.cruise_m_s, _least_rate_m_s(p, estimate))
     slope = max(0.0, leg.widths_m[0] - leg.widths_m[1]) / path.length_m
     narrowing = slope * path.cruise_m_s / width
     return Limits(band, rate, narrowing, _MOVING_ARC_ORBITS * period(p), math.inf)
@@ -202,6 +207,7 @@ def _follow_law(
     if t < leg.aim_s:
         return Trigger.WAIT
     leg.aim_s = report.wake_s
+    leg.stray_m_s = max(_SPEED_SHARE * path.cruise_m_s, _least_rate_m_s(p, estimate))
     way, speed = progress(path, t) if path.radius_m > 0.0 else (path.to_m, 0.0)
     point, heading = place_at(path, way)
     goal = point, scale(speed, heading)
@@ -224,6 +230,9 @@ def _decide(
     must_stop = turn.is_held or turn.lacks_escape or t < p.first_burn_s
     if must_stop != leg.stopped and way < path.length_m:
         leg.stopped, leg.aim_s = must_stop, t
+        if p.law_hash and turn.is_held and path.radius_m == 0.0:  # A law keeps its own pace.
+            position, rate = seen_in(p, path.frame, estimate.pair)
+            way, speed = off_path(path, position)[1] * path.length_m, dot(rate, load(path.heading))
         schedule(path, t, way, speed, leg.stopped)
     leg.stopped &= path.to_m < path.length_m
     report.arrival_s = 0.0 if leg.stopped else max(leg.end_s, rest_s(path))
@@ -239,7 +248,8 @@ def _decide(
     if report.at_end and not turn.must_stay:
         report.status = leg.result
         return Trigger.GOAL_MET if leg.result == Status.OK else Trigger.CONTINUE
-    if p.law_hash:
+    leg.is_laws = p.law_hash != 0 and not (report.at_end or (leg.stopped and turn.is_held))
+    if leg.is_laws:
         return _follow_law(p, leg, estimate, turn, report)
     point, heading = place_at(path, way)
     strays = norm(sub(state[0], point)) > leg.stray_m or (
@@ -255,7 +265,7 @@ def _decide(
 def _step(
     p: ForcedParameters, leg: Forced, estimate: Estimate, turn: Turn, report: Report
 ) -> tuple[Trigger, float]:
-    if turn.mode == Mode.TARGETING and p.law_hash:
+    if turn.mode == Mode.TARGETING and leg.is_laws:
         return request_burn(p, leg.call, estimate, report, label(HOLD, 0, 0)), VETTING_WORK
     if turn.mode == Mode.TARGETING:
         return _aim(p, leg, estimate, turn, report)
@@ -265,8 +275,9 @@ def _step(
 @compiled
 def _on_vetoed(p: Unused, leg: Forced, estimate: Unused, burn: Unused, report: Report) -> Trigger:
     """A law may try another burn. Otherwise a path whose coasts are not safe is given up."""
-    leg.call.vetoes += 1.0
-    if not leg.call.law_hash:
+    if leg.is_laws:
+        leg.call.vetoes += 1.0
+    else:
         report.status = Status.BURN_VETOED
     return Trigger.BURN_VETOED
 

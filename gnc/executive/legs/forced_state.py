@@ -36,6 +36,7 @@ FORCED_STATE = np.dtype(
         ("end_s", "f8"),  # the leg lasts until then at least
         ("stopped", "?"),  # the schedule stops short of the path's end
         ("must_brake", "?"),  # the pulse that brings the chaser to rest is still to come
+        ("is_laws", "?"),  # a user's law aims the pulses just now
         ("result", "i8"),  # a Status: OK for as long as the tolerance has been kept
         # When the next pulse is to be aimed, and the error that would call for it sooner.
         ("aim_s", "f8"),

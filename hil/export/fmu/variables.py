@@ -44,8 +44,8 @@ def variables(parameters: np.ndarray) -> list[Variable]:
     data = parameters.tobytes()
     for scalar in _settable(parameters):
         value = np.frombuffer(data, scalar.dtype, 1, scalar.offset).item()
-        # An integer that FMI cannot hold stays built in.
-        if isinstance(value, float) or value in INTEGERS:
+        # An integer that FMI cannot hold stays built in, as the choice of a law does.
+        if (isinstance(value, float) or value in INTEGERS) and scalar.field != "law_hash":
             found.append(Variable(scalar, "parameter", value, field_range(scalar.field)))
     return found
 
