@@ -37,7 +37,6 @@ _CAUSES = {
     r"NRT|[Oo]nly accept returning|array\(.*\) *(\+|-|\*|/)": _ALLOCATES.format(
         "an array or return one"
     ),
-    r"STORE_GLOBAL": _OUTSIDE,
     r"Untyped global name '(\w+)'": r"\1 cannot be used in compiled code, which knows numbers, "
     r"tuples, constant arrays, math, gnc and the functions of its own files. " + _UNCOMPILED,
     r"name '(\w+)' is not defined": r"\1 is not defined",
@@ -141,8 +140,9 @@ def explain(error: BaseException, source: Source, start: tuple[str, int], fields
     blamed = [place for place in _lines_blamed(error) if place[0] in dict(source.files)]
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     place = blamed[-1] if blamed else start
+    has_no_line = text.startswith("it needs") or "STORE_GLOBAL" in text
     for suspect in _suspects(source, text):
-        if suspect[:2] == place or text.startswith("it needs"):  # That is found with no line.
+        if suspect[:2] == place or has_no_line:
             return at_line(source, *suspect)
     for pattern, words in _CAUSES.items():
         if cause := re.search(pattern, text):

@@ -68,7 +68,7 @@ def test_the_audit_sees_a_manoeuvre_that_the_flight_code_cannot_know_of(tmp_path
 @pytest.mark.parametrize(
     ("answer", "words"),
     [
-        ("1.0 / (t_s - t_s), 0.0, 0.0", r"not a finite number.*laws.py, line 3: ZeroDivisionError"),
+        ("1.0 / (t_s - t_s), 0.0, 0.0", r"divided by zero.*laws.py, line 3: ZeroDivisionError"),
         ("1e9, 0.0, 0.0", "of over 100 m/s²"),
         ("r[int(t_s)], 0.0, 0.0", r"out of range.*laws.py, line 3: IndexError"),
     ],
