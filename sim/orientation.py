@@ -24,6 +24,9 @@ _COLUMNS = {
     "dx": (97, 106, 1e-3 * _ARCSECOND),
     "dy": (116, 125, 1e-3 * _ARCSECOND),
 }
+_RATE_SPAN_S = 600.0
+"""Rates are differences over this long each way: far above rounding, and far below the days in
+which nutation changes."""
 _UT1_FLAG = 57
 """The byte that is I for a measured value, P for a predicted one, and blank for none."""
 
@@ -76,6 +79,21 @@ def turning(day: ArrayLike, fraction: ArrayLike) -> Turning:
     angle = erfa.era00(day, np.add(fraction, ut1_minus_tai_s(day, fraction) / _DAY_S))
     wobble = erfa.pom00(_at("x", day, fraction), _at("y", day, fraction), erfa.sp00(*tt))
     return Turning(precession, angle, wobble)
+
+
+def gcrf_from_fixed(day: float, fraction: float, *, with_wobble: bool = True) -> np.ndarray:
+    """The 6 by 6 matrix that takes a position and a velocity from ITRF to GCRF.
+
+    Without the wobble it is from the frame that turns about the true pole. The velocity is the rate
+    of the position, so it has the day's true length and the pole's own motion in it.
+    """
+    precession, angle, wobble = turning(day, fraction + np.r_[-1, 0, 1] * _RATE_SPAN_S / _DAY_S)
+    wobble = wobble if with_wobble else np.eye(3)
+    # The slow parts are differenced at one angle, and the angle by itself.
+    before, now, after = np.swapaxes(wobble @ erfa.rz(angle[1], precession), 1, 2)
+    spin = (angle[2] - angle[0]) % (2 * np.pi) * precession[1, 2]
+    rate = (after - before + np.cross(spin, now, axis=0)) / (2 * _RATE_SPAN_S)
+    return np.block([[now, np.zeros((3, 3))], [rate, now]])
 
 
 def _date(mjd: float) -> str:

@@ -1,6 +1,7 @@
-"""Dates in any time scale that needs no Earth orientation data, held as TAI."""
+"""Dates in the usual time scales, held as TAI."""
 
 import re
+import warnings
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
@@ -8,9 +9,10 @@ from typing import NamedTuple
 # a status, and use the last known offset there.
 from erfa import ufunc as erfa
 
-from sim.scenario.errors import brief
+from sim import orientation
+from sim.scenario.errors import ScenarioWarning, brief
 
-SCALES = ("UTC", "TAI", "TT", "GPS", "TDB", "TCG", "TCB")
+SCALES = ("UTC", "TAI", "TT", "GPS", "TDB", "TCG", "TCB", "UT1")
 _DAY_S = 86400.0
 _TAI_MINUS_GPS_S = 19.0
 _DATE = re.compile(
@@ -64,6 +66,11 @@ def _in_tai(day: float, fraction: float, scale: str) -> Instant:
         return Instant(*erfa.utctai(day, fraction)[:2])
     if scale in ("TAI", "GPS"):
         return Instant(day, fraction).after(_TAI_MINUS_GPS_S if scale == "GPS" else 0.0)
+    if scale == "UT1":
+        # The difference is tabulated against TAI, and changes by a microsecond between the two.
+        ut1 = Instant(day, fraction)
+        nearly = ut1.after(-float(orientation.ut1_minus_tai_s(*ut1)))
+        return ut1.after(-float(orientation.ut1_minus_tai_s(*nearly)))
     if scale == "TCB":
         day, fraction, _ = erfa.tcbtdb(day, fraction)
     if scale in ("TCB", "TDB"):
@@ -73,7 +80,7 @@ def _in_tai(day: float, fraction: float, scale: str) -> Instant:
     return Instant(*erfa.tttai(day, fraction)[:2])
 
 
-def parse(text: str, scale: str = "UTC") -> Instant:
+def parse_quietly(text: str, scale: str) -> Instant:
     """A CCSDS date, by month and day or by day of the year. Raises ValueError."""
     if scale not in SCALES:
         raise ValueError(f"the time scale {scale} cannot be converted; use {', '.join(SCALES)}")
@@ -97,6 +104,14 @@ def parse(text: str, scale: str = "UTC") -> Instant:
     if status not in (0, 1) or when.year != year:
         raise not_a_date
     return _in_tai(julian[0], julian[1], scale)
+
+
+def parse(text: str, scale: str = "UTC") -> Instant:
+    """A single date, with a warning if it is in UT1 and that was not measured then."""
+    when = parse_quietly(text, scale)
+    if scale == "UT1" and (assumed := orientation.assumption(*when)):
+        warnings.warn(f"{text.strip()} is in UT1, and {assumed}", ScenarioWarning, stacklevel=2)
+    return when
 
 
 def from_datetime(when: datetime) -> Instant:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from sim.scenario.errors import brief
-from sim.scenario.orbits import ccsds, ccsds_text, tables, tle
+from sim.scenario.orbits import ccsds, ccsds_text, sp3, sp3_text, tables, tle
 from sim.scenario.orbits.source import Entry, FileError
 from sim.scenario.text import read_text
 
@@ -15,7 +15,7 @@ _HEAD = 8192
 """How much of a file is searched for a format's mark. Horizons has the longest preamble."""
 
 _UNPACK, _AS_CSV = "unpack it first", "use the CSV as it was downloaded"
-_CONVERT = "give a TLE, or a CCSDS OMM, OPM or OEM"
+_CONVERT = "give a TLE, an SP3 file, or a CCSDS OMM, OPM or OEM"
 _DOWNLOAD = "did the download fail, or need a login?"
 _BINARY = (
     (rb"\x1f\x8b", "a gzip archive", _UNPACK),
@@ -39,7 +39,7 @@ _BINARY = (
     (rb"PAR1.*\0", "a Parquet file", _CONVERT),
 )
 _TEXT = (
-    (r"\A#[a-d][PV] ?\d{4} |^%c .*\n%c ", "an SP3 precise orbit", _CONVERT),
+    (r"^%c .*\n%c ", "an SP3 file that does not start with #a to #d", "give versions a to d"),
     (r"^\s*BEGIN\s+Ephemeris", "an STK ephemeris (.e)", _CONVERT),
     (r"^\s*stk\.v\.\d", "an STK file", _CONVERT),
     (r"^H1 +CPF", "an ILRS CPF prediction", _CONVERT),
@@ -95,13 +95,15 @@ def read_entries(path: Path) -> list[Entry]:
             if re.match(mark, head, re.S):
                 raise _not_read(name, advice)
     text = read_text(path, MAX_BYTES).replace("\xa0", " ").replace("\u2212", "-")
+    if sp3_text.MARK.match(text):
+        return sp3.entries(sp3_text.parse(text))
     try:
         if entries := _parsed(text):
             return entries
         start = f"it starts {brief(text.lstrip()[:200])}" if text.strip() else "it is empty"
         fault = FileError(
-            "it holds no TLE, no CCSDS OMM, OPM or OEM in KVN or XML, and no mean elements in CSV "
-            f"or JSON; {start}"
+            "it holds no TLE, no SP3, no CCSDS OMM, OPM or OEM in KVN or XML, and no mean elements "
+            f"in CSV or JSON; {start}"
         )
     except FileError as error:
         fault = error

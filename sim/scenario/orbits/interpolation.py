@@ -26,7 +26,7 @@ NEIGHBOURS = 5
 burn only one side serves, and that still gives a polynomial of degree 6."""
 LEAST_STEP_SHARE = 0.4
 """Of the step around t = 0. States closer together add little, and magnify their rounding."""
-_WARN_M = 2.0
+WARN_M = 2.0
 """A likely error above this brings a warning, so that one of `motion.TOLERANCE_M` has room."""
 _MARGIN = 3.0
 """The warning multiplies the bound by this. The bound is of first order and for one burn, where
@@ -38,7 +38,7 @@ _BURN_RATIO = 6.0
 Natural forces seldom vary so much."""
 _SLIP_FACTOR = 2.0
 """A burn that starts within a step leaves a velocity error of twice its slip over the step."""
-_CROSSWISE_SHARE = 0.3
+CROSSWISE_SHARE = 0.3
 """How much a jump across the track counts. It leaves the semi-major axis as it is, but changes the
 orbit's shape or plane by up to half of what one along the track would do to that."""
 _BEND_SHARE = 0.25
@@ -142,7 +142,7 @@ def _fit(mu: float, times: np.ndarray, carried: np.ndarray, blurs: np.ndarray) -
     bound_m = likely_m = certain_m
     for of_change in (of_jump, _hidden_weights(times / step, of_value, leading)):
         change, blur_m = of_change @ offsets, np.abs(of_change) @ blurs_m
-        seen_m = max(abs(gradient @ change), _CROSSWISE_SHARE * size_m(change))
+        seen_m = max(abs(gradient @ change), CROSSWISE_SHARE * size_m(change))
         bound_m += size_m(change) + blur_m
         likely_m += max(seen_m - blur_m / 2, 0.0)
     return _Fit(
@@ -214,7 +214,7 @@ def _best_fit(
     return fit, bool(np.isin((k - 2, k), coasts).any())
 
 
-def _warn(error_m: float, cause: str, setting: Setting) -> None:
+def warn_of_error(error_m: float, cause: str, setting: Setting) -> None:
     setting.warn(
         f"the semi-major axis and the position may be off by up to {math.ceil(error_m)} m: {cause}"
     )
@@ -229,24 +229,26 @@ def interpolate(
     motion.period_s(body, states[nearest])
     rounding_m = blurs[nearest] @ np.abs(motion.axis_gradient(body.mu_m3_s2, states[nearest]))
     if abs(times_s[nearest]) < motion.SAME_EPOCH_S:
-        if rounding_m > _WARN_M:
-            _warn(_MARGIN * rounding_m, rounded, setting)
+        if rounding_m > WARN_M:
+            warn_of_error(_MARGIN * rounding_m, rounded, setting)
         return motion.propagate(body, 0.0, states[nearest], -times_s[nearest])
     if max(times_s[times_s > 0].min(), -times_s[times_s < 0].max()) > motion.MAX_PROPAGATION_S:
         return motion.propagate_to_epoch(states[nearest], -times_s[nearest], setting)
 
     fit, has_burn = _best_fit(times_s, states, blurs, setting)
-    if fit.likely_m <= _WARN_M:
+    if fit.likely_m <= WARN_M:
         return fit.state
     if fit.likely_m < _MARGIN * rounding_m or not has_burn:
         sparse = "its states are too far apart for the forces or burns between them"
         cause = rounded if fit.likely_m < _MARGIN * rounding_m else sparse
-        _warn(_MARGIN * fit.bound_m, cause, setting)
+        warn_of_error(_MARGIN * fit.bound_m, cause, setting)
         return fit.state
     # An impulse at time t, carried to t = 0, moves the position by -t times its change of velocity.
     is_past = fit.jump[:3] @ fit.jump[3:] >= 0
     cause = (
         f"the step around the epoch holds a burn, taken to be {'over' if is_past else 'to come'}"
     )
-    _warn(_MARGIN * fit.bound_m, f"{cause}; choose the time of a state as the epoch", setting)
+    warn_of_error(
+        _MARGIN * fit.bound_m, f"{cause}; choose the time of a state as the epoch", setting
+    )
     return fit.state + (is_past - fit.share_after) * fit.jump

@@ -60,7 +60,7 @@ class Field(NamedTuple):
 
     def date(self, scale: str) -> epochs.Instant:
         try:
-            return epochs.parse(self.value, scale)
+            return epochs.parse_quietly(self.value, scale)
         except ValueError as error:
             raise FileError(f"{self.key}: {error}", self.line) from None
 
@@ -90,6 +90,13 @@ def rounding(numbers: list[Decimal]) -> np.ndarray:
     digits = max(len(each.as_tuple().digits) for each in numbers)
     places = [max(last_place, x.adjusted() + 1 - digits) if x else last_place for x in numbers]
     return 0.5 * 10.0 ** np.minimum(places, 30)
+
+
+def rounding_of_vectors(vectors: list[list[Decimal]]) -> np.ndarray:
+    """The same for the positions, or the velocities, of some of an ephemeris's states."""
+    # Zeros that end every number are padding. A single state may really be round.
+    digits = [x.normalize() if len(vectors) > 1 else x for vector in vectors for x in vector]
+    return rounding(digits).reshape(-1, 3)
 
 
 @dataclass

@@ -1,8 +1,11 @@
 """Carrying a file's state to another time, and what an error in it does to the orbit."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sim.scenario.model import Body
 from sim.scenario.orbits.source import FileError, Setting
@@ -36,16 +39,9 @@ def period_s(body: Body, state: np.ndarray) -> float:
     return math.tau * math.sqrt(a**3 / mu)
 
 
-def propagate(body: Body, j2: float, state: np.ndarray, dt_s: float) -> np.ndarray:
-    """The state `dt_s` later, under the point mass and this J2."""
-    period = period_s(body, state)
-    if abs(dt_s) < 1e-9:
-        return state
-    if abs(dt_s) > MAX_PROPAGATION_S:
-        raise FileError(
-            f"its state is {abs(dt_s) / 86400:.1f} days from the scenario's epoch, and is carried "
-            f"for at most {MAX_PROPAGATION_S / 86400:g}"
-        )
+def _solved(
+    body: Body, j2: float, state: np.ndarray, span: tuple[float, float], *, dense: bool = False
+) -> Any:
     from scipy.integrate import solve_ivp
 
     def rates(_t: float, s: np.ndarray) -> list[float]:
@@ -60,9 +56,29 @@ def propagate(body: Body, j2: float, state: np.ndarray, dt_s: float) -> np.ndarr
             (equatorial + 2 * point_mass * oblate) * z,
         ]
 
+    return solve_ivp(rates, span, state, "DOP853", dense_output=dense, rtol=1e-13, atol=1e-9)
+
+
+def path(body: Body, state: np.ndarray, dt_s: float) -> Callable[[ArrayLike], np.ndarray]:
+    """The states from this one to `dt_s` later, by their time, under the point mass and J2."""
+    found: Callable[[ArrayLike], np.ndarray]
+    found = _solved(body, body.j2, state, (0.0, dt_s), dense=True).sol
+    return found
+
+
+def propagate(body: Body, j2: float, state: np.ndarray, dt_s: float) -> np.ndarray:
+    """The state `dt_s` later, under the point mass and this J2."""
+    period = period_s(body, state)
+    if abs(dt_s) < 1e-9:
+        return state
+    if abs(dt_s) > MAX_PROPAGATION_S:
+        raise FileError(
+            f"its state is {abs(dt_s) / 86400:.1f} days from the scenario's epoch, and is carried "
+            f"for at most {MAX_PROPAGATION_S / 86400:g}"
+        )
     # Two-body motion repeats, so whole periods need no integration.
     span = (0.0, dt_s if j2 else math.remainder(dt_s, period))
-    return solve_ivp(rates, span, state, "DOP853", rtol=1e-13, atol=1e-9).y[:, -1]
+    return np.asarray(_solved(body, j2, state, span).y[:, -1])
 
 
 def propagate_to_epoch(state: np.ndarray, dt_s: float, setting: Setting) -> np.ndarray:

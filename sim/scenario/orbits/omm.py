@@ -74,6 +74,7 @@ def read(message: Message) -> Orbit:
     decay = message.get("USER_DEFINED_DECAY_DATE")  # Space-Track's: a day, without the hour
 
     def state_at(when: Instant, setting: Setting) -> np.ndarray:
+        metadata.warn_of_assumptions(epoch, setting)
         try:
             is_down = when.since(decay.date("UTC")) > 86400
         except FileError:  # It is blank, or a spreadsheet has rewritten it.

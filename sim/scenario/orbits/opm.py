@@ -7,7 +7,7 @@ import numpy as np
 from gnc.orbit.elements import Elements, elements_from_state, state_from_elements
 from gnc.orbit.kepler import true_from_mean
 from sim.scenario.epochs import Instant
-from sim.scenario.orbits import motion
+from sim.scenario.orbits import frames, motion
 from sim.scenario.orbits.message import ANGLES, STATE, Field, Message, rounding
 from sim.scenario.orbits.metadata import Metadata, spacecraft
 from sim.scenario.orbits.source import FileError, Orbit, Setting
@@ -94,11 +94,16 @@ def read(message: Message) -> Orbit:
 
     def state_at(when: Instant, setting: Setting) -> np.ndarray:
         _check_burns(_burn_spans(message, metadata.scale), epoch, when, setting)
-        dt = when.since(epoch)
-        carried = motion.propagate_to_epoch(metadata.in_gcrf(state, epoch), dt, setting)
+        metadata.warn_of_assumptions(epoch, setting)
+        inertial = metadata.in_gcrf(state, epoch)
+        carried = motion.propagate_to_epoch(inertial, when.since(epoch), setting)
+        metadata.warn_of_spin(inertial, epoch, setting)
         try:
-            mu = _own_mu(message, state, setting)
-            if has_elements:
+            mu = _own_mu(message, inertial, setting)
+            if has_elements and metadata.frame in frames.ROTATING:
+                # Writers differ on whether they are of the turning velocity or the inertial one.
+                setting.note("its Keplerian elements are not checked, since its frame rotates")
+            elif has_elements:
                 _check_elements(message, state, mu, setting)
         except FileError as error:  # The orbit does not depend on these.
             setting.note(f"its Keplerian elements and GM are not checked: {error}")

@@ -207,10 +207,8 @@ def judge(folder, drawn):
     return drawn.kind, abs(target.a_m - semi_major_axis(drawn.truth)), warned_m
 
 
-def main(count):
-    with tempfile.TemporaryDirectory() as folder:
-        draws = itertools.chain(map(draw, range(count)), map(draw_weak_burn, range(count // 4)))
-        kinds, errors, warned = np.array([judge(folder, drawn) for drawn in draws], object).T
+def report(judged):
+    kinds, errors, warned = np.array(judged, object).T
     for kind in sorted(set(kinds)):
         error, said = errors[kinds == kind].astype(float), warned[kinds == kind].astype(float)
         print(
@@ -220,6 +218,12 @@ def main(count):
             f"worst share of a warning {(error[said > 0] / said[said > 0]).max(initial=0):.2f}"
         )
     print("failed:", np.flatnonzero(errors > np.maximum(warned, 3)).tolist())
+
+
+def main(count):
+    with tempfile.TemporaryDirectory() as folder:
+        draws = itertools.chain(map(draw, range(count)), map(draw_weak_burn, range(count // 4)))
+        report([judge(folder, drawn) for drawn in draws])
 
 
 if __name__ == "__main__":

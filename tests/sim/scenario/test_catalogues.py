@@ -213,7 +213,7 @@ def zipped(name):
         (edited(table(ROW), "97.4416", "97,4416"), "decimal comma"),
         (json.dumps([ROW])[:-9], "not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
-        ("#dP2026  3  1  0  0  0.00000000      96 ORBIT IGS20 FIT  XYZ\n## 2408", "SP3"),
+        ("#dP2026  3  1  0  0  0.00000000      96 ORBIT IGS20 FIT  XYZ\n## 2408", "cut short"),
         ("stk.v.12.0\n\nBEGIN Ephemeris\nNumberOfEphemerisPoints 2\n", "STK ephemeris"),
         ("H1 CPF  2  XYZ 2026  3  1 12 60 1 tern\nH2 2604403", "CPF"),
         (b"DAF/SPK \x02\0\0\0\x06\0\0\0", "SPICE SPK"),

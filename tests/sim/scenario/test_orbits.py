@@ -225,10 +225,10 @@ X = re.search(r"(?m)^X .*", OPM)[0]
 @pytest.mark.parametrize(
     ("content", "override", "words"),
     [
-        (edited(OPM, "GCRF", "ITRF2014"), None, "line 9: the frame ITRF2014"),
+        (edited(OPM, "GCRF", "RTN"), None, "line 9: the frame RTN"),
         (edited(OPM, "EARTH", "MOON"), None, "central body, MOON,"),
         (OPM, "body.mu_km3_s2=4902", "central body, EARTH,"),
-        (edited(OPM, "UTC", "UT1"), None, "line 10: the time system UT1"),
+        (edited(OPM, "UTC", "MET"), None, "line 10: the time system MET"),
         (edited(OPM, X, "X = 1234,5"), None, "line 13: X must be a finite number, not '1234,5'"),
         (edited(OPM, X, "X = NaN"), None, "finite number"),
         (edited(OPM, X, "X = 1 [m]"), None, "X must be in km"),

@@ -64,7 +64,7 @@ POINT = "point_m = [-80, -43.3, -25]"
         ('"drift"', '"cotangential"', 12, 'which takes "orbit"'),
         ("[target]", "format_version = 2\n[novelty]\n[target]", 2, "upgrade"),
         ("[target]", 'epoch = "01/02/2026"\n[target]', 2, "is not a date"),
-        ("[target]", 'epoch = "2026-01-02T00:00:00 UT1"\n[target]', 2, "UT1 cannot be converted"),
+        ("[target]", 'epoch = "2026-01-02T00:00:00 MET"\n[target]', 2, "MET cannot be converted"),
     ],
 )
 def test_a_bad_line(tmp_path, old, new, line, words):
