@@ -21,8 +21,6 @@ _SCALE_HEIGHT_M = 5e4
 """Of the air where spacecraft fly. It only shapes drag around the orbit; the mean is uploaded."""
 _NEAREST_SUN = 1.04
 """Sunlight is this much stronger than its mean when the Earth is at perihelion."""
-_FIELD_DRIFT, _TIDE_DRIFT = 8.0, 3.0
-"""See `gravity_drift`. They are set above the worst of drawn coasts, which a test flies."""
 
 
 @inlined
@@ -82,15 +80,26 @@ def solar_reach(p: DisturbanceParameters, elapsed: float) -> Vec:
     return unit_m * along, unit_m * growth * (0.5 + 0.45 * e), unit_m * height
 
 
-@compiled
-def gravity_drift(p: DisturbanceParameters) -> float:
-    """The most that gravity which is not modelled moves the chaser for each radian of the orbit,
-    as a share of its greatest range.
+@inlined
+def has_unmodelled_gravity(p: DisturbanceParameters) -> bool:
+    return bool(p.gravity_error + p.tide_s2 > 0.0)
 
-    A pull f that is left out has a potential that differs by f d between spacecraft d apart. That
-    is a δa of 2 f d a² / μ, which drifts by 1.5 δa in a radian. On an ellipse the field is felt at
-    periapsis, and the drift shows most there.
+
+@compiled
+def gravity_reach(p: DisturbanceParameters, elapsed: float, radius: float) -> Vec:
+    """The same for gravity, as a share of the greatest range so far. `radius` is the target's now.
+
+    The form of each term is from the linear model. The numbers are fitted, a quarter above the
+    worst of drawn coasts at Earth: docs/algorithms/safety.md.
     """
-    slim, stretch = 1.0 - p.e, math.sqrt((1.0 + p.e) / (1.0 - p.e))
-    field = _FIELD_DRIFT * p.gravity_error / (slim * slim)
-    return stretch * (field + _TIDE_DRIFT * p.tide_s2 / p.mean_motion_rad_s**2)
+    angle, slim = p.mean_motion_rad_s * elapsed, 1.0 - p.e
+    speed = math.sqrt(max(2.0 * p.a_m / radius - 1.0, slim / 2.0))  # over that on a circle
+    # A pull that is left out has a potential that differs between the two spacecraft. That is a
+    # δa, which is greatest if it arises at periapsis. Its drift is a delay, which shows as a
+    # distance by the speed. A round orbit can also keep step with the body, and be pulled steadily.
+    along = angle * (14.0 * speed / slim + 0.7 * angle * slim**4)
+    # The two orbits also turn at different rates, and the δa itself shows within half an orbit.
+    across = 7.5 * angle + 5.0 * min(angle, 2.0) / slim
+    tide = angle * p.tide_s2 / p.mean_motion_rad_s**2
+    across = p.gravity_error * across + 1.3 * tide
+    return p.gravity_error * along + 2.1 * tide * math.sqrt((1.0 + p.e) / slim), across, across

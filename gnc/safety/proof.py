@@ -12,7 +12,13 @@ from typing import Annotated
 import numpy as np
 
 from gnc.budget import stride_work, strides, work_per_tick
-from gnc.disturbance import DisturbanceParameters, drag_reach, gravity_drift, solar_reach
+from gnc.disturbance import (
+    DisturbanceParameters,
+    drag_reach,
+    gravity_reach,
+    has_unmodelled_gravity,
+    solar_reach,
+)
 from gnc.forces import FORCES, has_forces
 from gnc.jit import compiled, inlined
 from gnc.jit.aliases import Array, Record
@@ -284,10 +290,13 @@ def _box(p: ProofParameters, proof: Proof, reach_m: float) -> Vec:
     forced = ZERO
     if p.drag_m_s2 + p.solar_m_s2 > 0.0:
         forced = add(drag_reach(p, elapsed), solar_reach(p, elapsed))
+    radius = norm(load(proof.pair.target_r))
+    if has_unmodelled_gravity(p):
+        forced = add(forced, scale(proof.farthest_m, gravity_reach(p, elapsed, radius)))
     # An error along the track really follows the orbit, which curves and which J2 turns.
     nearer = min(range_m, reach_m + forced[0])
     turned = nearer * abs(p.j2)
-    return add(forced, (0.0, turned, turned + nearer * range_m / norm(load(proof.pair.target_r))))
+    return add(forced, (0.0, turned, turned + nearer * range_m / radius))
 
 
 @compiled
@@ -300,12 +309,9 @@ def extend_proof(p: ProofParameters, proof: Proof) -> float:
     proof.farthest_m = max(proof.farthest_m, norm(after[2]))
     flown = 1.0 + p.mean_motion_rad_s * (end - proof.start_s)
     error += flown * (_ROUNDING_SHARE * p.a_m + _J2_STEP_ERROR * abs(p.j2) * proof.farthest_m)
-    if p.gravity_error + p.tide_s2 > 0.0:
-        angle = p.mean_motion_rad_s * (end - proof.known_s)
-        error += angle * min(angle, 1.0) * gravity_drift(p) * proof.farthest_m
     path = hermite(before[2], scale(h, before[3]), after[2], scale(h, after[3]))
     bound = claim = nominal = least_distance(path, proof.nominal_m) - error
-    uncertain = _is_random(proof) or p.drag_m_s2 + p.solar_m_s2 > 0.0
+    uncertain = _is_random(proof) or p.drag_m_s2 + p.solar_m_s2 > 0.0 or has_unmodelled_gravity(p)
     if (uncertain or proof.is_cut) and proof.bound_m > 0.0:
         spread, work = _rows_of(proof.spread), work + _UNCERTAINTY_WORK
         if has_force_errors(proof.covariance):

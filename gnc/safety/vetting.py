@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from gnc.disturbance import drag_reach, solar_reach
+from gnc.disturbance import drag_reach, gravity_reach, solar_reach
 from gnc.forces import FORCES, has_drag
 from gnc.jit import compiled
 from gnc.jit.aliases import Array, Record
@@ -224,6 +224,8 @@ def explain(p: VettingParameters, vetting: Vetting, veto: Annotated[Record, VETO
     margins[BURN_LENGTH] = max(0.0, burn - margins[THRUSTERS])
     margins[DRAG] = per_variance * drag + box_width(drag_reach(p, elapsed), u)
     margins[SOLAR_PRESSURE] = per_variance * sunlight + box_width(solar_reach(p, elapsed), u)
+    # Gravity that is not modelled has no cause of its own on the wire. It too is doubt of the path.
+    margins[NAVIGATION] += proof.farthest_m * box_width(gravity_reach(p, elapsed, p.a_m), u)
     widths = 0.0
     for k in range(len(margins)):
         widths += margins[k]

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import functools
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,8 +12,6 @@ from sim.scenario import ScenarioError
 from sim.scenario.epochs import Instant
 from sim.scenario.model import Body
 from sim.scenario.orbits import catalogue, formats, motion
-from sim.scenario.orbits.message import Field, Message
-from sim.scenario.orbits.metadata import Metadata
 from sim.scenario.orbits.source import Entry, FileError, Orbit, Setting
 
 
@@ -24,17 +21,7 @@ class Segment:
     start: Instant
     stop: Instant
     dates: list[Instant]
-    """Of the file's own states. It is empty where the format's reader does not tell them."""
-
-
-def _dates(entry: Entry) -> list[Instant]:
-    """An `Orbit` does not list them, but the CCSDS message that it is read from does."""
-    message = next(iter(getattr(entry.read, "args", ())), None)
-    if not isinstance(message, Message):
-        return []
-    scale = Metadata(message).scale
-    texts = (re.split(r"\s+(?!\d\d:)", text, maxsplit=1)[0] for _, text in message.rows)
-    return [Field("EPOCH", text, None).date(scale) for text in texts]
+    """Of the file's own states."""
 
 
 class Ephemeris:
@@ -52,7 +39,7 @@ class Ephemeris:
         orbit = entry.read()
         if orbit.stop is None:
             raise FileError("it holds one state or element set, and is no ephemeris such as an OEM")
-        self.segments.append(Segment(orbit, orbit.start, orbit.stop, _dates(entry)))
+        self.segments.append(Segment(orbit, orbit.start, orbit.stop, orbit.dates()))
         return orbit
 
     @contextlib.contextmanager

@@ -14,8 +14,8 @@ from sim.scenario.orbits.motion import SAME_EPOCH_S
 
 _LEAST_SHARED = 0.1
 """Of the sparser file's dates. Files that share fewer do so by chance, and too seldom to use."""
-_UNKNOWN_STEP_S = 60.0
-"""Between the dates tried where a file's own are not known. Most files' steps divide it."""
+_OWN_STEP_S = 60.0
+"""Between the dates tried where the files overlap by less than one of their steps."""
 
 
 def nearest(times: np.ndarray, wanted: np.ndarray | float) -> np.ndarray:
@@ -46,7 +46,7 @@ class Arc:
         self.grid = self._shared if is_enough else sparse if len(sparse) > 1 else dense
         """The dates to start and to compare at: those shared, or else the sparser file's."""
         if len(self.grid) < 2:
-            self.grid = np.arange(start_s, stop_s + SAME_EPOCH_S, _UNKNOWN_STEP_S)
+            self.grid = np.arange(start_s, stop_s + SAME_EPOCH_S, _OWN_STEP_S)
         # Coasts from different starts pass the same dates.
         self.states = functools.cache(self._states)
 

@@ -12,6 +12,7 @@ from sim.scenario.model import OWN_AREAS
 from sim.scenario.world import BIASES, Sensors, Thrusters
 from sim.truth.sensor import InstrumentSpec
 from sim.truth.sensors import INSTRUMENTS
+from sim.truth.tables import tai_of
 
 _MAX_LISTED = 6
 """Differences from the truth. More would not be read in a note of one sentence."""
@@ -83,10 +84,28 @@ def _code_notes(scenario: Scenario) -> Iterator[str]:
         yield "truth.parameters has no effect without truth.force"
 
 
+def _force_notes(scenario: Scenario) -> Iterator[str]:
+    truth = scenario.truth
+    has_msis = truth.atmosphere == "msis"
+    for keys, acts, needed in (
+        (("gravity_degree", "gravity_file"), "gravity_field" in truth.forces, '"gravity_field"'),
+        (("f107", "f107_mean", "ap"), has_msis, 'atmosphere = "msis"'),
+    ):
+        for key in keys:
+            if not acts and getattr(truth, key) is not None:
+                yield f"truth.{key} has no effect without {needed}"
+    if has_msis and "drag" not in truth.forces:
+        yield 'truth.atmosphere has no effect without "drag" in truth.forces'
+    if scenario.has_real_earth:
+        from sim.orientation import assumption
+
+        yield from filter(None, [assumption(*tai_of(scenario.epoch))])
+
+
 def scenario_notes(scenario: Scenario) -> tuple[str, ...]:
-    """For a run and for `plan`: the scenario's own `notes`, and remarks on its sensors and code."""
+    """For a run and for `plan`: the scenario's own `notes`, and remarks on what it asks for."""
     sensors = () if scenario.has_perfect_sensors else _sensor_notes(scenario)
-    return *(scenario.notes or ()), *sensors, *_code_notes(scenario)
+    return *(scenario.notes or ()), *sensors, *_force_notes(scenario), *_code_notes(scenario)
 
 
 def _value(table: Table, field: str) -> Any:

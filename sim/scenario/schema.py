@@ -13,7 +13,7 @@ _DEFAULT_VARIES = ("epoch", "tolerance_m", "hold_orbits", "sensor")
 _FILE_KEYS = {
     "file": {
         "type": "string",
-        "description": "A TLE, OMM, OPM, OEM, CSV or JSON, by its path from the scenario's folder.",
+        "description": "A TLE, OMM, OPM, OEM, SP3, CSV or JSON, by its path from this file.",
     },
     "object": {
         "type": ["string", "integer"],

@@ -10,10 +10,11 @@ from sim.truth.gravity import gravity_at
 class Basilisk:
     """Two point masses about a point mass, each with simpleNav, and hillStateConverter.
 
-    It takes 1 s steps with its default integrator, and has no guidance and no recording.
+    It takes 1 s steps with its default integrator, and has no guidance and no recording. Given a
+    `GravityModel`, the body has that field, and does not turn.
     """
 
-    def __init__(self, mu, target, chaser):
+    def __init__(self, mu, target, chaser, field=None):
         # simIncludeGravBody is not imported, because that contacts the internet.
         from Basilisk.fswAlgorithms import hillStateConverter
         from Basilisk.simulation import gravityEffector, simpleNav, spacecraft
@@ -23,6 +24,15 @@ class Basilisk:
         simulation.CreateNewProcess("process").addTask(simulation.CreateNewTask("task", 10**9))
         self.earth = earth = gravityEffector.GravBodyData()
         earth.planetName, earth.mu, earth.isCentralBody = "earth", mu, True
+        if field:
+            from Basilisk.simulation import sphericalHarmonicsGravityModel as harmonics
+
+            self.field = model = harmonics.SphericalHarmonicsGravityModel()
+            model.muBody, model.radEquator, model.maxDeg = mu, field.radius_m, field.degree
+            model.cBar, model.sBar = (
+                [row[: n + 1] for n, row in enumerate(x.tolist())] for x in (field.c, field.s)
+            )
+            earth.gravityModel, earth.radEquator = model, field.radius_m
         self.crafts = spacecraft.Spacecraft(), spacecraft.Spacecraft()
         self.navigators = simpleNav.SimpleNav(), simpleNav.SimpleNav()
         for craft, navigator, state in zip(

@@ -7,6 +7,7 @@ would favour whichever has the shorter rounds, on a machine that has other work.
 import contextlib
 import time
 
+import brahe
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -17,7 +18,9 @@ from sim.execution.in_process import in_process
 from sim.results.debrief import debrief
 from sim.setup.case import draw_case
 from sim.setup.start import initial_states
+from sim.truth.forces.gravity_field import model_of
 from tests.benchmarks.peers import Basilisk, bare_steps
+from tests.missions.real_earth import in_real_earth
 
 pytestmark = pytest.mark.benchmark(group="closed loop, processor time", timer=time.process_time)
 ROUNDS = 100
@@ -75,10 +78,34 @@ def test_floor(benchmark):
     assert flown[:, :3] == pytest.approx(np.array(expected), abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["pn_e03", "dispersed"])
+def low_in_field(degree):
+    """`dispersed`, moved down to 500 km, where every degree counts and is sampled most often."""
+    low = "target.a_km=6878", "target.e=0.002", f"truth.gravity_degree={degree}"
+    return in_real_earth("dispersed", *low)
+
+
+@pytest.mark.parametrize("degree", [20, 70])
+def test_field_in_basilisk(benchmark, degree):
+    pytest.importorskip("Basilisk")
+    scenario, steps = low_in_field(degree), 200
+    field, states = model_of(scenario), np.array(initial_states(scenario, (0.0,) * 6))
+    peer = Basilisk(field.mu_m3_s2, *states, field)
+    benchmark.pedantic(peer.fly, (steps,), rounds=ROUNDS // 4, warmup_rounds=1)
+    benchmark.extra_info.update(step_s=benchmark.stats["min"] / steps)
+    model = brahe.GravityModel.from_model_type(brahe.GravityModelType.EGM2008_120)
+
+    def rates(_t, y):
+        pull = brahe.accel_gravity_spherical_harmonics(y[:3], np.eye(3), model, degree, degree)
+        return [*y[3:], *pull]
+
+    flown = solve_ivp(rates, (0, peer.t_s), states[0], "DOP853", rtol=1e-12, max_step=40).y[:3, -1]
+    assert peer.positions()[0] == pytest.approx(flown, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["pn_e03", "dispersed", 20, 70])
 def test_closed_loop(benchmark, name):
     """A round is a whole run: set-up, first plan, the loop with its trajectory, and result."""
-    scenario, loops_s = sim.load(name), []
+    scenario, loops_s = sim.load(name) if isinstance(name, str) else low_in_field(name), []
 
     def fly():
         ground = MeteredGround(draw_case(scenario))

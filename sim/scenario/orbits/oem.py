@@ -92,4 +92,11 @@ def read(message: Message) -> Orbit:
         return state
 
     unused = ("the accelerations",) * rows.has_accelerations
-    return Orbit(metadata.centre, start, state_at, stop, unused=unused)
+    return Orbit(
+        metadata.centre,
+        start,
+        state_at,
+        stop,
+        unused=unused,
+        dates=lambda: [*map(rows.time, range(len(rows)))],
+    )

@@ -38,6 +38,7 @@ class Orbit:
     spacecraft: dict[str, float] = field(default_factory=dict)  # by the scenario's keys
     unused: tuple[str, ...] = ()  # what else the file says of the orbit or its forces
     doubts: tuple[str, ...] = ()  # warnings that hold at any epoch
+    dates: Callable[[], list[Instant]] = list  # of an ephemeris's own states
 
 
 class Entry(NamedTuple):

@@ -125,7 +125,15 @@ def _read(sp3: Sp3, name: str) -> Orbit:
     unused = ("the covariance",) * sp3.has_covariance
     unused += ("the velocities, since some are missing",) * (0 < len(rates) < len(places))
     doubts += sp3.doubts
-    return Orbit("EARTH", times[0], state_at, times[-1], unused=unused, doubts=tuple(doubts))
+    return Orbit(
+        "EARTH",
+        times[0],
+        state_at,
+        times[-1],
+        unused=unused,
+        doubts=tuple(doubts),
+        dates=times.copy,
+    )
 
 
 def entries(sp3: Sp3) -> list[Entry]:
