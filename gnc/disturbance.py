@@ -89,17 +89,17 @@ def has_unmodelled_gravity(p: DisturbanceParameters) -> bool:
 def gravity_reach(p: DisturbanceParameters, elapsed: float, radius: float) -> Vec:
     """The same for gravity, as a share of the greatest range so far. `radius` is the target's now.
 
-    The form of each term is from the linear model. The numbers are fitted, a quarter above the
-    worst of drawn coasts at Earth: docs/algorithms/safety.md.
+    The form of each term is from the linear model. The numbers are fitted, a fifth above the
+    worst of 4,500 drawn coasts at Earth: docs/algorithms/safety.md.
     """
     angle, slim = p.mean_motion_rad_s * elapsed, 1.0 - p.e
     speed = math.sqrt(max(2.0 * p.a_m / radius - 1.0, slim / 2.0))  # over that on a circle
     # A pull that is left out has a potential that differs between the two spacecraft. That is a
     # δa, which is greatest if it arises at periapsis. Its drift is a delay, which shows as a
     # distance by the speed. A round orbit can also keep step with the body, and be pulled steadily.
-    along = angle * (14.0 * speed / slim + 0.7 * angle * slim**4)
+    along = angle * (speed * (10.0 + 5.0 / slim) / slim + 0.8 * angle * slim**4)
     # The two orbits also turn at different rates, and the δa itself shows within half an orbit.
-    across = 7.5 * angle + 5.0 * min(angle, 2.0) / slim
+    across = 13.0 * angle * max(1.0, speed) + min(angle, 2.0) * (4.0 + 2.0 / slim) / slim
     tide = angle * p.tide_s2 / p.mean_motion_rad_s**2
     across = p.gravity_error * across + 1.3 * tide
     return p.gravity_error * along + 2.1 * tide * math.sqrt((1.0 + p.e) / slim), across, across

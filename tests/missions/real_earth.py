@@ -1,7 +1,7 @@
 """Flights in the truth with a gravity field, the Sun, the Moon and NRLMSISE-00.
 
 `python -m tests.missions.real_earth SCENARIO RUNS` flies a campaign in it, and
-`python -m tests.missions.real_earth coasts COUNT` the drawn coasts.
+`python -m tests.missions.real_earth coasts FIRST END` the drawn coasts.
 """
 
 import collections
@@ -79,12 +79,13 @@ def share_of_allowance(seed):
 
 
 if __name__ == "__main__":
-    name, count = sys.argv[1], int(sys.argv[2])
+    name, cases = sys.argv[1], range(*map(int, sys.argv[2:]))
     if name == "coasts":
-        print(np.percentile([share_of_allowance(seed) for seed in range(count)], [50, 99, 100]))
+        shares = np.array([*map(share_of_allowance, cases)])
+        print("median, 99%, worst:", np.percentile(shares, [50, 99, 100]), "over:", sum(shares > 1))
     else:
         flown, tally = in_real_earth(name), collections.Counter()
-        for case in range(count):
+        for case in cases:
             run = fly(flown, case, audited=True)
             tally[run.outcome, "failed an audit" * bool(run.failed_audits)] += 1
         print(name, dict(tally))

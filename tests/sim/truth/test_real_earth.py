@@ -4,6 +4,7 @@ import math
 
 import brahe
 import numpy as np
+import pymsis
 import pytest
 from astropy_iers_data import IERS_A_FILE
 from scipy.integrate import solve_ivp
@@ -76,13 +77,13 @@ def test_the_sun_and_the_moon(body, share):
             assert np.linalg.norm(found - expected) < share * np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize(("f107", "mean", "ap"), [(70, 70, 2), (150, 120, 15), (250, 220, 100)])
-def test_nrlmsise00_from_its_table(f107, mean, ap):
-    indices = f"truth.f107={f107}", f"truth.f107_mean={mean}", f"truth.ap={ap}"
+@pytest.mark.parametrize(("f107", "ap"), [(70, 2), (150, 15), (250, 100)])
+def test_nrlmsise00_from_its_table(f107, ap):
+    indices = f"truth.f107={f107}", f"truth.ap={ap}"
     case = scenario(DATE, 'truth.forces=["drag"]', "truth.atmosphere=msis", *indices)
     start = 7e6, 0, 0, 0, 7500, 0
     world = bare_world(case, 1.0, start, start, MONTH_S / 15)
-    weather = brahe.StaticSpaceWeatherProvider.from_values(3.0, ap, f107, mean, 100)
+    weather = brahe.StaticSpaceWeatherProvider.from_values(3.0, ap, f107, f107, 100)
     brahe.set_global_space_weather_provider(weather)
     shares = [
         msis_density(world[0]["forces"]["drag"]["msis"], t / 15, tuple(r))
@@ -93,6 +94,18 @@ def test_nrlmsise00_from_its_table(f107, mean, ap):
     errors = np.abs(np.subtract(shares, 1.0))
     assert np.sqrt(np.mean(errors**2)) < 0.01
     assert errors.max() < 0.05
+
+
+def test_the_mean_flux_is_not_the_days():
+    """brahe takes them to be the same, so the judge here is the model without its table."""
+    keys = "truth.atmosphere=msis", "truth.f107=150", "truth.f107_mean=120"
+    start = 7e6, 0, 0, 0, 7500, 0
+    world = bare_world(scenario(DATE, 'truth.forces=["drag"]', *keys), 1.0, start, start)
+    place = tuple(brahe.position_itrf_to_gcrf(EPOCH, np.array([6778137.0, 0, 0])))
+    date = np.datetime64("2024-03-09T17:20")
+    expected = pymsis.calculate(date, 0, 0, 400, 150, 120, [[15] * 7], version=0)[0, 0]
+    found = msis_density(world[0]["forces"]["drag"]["msis"], 0.0, place)
+    assert found / expected == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("step_s", [1, 600])
@@ -157,8 +170,7 @@ def test_a_files_field_turns_about_its_bodys_pole(mars):
 
 
 def test_a_saved_scenario_flies_again_without_its_gravity_file(mars, tmp_path):
-    run = sim.run(mars)
-    run.save(tmp_path / "out")
+    run = sim.run(mars, out=tmp_path / "out")
     mars.with_suffix(".gfc").unlink()
     again = sim.run(tmp_path / "out" / "scenario.toml")
     assert np.array_equal(again.trajectory.chaser_eci, run.trajectory.chaser_eci)
