@@ -1,5 +1,6 @@
 """The flight code's simpler model, in the truth that matches flight data."""
 
+import numpy as np
 import pytest
 
 import sim
@@ -34,22 +35,25 @@ def test_the_built_in_scenarios_arrive_with_a_clean_audit(name, cases):
         assert (run.outcome, run.failed_audits) == ("arrived", ()), case
 
 
-def test_control_untold_of_the_field_the_flight_code_claims_too_much():
-    low = "target.a_km=6800", "target.e=0.002", "guidance.strategy=coast", "goal=none"
-    start = "chaser.delta_a_m=-300", "chaser.along_track_m=-20000"
-    told = in_real_earth("pn_e03", *low, *start)
-    untold = in_real_earth("pn_e03", *low, *start, 'onboard.truth.forces=["j2"]')
-    assert sim.run(told).clearance_excess_m == 0.0 < sim.run(untold).clearance_excess_m
+COAST = "target.e=0.002", "guidance.strategy=coast", "goal=none", "guidance.step_s=10"
+
+
+def test_the_clearance_allows_for_the_field_that_the_flight_code_is_told_of():
+    """The manual gives about 1.2% of the range along the track, over three low orbits."""
+    start = *COAST, "target.a_km=6800", "chaser.delta_a_m=0", "chaser.along_track_m=-20000"
+    told, untold = (
+        np.median(sim.run(in_real_earth("pn_e03", *start, *more)).trajectory.clearance_m)
+        for more in ([], ['onboard.truth.forces=["j2"]'])
+    )
+    assert 1 - told / untold == pytest.approx(0.012, abs=0.003)
 
 
 def test_a_campaign_varies_the_solar_flux():
     vary = 'dispersions.vary=[{key="truth.f107", law="normal", sigma=30}]'
-    low = "target.a_km=6750", "target.e=0.002", "guidance.strategy=coast", "goal=none"
-    drag = 'truth.forces=["drag"]', "truth.atmosphere=msis", "chaser.area_m2=0.5"
-    scenario = sim.load("pn_e03", [*low, *drag, vary, "guidance.step_s=10"])
-    runs = sorted(
-        (sim.run(scenario, case=k) for k in range(4)), key=lambda x: x.scenario.truth.f107
-    )
-    ranges = [run.trajectory.range_m[-1] for run in runs]
-    assert len(set(ranges)) == 4
-    assert ranges in (sorted(ranges), sorted(ranges, reverse=True))
+    drag = 'truth.forces=["drag"]', "truth.atmosphere=msis", "target.a_km=6750"
+    scenario, axes = sim.load("pn_e03", [*COAST, *drag, vary]), {}
+    for run in (sim.run(scenario, case=k) for k in range(3)):
+        r, v = np.linalg.norm(run.trajectory.target_eci[-1].reshape(2, 3), axis=1)
+        axes[run.scenario.truth.f107] = 1 / (2 / r - v * v / scenario.body.mu_m3_s2)
+    assert len(axes) == 3
+    assert np.all(np.diff([axes[flux] for flux in sorted(axes)]) < -1.0)

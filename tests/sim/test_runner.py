@@ -30,7 +30,7 @@ def saved(tmp_path_factory):
 
 def test_neither_the_rows_kept_nor_the_batches_change_a_run(case, saved, monkeypatch):
     assert fly_case(case, rows=0) == saved
-    monkeypatch.setattr("sim.execution.in_process._BATCH_STEPS", 997)
+    monkeypatch.setattr("sim.execution.ground._BATCH_STEPS", 997)
     assert fly_case(case, rows=64) == saved
     assert run("dispersed", seed=4, case=18).command_sha256 != saved.command_sha256
 
