@@ -45,6 +45,8 @@ _BATCH_S = 1e6
 
 Either takes a small part of a second.
 """
+_COSTLY_BATCH_S = 2e4
+"""The same where forces are sampled. Their tables are then not made far beyond the run's end."""
 
 
 class Ground:
@@ -58,8 +60,8 @@ class Ground:
         self.parameters = flight_parameters(case)
         self.laws = laws(case.told, self.parameters)
         self.world = build_world(case, *self.initial_states)
-        step_s = case.scenario.guidance.step_s
-        self.batch_steps = min(_BATCH_STEPS, 1 + int(_BATCH_S / step_s))
+        batch_s = _COSTLY_BATCH_S if self.world[0]["sampled_count"] else _BATCH_S
+        self.batch_steps = min(_BATCH_STEPS, 1 + int(batch_s / case.scenario.guidance.step_s))
         """A loop may fly so many between two calls of `collect`."""
         self._look_ahead()
         self.log = new_log(self.world, MAX_STEPS)

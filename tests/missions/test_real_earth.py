@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sim
+from sim.setup.case import draw_case
 from tests.missions.flying import fly
 from tests.missions.real_earth import in_real_earth, share_of_allowance
 
@@ -52,8 +53,9 @@ def test_a_campaign_varies_the_solar_flux():
     vary = 'dispersions.vary=[{key="truth.f107", law="normal", sigma=30}]'
     drag = 'truth.forces=["drag"]', "truth.atmosphere=msis", "target.a_km=6750"
     scenario, axes = sim.load("pn_e03", [*COAST, *drag, vary]), {}
-    for run in (sim.run(scenario, case=k) for k in range(3)):
+    for case in range(3):
+        run, flux = sim.run(scenario, case=case), draw_case(scenario, 0, case).scenario.truth.f107
         r, v = np.linalg.norm(run.trajectory.target_eci[-1].reshape(2, 3), axis=1)
-        axes[run.scenario.truth.f107] = 1 / (2 / r - v * v / scenario.body.mu_m3_s2)
+        axes[flux] = 1 / (2 / r - v * v / scenario.body.mu_m3_s2)
     assert len(axes) == 3
     assert np.all(np.diff([axes[flux] for flux in sorted(axes)]) < -1.0)

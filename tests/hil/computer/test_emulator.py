@@ -20,7 +20,7 @@ def started(monkeypatch):
     """The emulators that `connect("emulator")` starts, with the stand-in as their flight code."""
     emulators = []
 
-    def start(*arguments):
+    def start(notify, laws):
         emulators.append(Emulator(STANDIN, notify=notify))
         return emulators[-1]
 

@@ -132,7 +132,7 @@ def test_a_run_does_not_depend_on_how_far_the_tables_had_grown():
     forces = 'truth.forces=["gravity_field","sun","moon"]', "truth.gravity_degree=4"
     rig = Rig("epoch=2019-05-05T00:00:00Z", *forces, "guidance.step_s=600")
     start = rig.states
-    rig.fly_to(600 * 3 * rig.batch_steps)
+    rig.fly_to(MONTH_S)
     times = np.arange(0, rig.t + 1, 600).tolist()
     assert rig.states == pytest.approx(states_at(rig.case.scenario, *start, times)[-1], abs=1e-2)
 
