@@ -10,6 +10,7 @@ from sim.comparison.ephemeris import Ephemeris
 from sim.comparison.result import Comparison, summarise
 from sim.comparison.setting import scenario_for
 from sim.comparison.span import Span
+from sim.results.notes import force_notes
 from sim.scenario import ScenarioError, ScenarioWarning
 
 DEFAULT_ORBITS = (1.0, 3.0)
@@ -40,7 +41,6 @@ def compare(
     orbits = sorted(set(orbits))
     planned = schedule.plan(span, scenario.body, orbits, every_s, start)
     flown = [coasts.fly(scenario, span, coast) for coast in planned.coasts]
-    for ephemeris in pair:
-        for caution in ephemeris.cautions():
-            warnings.warn(caution, ScenarioWarning, stacklevel=2)
+    for caution in (*force_notes(scenario), *pair[0].cautions(), *pair[1].cautions()):
+        warnings.warn(caution, ScenarioWarning, stacklevel=2)
     return summarise(scenario, span, planned, flown)

@@ -10,12 +10,16 @@ from sim.scenario.errors import dotted
 from sim.scenario.keys import NUMBERS, parse_key, scaled, spellings, usual_key
 from sim.scenario.model import OWN_AREAS
 from sim.scenario.world import BIASES, Sensors, Thrusters
+from sim.setup.code import faults_of_the_scenario
+from sim.truth.forces.gravity_field import beyond_j2
 from sim.truth.sensor import InstrumentSpec
 from sim.truth.sensors import INSTRUMENTS
 from sim.truth.tables import tai_of
 
 _MAX_LISTED = 6
 """Differences from the truth. More would not be read in a note of one sentence."""
+_LUMPY_SHARE = 4e-5
+"""Above Earth's at any height. The margin then takes some percent of the range."""
 _NO_SENSORS, _NO_THRUSTERS = Sensors(), Thrusters()
 
 
@@ -84,16 +88,18 @@ def _code_notes(scenario: Scenario) -> Iterator[str]:
         yield "truth.parameters has no effect without truth.force"
 
 
-def _force_notes(scenario: Scenario) -> Iterator[str]:
+def force_notes(scenario: Scenario) -> Iterator[str]:
     truth = scenario.truth
     has_msis = truth.atmosphere == "msis"
     for keys, acts, needed in (
-        (("gravity_degree", "gravity_file"), "gravity_field" in truth.forces, '"gravity_field"'),
+        (("gravity_degree",), "gravity_field" in truth.forces, '"gravity_field"'),
         (("f107", "f107_mean", "ap"), has_msis, 'atmosphere = "msis"'),
     ):
         for key in keys:
             if not acts and getattr(truth, key) is not None:
                 yield f"truth.{key} has no effect without {needed}"
+    if truth.gravity_file and "gravity_field" not in truth.forces:
+        yield 'without "gravity_field", truth.gravity_file gives only the body\'s constants'
     if has_msis and "drag" not in truth.forces:
         yield 'truth.atmosphere has no effect without "drag" in truth.forces'
     if scenario.has_real_earth:
@@ -102,10 +108,29 @@ def _force_notes(scenario: Scenario) -> Iterator[str]:
         yield from filter(None, [assumption(*tai_of(scenario.epoch))])
 
 
+def _gravity_notes(scenario: Scenario) -> Iterator[str]:
+    if "gravity_field" not in scenario.truth.forces or not scenario.safety.keep_out_m:
+        return
+    with faults_of_the_scenario():
+        share = beyond_j2(scenario)[0]
+    if share > _LUMPY_SHARE:
+        yield (
+            f"the field beyond J2 is {share:.1e} of the body's pull. The flight code has no model "
+            'of it, and its margin for it, which a veto lists under "navigation", can stop a safe '
+            "flight. A shorter safety.horizon_orbits needs less"
+        )
+
+
 def scenario_notes(scenario: Scenario) -> tuple[str, ...]:
     """For a run and for `plan`: the scenario's own `notes`, and remarks on what it asks for."""
     sensors = () if scenario.has_perfect_sensors else _sensor_notes(scenario)
-    return *(scenario.notes or ()), *sensors, *_force_notes(scenario), *_code_notes(scenario)
+    return (
+        *(scenario.notes or ()),
+        *sensors,
+        *force_notes(scenario),
+        *_gravity_notes(scenario),
+        *_code_notes(scenario),
+    )
 
 
 def _value(table: Table, field: str) -> Any:

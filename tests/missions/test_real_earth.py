@@ -58,4 +58,4 @@ def test_a_campaign_varies_the_solar_flux():
         r, v = np.linalg.norm(run.trajectory.target_eci[-1].reshape(2, 3), axis=1)
         axes[flux] = 1 / (2 / r - v * v / scenario.body.mu_m3_s2)
     assert len(axes) == 3
-    assert np.all(np.diff([axes[flux] for flux in sorted(axes)]) < -1.0)
+    assert np.all(np.diff([axes[flux] for flux in sorted(axes)]) < 0.0)

@@ -61,7 +61,8 @@ class _Keys(Table):
     """For "msis": the Sun's radio flux at 10.7 cm, in solar flux units; 150 by default."""
     f107_mean: _Flux | None = None
     """For "msis": its mean over 81 days; f107 by default."""
-    ap: Annotated[Number, Field(ge=0, le=400)] | None = None
+    # In greater storms the model gives negative densities over the poles, near 120 km.
+    ap: Annotated[Number, Field(ge=0, le=200)] | None = None
     """For "msis": the daily geomagnetic index; 15 by default."""
     density_kg_m3: Annotated[Number, Field(ge=0, le=1000)] | None = None
     """An exponential atmosphere's density at its reference altitude; Earth's by default."""

@@ -22,7 +22,7 @@ from sim.truth.tables import TABLE, point_at
 
 NAME = "gravity_field"
 DEFAULT_DEGREE = 70
-"""At 500 km, what lies beyond it moves two spacecraft 200 km apart by centimetres in an orbit."""
+"""At 500 km, what lies beyond it moves two spacecraft 200 km apart by up to 0.3 m in an orbit."""
 
 _WAVE_RAD = 4.0
 """Five samples follow the shortest wave of the field over this much of it. Their sum is then right
@@ -83,11 +83,8 @@ def model_of(scenario: Scenario) -> GravityModel:
 
 def _fill(field: _Field, scenario: Scenario) -> None:
     model, body = model_of(scenario), scenario.body
-    field["degree"], field["mu_m3_s2"], field["radius_m"] = (
-        model.degree,
-        model.mu_m3_s2,
-        model.radius_m,
-    )
+    field["degree"] = model.degree
+    field["mu_m3_s2"], field["radius_m"] = model.mu_m3_s2, model.radius_m
     field["rate_rad_s"] = EARTH_RATE_RAD_S if scenario.has_real_earth else body.rotation_rad_s
     field["body_mu_m3_s2"], field["pole"] = body.mu_m3_s2, pole_of(scenario)
     field["oblateness"] = 1.5 * body.j2 * body.radius_m**2
@@ -98,22 +95,20 @@ def _tabulate(field: _Field, scenario: Scenario, until_s: float) -> list[np.ndar
     return [terms, spin_series(scenario).cover(field["spin"], until_s)]
 
 
-def _tell(p: Upload, scenario: Scenario) -> None:
-    """J2, and the root mean square of the rest over the sphere of the lower periapsis."""
-    J2.tell(p, scenario)
-    model, body, target, chaser = (
-        model_of(scenario),
-        scenario.body,
-        scenario.target,
-        scenario.chaser,
-    )
-    lowest = min(x.a_m * (1.0 - x.e) for x in (target, chaser) if x.a_m)
+def beyond_j2(scenario: Scenario) -> tuple[float, float]:
+    """`gravity_error` and `gradient_error`, over the sphere of the lower periapsis."""
+    model, body = model_of(scenario), scenario.body
+    lowest = min(x.a_m * (1.0 - x.e) for x in (scenario.target, scenario.chaser) if x.a_m)
     powers, n = (model.c**2 + model.s**2).sum(axis=1), np.arange(model.degree + 1)
     untold = (model.j2(body.radius_m) - body.j2) * (body.radius_m / model.radius_m) ** 2 / 5**0.5
     powers[0], powers[2] = 0.0, (model.c[2, 1:] ** 2 + model.s[2, 1:] ** 2).sum() + untold**2
     powers *= (model.radius_m / lowest) ** (2 * n)
-    p["gravity_error"] = np.sqrt(powers @ ((n + 1) * (2 * n + 1)))
-    p["gradient_error"] = np.sqrt(powers @ ((n + 1) * (n + 2)) ** 2)
+    return np.sqrt(powers @ ((n + 1) * (2 * n + 1))), np.sqrt(powers @ ((n + 1) * (n + 2)) ** 2)
+
+
+def _tell(p: Upload, scenario: Scenario) -> None:
+    J2.tell(p, scenario)
+    p["gravity_error"], p["gradient_error"] = beyond_j2(scenario)
 
 
 def _problems(scenario: Scenario) -> Iterator[Problem]:

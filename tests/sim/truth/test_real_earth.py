@@ -176,9 +176,29 @@ def test_a_saved_scenario_flies_again_without_its_gravity_file(mars, tmp_path):
     assert np.array_equal(again.trajectory.chaser_eci, run.trajectory.chaser_eci)
 
 
+def test_the_bodys_constants_follow_its_file(mars, tmp_path):
+    other = mars.with_suffix(".gfc").read_text().replace("-4.8399999999", "-8.7499999999")
+    (tmp_path / "other.gfc").write_text(other.replace("-4.8400000000", "-8.7500000000"))
+    sim.run(mars, out=tmp_path / "out")
+    changed = [f"truth.gravity_file={tmp_path / 'other.gfc'}"]
+    assert sim.load(tmp_path / "out" / "scenario.toml", changed).body.j2 == pytest.approx(
+        1.9566e-3, 1e-4
+    )
+    assert sim.load(mars, ['truth.forces=["j2"]']).body == sim.load(mars).body
+    with pytest.raises(sim.ScenarioError, match="but Moon has 4902"):
+        sim.load(mars, ["body.name=Moon"])
+
+
+def test_a_note_warns_of_the_margin_for_a_lumpy_field(mars):
+    for a_km, is_noted in ((3700, True), (20000, False)):
+        case = sim.load(mars, [f"target.a_km={a_km}", "target.e=0", "safety.keep_out_m=10"])
+        assert any("beyond J2" in note for note in sim.run(case).notes) == is_noted
+
+
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
+        (["truth.atmosphere=msis", "truth.ap=300"], "ap must be at most 200"),
         ([FIELD, "truth.gravity_degree=121"], "gravity_degree must be at most 120"),
         ([FIELD, "truth.gravity_file=absent.gfc"], "gravity_file names no file"),
         ([FIELD, "body.pole_ra_deg=0", "body.pole_dec_deg=80"], "turns as the IERS has it"),
