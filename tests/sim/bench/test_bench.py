@@ -168,7 +168,7 @@ def test_the_command_gives_json_and_a_table(capsys, monkeypatch):
     assert list(found["worst_over_mean"]) == list(flights.FIVE_BURNS)
 
     found["machine"]["emulated"] = True
-    monkeypatch.setattr(evidence, "measure", lambda _replays: found)
+    monkeypatch.setattr(evidence, "measure", lambda _replays, _scenario: found)
     status, out, _ = bench(capsys)
     assert status == 0
     assert all(f"  {row['name']}  " in out for row in rows)
