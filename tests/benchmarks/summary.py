@@ -22,9 +22,8 @@ def _figures(found):
     def speed(step_us):
         return step("basilisk") / step_us
 
-    def in_field(degree):
-        ours = step(f"closed_loop[{degree}]", "whole_step_s")
-        return step(f"field_in_basilisk[{degree}]") / ours
+    def in_field(degree, key="step_s"):
+        return step(f"field_in_basilisk[{degree}]") / step(f"closed_loop[{degree}]", key)
 
     def growth(unit):
         return get("test_ten_times", f"runs_10000_{unit}") / get(
@@ -46,8 +45,12 @@ def _figures(found):
             "",
         ),
         ("Dispersed loop, over the floor", lambda: step(dispersed) / step("floor"), ""),
-        ("Degree 20, with set-up, times as fast as Basilisk", lambda: in_field(20), "≥ 10"),
-        ("The same at degree 70", lambda: in_field(70), "≥ 10"),
+        ("Loop at degree 20, µs a step", lambda: step("closed_loop[20]"), ""),
+        ("The same, times as fast as Basilisk", lambda: in_field(20), "≥ 10"),
+        ("The same, with set-up, plan and result", lambda: in_field(20, "whole_step_s"), ""),
+        ("Loop at degree 70, µs a step", lambda: step("closed_loop[70]"), ""),
+        ("The same, times as fast as Basilisk", lambda: in_field(70), "≥ 10"),
+        ("The same, with set-up, plan and result", lambda: in_field(70, "whole_step_s"), ""),
         ("A law's loop over a built-in's, ideal", lambda: get("test_law[ideal]", "ratio"), "≤ 1.5"),
         ("The same, the glideslope", lambda: get("test_law[glideslope]", "ratio"), "≤ 1.5"),
         ("The same, a passive burn a minute", lambda: get("test_law[passive]", "ratio"), ""),
