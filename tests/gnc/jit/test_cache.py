@@ -47,6 +47,7 @@ def test_an_edit_to_a_constant_in_another_file_or_a_damaged_entry_compiles_again
     assert run(program) == "compiling 8.0"
 
 
+@pytest.mark.slow
 def test_what_a_factory_built_is_cached_by_its_values_its_parts_and_their_order(tmp_path, run):
     part = "from gnc.jit import compiled\n@compiled\ndef part(x):\n    return x + {}\n"
     (tmp_path / "outside.py").write_text(part.format(1))

@@ -72,6 +72,7 @@ def test_the_commands_are_those_of_the_run_in_process(medium, reference):
     assert run.plan == reference.plan
 
 
+@pytest.mark.slow
 def test_the_emulator_from_the_command_line(tmp_path, reference):
     done = cli("run", "dispersed", "--set", STEP, "--link", "emulator", "--out", tmp_path, "--json")
     summary = json.loads(done.stdout)

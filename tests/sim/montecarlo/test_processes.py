@@ -33,6 +33,7 @@ def assert_resumes(scenario, folder):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
+@pytest.mark.slow
 def test_an_ended_command_keeps_its_runs_and_leaves_no_worker(tmp_path, how):
     scenario, out = scenario_file(tmp_path), tmp_path / "out"
     command = ("-m", "sim", "campaign", scenario, "--runs", 10**9, "--workers", 2, "--out", out)
@@ -55,6 +56,7 @@ def test_an_ended_command_keeps_its_runs_and_leaves_no_worker(tmp_path, how):
     assert_resumes(scenario, out)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_its_new_interpreters_die_with_it(tmp_path):
     script, out = tmp_path / "script.py", tmp_path / "out"
     script.write_text(UNGUARDED)

@@ -104,6 +104,7 @@ def test_thousands_of_pulses_add_no_rows_and_few_marks(run, page):
 
 @pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="no chromium on PATH")
+@pytest.mark.slow
 def test_chromium_draws_every_figure_without_an_error(run, page, tmp_path):
     document, logged = browse(run.folder / "report.html", tmp_path / "profile")
     assert logged == []

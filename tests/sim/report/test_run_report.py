@@ -120,6 +120,7 @@ def test_text_in_a_figure_cannot_end_its_script():
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="no chromium on PATH")
+@pytest.mark.slow
 def test_chromium_draws_every_figure_without_an_error(hostile, tmp_path):
     # The one line that is logged on purpose shows that an error would be seen.
     path = tmp_path / "report.html"
