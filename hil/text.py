@@ -40,7 +40,8 @@ def read_text(path: Path, max_bytes: int) -> str:
     except OSError as error:
         raise SettingError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > max_bytes:
-        raise SettingError(f"{path}: the file is larger than the limit of {max_bytes >> 20} MiB")
+        limit = f"{max_bytes >> 20} MiB" if max_bytes >> 20 else f"{max_bytes >> 10} KiB"
+        raise SettingError(f"{path}: the file is larger than the limit of {limit}")
     try:
         text = _decode(data)
     except UnicodeDecodeError:

@@ -137,6 +137,12 @@ def test_so_is_a_fault_of_the_file(tmp_path, code, words):
         sim.run(scenario_file(tmp_path, LAW_KEYS), allow_code=True)
 
 
+def test_a_file_that_is_too_large_is_told_the_limit(tmp_path):
+    write(tmp_path, "#" * (1 << 19))
+    with pytest.raises(sim.ScenarioError, match="the limit of 256 KiB"):
+        sim.run(scenario_file(tmp_path, LAW_KEYS), allow_code=True)
+
+
 def test_an_edit_to_any_of_its_files_or_data_is_compiled_and_nothing_else(tmp_path, monkeypatch):
     def compiled(helper, data):
         write(tmp_path, f"# {tmp_path}\nHALF = {helper}\n", "helpers.py")
