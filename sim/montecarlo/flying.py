@@ -107,10 +107,14 @@ class Job:
         if self.scenario.dispersions.sweep is None:
             _start(draw_case(self.scenario.model_copy(update={"dispersions": Dispersions()})))
 
+    def _guidance_count(self) -> int:
+        """How many strategies or laws the cases take in turn."""
+        sweep = self.scenario.dispersions.sweep
+        return len(sweep.values) if sweep and sweep.is_by_name else 1
+
     def _compile_users_code(self) -> None:
         """A fault in it is bad input, even if only one of a sweep's values would meet it."""
-        sweep = self.scenario.dispersions.sweep
-        for case in range(len(sweep.values) if sweep and sweep.is_by_name else 1):
+        for case in range(self._guidance_count()):
             try:
                 drawn = draw_case(self.scenario, self.seed, case)
             except ScenarioError:
@@ -121,8 +125,7 @@ class Job:
 
     def samples(self) -> Iterator[Ground]:
         """A case that is ready to fly, for each strategy or law that the campaign may use."""
-        sweep = self.scenario.dispersions.sweep
-        count = len(sweep.values) if sweep and sweep.is_by_name else 1
+        count = self._guidance_count()
         for place in range(count):
             for case in range(place, count * _TRIES_TO_PREPARE, count):
                 try:

@@ -9,6 +9,7 @@ import numpy as np
 from sim import orientation
 from sim.scenario.epochs import Instant
 from sim.scenario.orbits.source import FileError, Setting
+from sim.truth.spin import EARTH_RATE_RAD_S
 
 _ANY_CENTRE = ("GCRF", "ICRF", "EME2000")
 OF_DATE = ("MOD", "TOD", "TEME")
@@ -22,8 +23,6 @@ _ITRF = re.compile(
     r"(ITR[FS]?|IER|IG[SBC]|SLRF?|DTRF)[-_ ]?((19|20)?\d\d)?|WGS[-_ ]?84|PZ-?90|GTRF|ECE?F"
 )
 """Its realisations, and the frames that are aligned with them. All are taken as one."""
-_MEAN_SPIN_RAD_S = 7.292115146706979e-5
-"""The rate of the Earth rotation angle in a day of UT1, by its definition."""
 _KEPT_MATRICES = 4096
 """One takes 0.3 ms to find, and serves a dozen steps. This is a day's at 30 s, in 2 MB."""
 
@@ -81,7 +80,7 @@ def beyond_spin(when: Instant, position: np.ndarray) -> np.ndarray:
     """What the Earth's turning adds to the velocity at a place in GCRF, beyond a steady spin."""
     whole = matrix("TDR", when)
     axes, rates = whole[:3, :3], whole[3:, :3]
-    return np.asarray(rates @ axes.T @ position - _MEAN_SPIN_RAD_S * np.cross(axes[:, 2], position))
+    return np.asarray(rates @ axes.T @ position - EARTH_RATE_RAD_S * np.cross(axes[:, 2], position))
 
 
 def turned(
